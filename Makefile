@@ -1,0 +1,47 @@
+PYTHON ?= python3
+PORT ?= 8000
+BIN := .venv/bin
+
+.PHONY: demo test lint format benchmark constraints
+
+demo: .venv/.service
+	$(BIN)/creditgate demo --port $(PORT)
+
+test: .venv/.development
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+lint: .venv/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+format: .venv/.development
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+# For example: make benchmark NAME=serving
+benchmark: .venv-peers/.ready
+	.venv-peers/bin/python -m benchmarks.$(NAME) $(ARGS)
+
+# Pins whatever is installed in .venv.
+constraints: .venv/.development
+	$(BIN)/pip list --format=freeze --exclude creditgate --exclude pip --exclude setuptools > constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Creditgate needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.service: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+.venv/.development: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	@touch $@ .venv/.service
+
+# Peers get an environment of their own, so that they never constrain the service's libraries.
+.venv-peers/.ready: pyproject.toml benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --editable '.[dev]' --requirement benchmarks/peers.txt
+	@touch $@

@@ -1,0 +1,31 @@
+"""Weight of evidence and information value."""
+
+import numpy as np
+
+from creditgate_models.base import Floats
+
+
+def weight_of_evidence(counts: Floats, defaults: Floats) -> Floats:
+    """ln(share of good loans / share of defaults) for each bin of a feature.
+
+    A bin that lacks one class borrows half a loan of it, together with loans of the other class
+    at the book's odds. That keeps the value finite and moves it toward zero. Other bins are exact.
+
+    >>> weight_of_evidence(np.array([92.0, 88, 20]), np.array([2.0, 8, 10])).round(6).tolist()
+    [1.609438, 0.105361, -2.197225]
+    """
+    good_shares, bad_shares = _shares(counts, defaults)
+    return np.log(good_shares / bad_shares)
+
+
+def information_values(counts: Floats, defaults: Floats) -> Floats:
+    """Each bin's part of the feature's information value."""
+    goods = counts - defaults
+    gaps: Floats = goods / goods.sum() - defaults / defaults.sum()
+    return gaps * weight_of_evidence(counts, defaults)
+
+
+def _shares(counts: Floats, defaults: Floats) -> tuple[Floats, Floats]:
+    goods = counts - defaults
+    borrowed = np.where(defaults <= 0, 0.5 / defaults.sum(), np.where(goods <= 0, 0.5 / goods.sum(), 0.0))
+    return goods / goods.sum() + borrowed, defaults / defaults.sum() + borrowed

@@ -1,0 +1,1 @@
+"""Turning a training sample into a model: one module per kind, and the pieces that they share."""

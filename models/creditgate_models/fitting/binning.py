@@ -1,0 +1,206 @@
+"""The fine bins that every kind of model starts from, and merging them afterwards."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from creditgate_models.base import Floats, InputError, Ints, listing
+from creditgate_models.columns import Column, Labels, as_labels
+from creditgate_models.features import CategoricalFeature, Feature, NumericFeature
+from creditgate_models.loans import Loans
+from creditgate_models.options import FitOptions
+from creditgate_models.values import as_number, category_key, category_label
+
+MAX_CATEGORY_BINS = 100
+"""Categories beyond the most common ones share a bin."""
+_CODE = re.compile(r"0[0-9]+|[0-9]{16,}|true|false", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Binned:
+    """A feature with each training row's bin, and the loans and defaults in each bin."""
+
+    feature: Feature
+    bins: Ints
+    counts: Floats
+    defaults: Floats
+    is_fixed: bool = False
+    """The modeller gave the edges, so they stay."""
+
+    @property
+    def name(self) -> str:
+        return self.feature.name
+
+    @property
+    def size(self) -> int:
+        return len(self.counts)
+
+    @property
+    def ordinary(self) -> int:
+        """How many bins are intervals or categories; the rest are special or missing."""
+        feature = self.feature
+        return feature.intervals if isinstance(feature, NumericFeature) else len(feature.groups)
+
+    @property
+    def ordered(self) -> int:
+        """How many bins are intervals."""
+        return self.ordinary if isinstance(self.feature, NumericFeature) else 0
+
+    def merged(self, groups: Ints, **changes: Any) -> "Binned":
+        """Merge the ordinary bins that share a number in `groups`. Intervals merge with neighbours only."""
+        feature, count = self.feature, int(groups.max(initial=-1)) + 1
+        if isinstance(feature, NumericFeature):
+            changes["edges"] = tuple(np.array(feature.edges)[np.diff(groups) > 0].tolist())
+        else:
+            members = [np.flatnonzero(groups == group) for group in range(count)]
+            changes["groups"] = tuple(tuple(c for at in bins for c in feature.groups[at]) for bins in members)
+        target = self.renumbering(groups)
+        counts, defaults = _sums(target, self.counts), _sums(target, self.defaults)
+        feature = feature.model_copy(update={**changes, "shares": _shares(counts)})
+        return Binned(feature, target[self.bins], counts, defaults, self.is_fixed)
+
+    def renumbering(self, groups: Ints) -> Ints:
+        """The new number of every bin, once the ordinary ones are merged into `groups`."""
+        rest = np.arange(self.size - self.ordinary) + groups.max(initial=-1) + 1
+        return np.concatenate([groups, rest]).astype(np.int16)
+
+
+def bin_feature(loans: Loans, name: str, options: FitOptions, intervals: int, *, tails: bool = False) -> Binned:
+    """Cut one column into at most `intervals` intervals, or one bin per category."""
+    column, own = loans.columns[name], options.of(name)
+    shared = {"name": name, "reason_code": own.reason_code, "reason_text": own.reason_text}
+    feature: Feature
+    if is_numeric(column, name, options):
+        feature = _numeric(loans, name, options, intervals, tails).model_copy(update=shared)
+    else:
+        feature = _categorical(as_labels(column), loans.weights, name).model_copy(update=shared)
+    bins = feature.locate(column)
+    counts, defaults = loans.tally(bins, feature.size)
+    feature = feature.model_copy(update={"shares": _shares(counts)})
+    return Binned(feature, bins, counts, defaults, own.edges is not None)
+
+
+def is_numeric(column: Column, name: str, options: FitOptions) -> bool:
+    """A column is numeric if the modeller says so, or if it holds only numbers and special values.
+
+    Codes with leading zeros, and true or false, are categories. A stray word among many numbers
+    is refused: as categories they would make a useless feature, silently.
+    """
+    own = options.of(name)
+    if own.type is not None or own.must_be_numeric or not isinstance(column, Labels):
+        return own.type != "categorical"
+    special = {category_key(value) for value in options.special_values_of(name) if isinstance(value, str)}
+    values = [value for code in np.unique(column.codes) if category_key(value := column.values[code]) is not None]
+    if any(_CODE.fullmatch(str(value).strip()) for value in values):
+        return False
+    words = [value for value in values if not _reads_as_number(value)]
+    stray = [value for value in words if category_key(value) not in special]
+    if stray and len(stray) <= 5 and len(values) - len(words) > 20:
+        row = int(np.argmax(column.codes == column.values.index(stray[0]))) + 1
+        raise InputError(
+            "not_a_number",
+            f"{name!r} holds numbers, but also {listing(stray)} (row {row}). Correct the file, "
+            f"add the text to special_values, or set the feature's type to categorical.",
+            name,
+        )
+    return not stray and len(words) < len(values)
+
+
+def pin_types(loans: Loans, options: FitOptions) -> FitOptions:
+    """The options with every feature's type stated, so that each fold reads a column the same way."""
+    features = {
+        name: options.of(name).model_copy(
+            update={"type": "numeric" if is_numeric(column, name, options) else "categorical"}
+        )
+        for name, column in loans.columns.items()
+    }
+    return options.model_copy(update={"features": features})
+
+
+def cut_points(values: Floats, weights: Floats, intervals: int, *, tails: bool = False) -> list[float]:
+    """Round edges near the weighted quantiles. A few distinct values each get their own interval.
+
+    With `tails`, the intervals at both ends are narrower, where risk usually moves fastest.
+
+    >>> cut_points(np.array([0.0, 1.0, 2.0]), np.array([900.0, 90.0, 10.0]), 4)
+    [1.0, 2.0]
+    """
+    distinct, position = np.unique(values, return_inverse=True)
+    if len(distinct) <= intervals:
+        return [_roundest(low, high) for low, high in pairwise(distinct)]
+    below = np.cumsum(np.bincount(position, weights))
+    below = below[:-1] / below[-1]
+    levels = (np.arange(1, intervals)[:, None] + [-0.2, 0.2]) / intervals
+    if tails:
+        levels = 0.15 * levels + 0.85 * (1 - np.cos(np.pi * levels)) / 2
+    # The gap between distinct values that is nearest to each end of each level's window.
+    gaps = np.searchsorted((below[:-1] + below[1:]) / 2, levels + 1e-12)
+    edges = np.array(sorted({_roundest(distinct[first], distinct[last + 1]) for first, last in gaps}))
+    _, separating = np.unique(np.searchsorted(distinct, edges), return_index=True)
+    return [float(edge) for edge in edges[separating]]
+
+
+def _roundest(low: float, high: float) -> float:
+    """The number in (low, high] with the fewest digits, and of those the nearest to the middle."""
+    low, high = float(low), float(high)
+    if max(abs(low), abs(high)) < 1e300:
+        coarsest = -math.ceil(math.log10(max(abs(low), abs(high)))) - 1
+        for digits in range(coarsest, coarsest + 17):
+            for candidate in (round((low + high) / 2, digits), round(high, digits)):
+                if low < candidate <= high:
+                    return candidate + 0.0
+    return high
+
+
+def _numeric(loans: Loans, name: str, options: FitOptions, intervals: int, tails: bool) -> NumericFeature:
+    column, declared = loans.columns[name], options.special_values_of(name)
+    probe = NumericFeature(name=name, special_values=declared, has_missing=True)
+    place = probe.locate(column)
+    present = np.bincount(place, minlength=probe.size) > 0
+    edges = options.of(name).edges
+    if edges is None:
+        if isinstance(column, Labels):
+            numbers = [as_number(value) if _reads_as_number(value) else None for value in column.values]
+            column = np.array(numbers, dtype=np.float64)[column.codes]
+        edges = tuple(cut_points(column[place == 0], loans.weights[place == 0], intervals, tails=tails))
+    return NumericFeature(
+        name=name,
+        edges=edges,
+        special_values=tuple(value for at, value in enumerate(declared, 1) if present[at]),
+        unseen_special_values=tuple(value for at, value in enumerate(declared, 1) if not present[at]),
+        has_missing=bool(present[-1]),
+    )
+
+
+def _categorical(column: Labels, weights: Floats, name: str) -> CategoricalFeature:
+    spellings: dict[str | None, list[tuple[float, str]]] = {}
+    for value, weight in zip(column.values, np.bincount(column.codes, weights).tolist(), strict=False):
+        if weight:
+            spellings.setdefault(category_key(value), []).append((-weight, category_label(value) or ""))
+    has_missing = spellings.pop(None, None) is not None
+    by_size = sorted((sum(weight for weight, _ in found), min(found)[1]) for found in spellings.values())
+    labels = [label for _, label in by_size]
+    groups: list[tuple[str, ...]] = [(label,) for label in sorted(labels[:MAX_CATEGORY_BINS], key=str.casefold)]
+    if rare := labels[MAX_CATEGORY_BINS:]:
+        groups.append(tuple(sorted(rare, key=str.casefold)))
+    return CategoricalFeature(name=name, groups=tuple(groups), has_missing=has_missing)
+
+
+def _reads_as_number(value: object) -> bool:
+    try:
+        as_number(value)
+    except ValueError:
+        return False
+    return True
+
+
+def _sums(groups: Ints, values: Floats) -> Floats:
+    return np.bincount(groups, values).astype(np.float64)
+
+
+def _shares(counts: Floats) -> tuple[float, ...]:
+    return tuple((counts / counts.sum()).tolist())

@@ -1,0 +1,36 @@
+"""Quadratic minimisation under sign constraints."""
+
+import numpy as np
+from scipy import linalg, optimize
+
+from creditgate_models.base import Floats, Mask
+
+_PIVOTING_ROUNDS = 25
+
+
+def minimise(hessian: Floats, target: Floats, bounded: Mask, start: Floats) -> Floats:
+    """Minimise x'Hx/2 − target'x with x[bounded] ≥ 0, for a positive definite H.
+
+    Block pivoting from the signs of `start` usually ends in a few factorisations. It can cycle,
+    and then Lawson and Hanson's method, which cannot, takes over.
+    """
+    free = ~bounded | (start > 0)
+    tolerance = 1e-11 * max(np.abs(target).max(), 1e-300)
+    for _ in range(_PIVOTING_ROUNDS):
+        x = np.zeros(len(target))
+        factor = linalg.cho_factor(hessian[np.ix_(free, free)], overwrite_a=True, check_finite=False)
+        x[free] = linalg.cho_solve(factor, target[free], check_finite=False)
+        wrong = bounded & np.where(free, x < 0, hessian @ x - target < -tolerance)
+        if not wrong.any():
+            return x
+        free ^= wrong
+    return _by_nnls(hessian, target, bounded)
+
+
+def _by_nnls(hessian: Floats, target: Floats, bounded: Mask) -> Floats:
+    root = linalg.cholesky(hessian)
+    goal = linalg.solve_triangular(root, target, trans="T")
+    both_signs, _ = optimize.nnls(np.hstack([root, -root[:, ~bounded]]), goal, maxiter=50 * len(goal))
+    x: Floats = both_signs[: len(goal)]
+    x[~bounded] -= both_signs[len(goal) :]
+    return x

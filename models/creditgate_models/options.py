@@ -1,0 +1,86 @@
+"""What a modeller can set about a fit."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from creditgate_models.base import Record
+from creditgate_models.model import Scaling
+from creditgate_models.values import as_number, category_key
+
+ShapeRule = Literal["auto", "monotone", "rising", "falling", "peak", "valley", "free"]
+
+
+def _special_value(value: float | str) -> float | str:
+    if category_key(value) is None:
+        raise ValueError(f"{value!r} means missing, and missing values have their own bin already")
+    try:
+        number = as_number(value)
+    except ValueError:
+        return value
+    return value if number is None else number
+
+
+SpecialValues = Annotated[tuple[Annotated[float | str, AfterValidator(_special_value)], ...], Field(max_length=50)]
+
+
+class FeatureOptions(Record):
+    """Settings for one feature. Whatever is left out is decided from the data."""
+
+    type: Literal["numeric", "categorical"] | None = None
+    shape: ShapeRule | None = None
+    """How risk may move as a numeric feature grows."""
+    edges: tuple[float, ...] | None = Field(default=None, max_length=100)
+    """Fixed edges, kept exactly. A value equal to an edge belongs to the interval above it."""
+    special_values: SpecialValues | None = None
+    """Codes that get their own bins, in place of the model-wide list."""
+    reason_code: str | None = Field(default=None, min_length=1, max_length=100)
+    reason_text: str | None = Field(default=None, min_length=1, max_length=500)
+    keep: bool = False
+    """Use the feature even if it looks like an identifier or a leak."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if any(left >= right for left, right in pairwise(self.edges or ())):
+            raise ValueError("edges must rise strictly")
+        if self.type == "categorical" and (self.edges is not None or self.shape not in (None, "auto", "free")):
+            raise ValueError("edges and shape apply to numeric features only")
+        return self
+
+    @property
+    def must_be_numeric(self) -> bool:
+        return self.type == "numeric" or self.edges is not None or self.shape not in (None, "auto", "free")
+
+
+class FitOptions(Record):
+    """Settings for a model of any kind."""
+
+    kind: Literal["scorecard", "logistic"] = "scorecard"
+    features: dict[str, FeatureOptions] = Field(default_factory=dict)
+    """Settings by feature name."""
+    special_values: SpecialValues = ()
+    """Codes, such as -999, that get their own bins in every numeric feature."""
+    shape: Literal["auto", "monotone", "free"] = "auto"
+    """For features without their own shape. `auto` is monotone, or in a scorecard one peak or valley
+    where the data clearly ask for it."""
+    max_bins: int | None = Field(default=None, ge=2, le=100)
+    """The most intervals of a numeric feature. By default 32 for a scorecard and 10 for a logistic model."""
+    min_bin_share: float = Field(default=0.05, ge=0, le=0.5)
+    """Logistic: the least share of the loans in an interval or a group of categories."""
+    min_bin_defaults: float | None = Field(default=None, ge=0)
+    """Logistic: the fewest defaults in an interval or a group of categories. By default 5, or a
+    twentieth of all defaults if that is less, unless the bin is plainly safer than its neighbours."""
+    max_pairs: int = Field(default=6, ge=0, le=50)
+    """Scorecard: the most tables over two features. 0 gives a purely additive scorecard."""
+    scaling: Scaling = Scaling()
+
+    def of(self, name: str) -> FeatureOptions:
+        return self.features.get(name) or FeatureOptions()
+
+    def shape_of(self, name: str) -> ShapeRule:
+        return self.of(name).shape or self.shape
+
+    def special_values_of(self, name: str) -> tuple[float | str, ...]:
+        own = self.of(name).special_values
+        return tuple(dict.fromkeys(self.special_values if own is None else own))

@@ -1,0 +1,55 @@
+"""What a training run says about its model."""
+
+from creditgate_models.base import Notice, Record
+from creditgate_models.bin_tables import FeatureTable, PairTable
+from creditgate_models.fitting.result import Coefficient
+from creditgate_models.metrics import Metrics
+from creditgate_models.model import Kind
+
+OVERFIT_GAP = 0.10
+FEW_DEFAULTS = 100
+SUSPICIOUS_GINI = 0.95
+
+
+class Performance(Record):
+    train: Metrics
+    """On the rows that the model was fitted to, and therefore flattering."""
+    validation: Metrics
+    """On held-out rows. This is the figure to quote."""
+
+
+class TrainingReport(Record):
+    kind: Kind
+    base_points: float | None
+    """The score is this plus the points of each feature and each pair."""
+    features: tuple[FeatureTable, ...]
+    pairs: tuple[PairTable, ...]
+    coefficients: tuple[Coefficient, ...] | None
+    """For the logistic kind."""
+    left_out: tuple[Notice, ...]
+    folds: int
+    metrics: Performance
+    converged: bool
+    warnings: tuple[Notice, ...]
+
+
+def performance_warnings(metrics: Performance, defaults: float) -> list[Notice]:
+    warnings = list(metrics.validation.warnings)
+    fitted, held_out, interval = metrics.train.gini, metrics.validation.gini, metrics.validation.gini_interval
+    if defaults < FEW_DEFAULTS:
+        message = f"With only {defaults:.0f} defaults, the model and its Gini are both uncertain. Use few features."
+        warnings.append(Notice(code="too_few_defaults", message=message))
+    if fitted is not None and held_out is not None and fitted - held_out > OVERFIT_GAP:
+        message = (
+            f"The model over-fits: its Gini is {fitted:.2f} in training but {held_out:.2f} on held-out loans. "
+            "Use fewer features or bins, or more data."
+        )
+        warnings.append(Notice(code="overfit", message=message))
+    if held_out is not None and held_out > SUSPICIOUS_GINI:
+        message = f"A held-out Gini of {held_out:.2f} is rare in credit. Check that no feature leaks the outcome."
+        warnings.append(Notice(code="likely_leak", message=message))
+    if interval is not None and interval[0] <= 0:
+        warnings.append(
+            Notice(code="weak_model", message="On held-out loans the model is not clearly better than chance.")
+        )
+    return warnings

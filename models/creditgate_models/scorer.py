@@ -1,0 +1,146 @@
+"""PDs, points and reasons from a stored model, for one applicant or for a whole book.
+
+Every table gets one more slot on each axis, holding its mean over that feature's training
+population. That slot scores a value that training never saw. It also gives the reasons: a
+feature's impact is the model's value minus its value with that feature moved to the slot.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from creditgate_models.base import Floats, InputError, Ints, listing
+from creditgate_models.columns import Column, as_columns
+from creditgate_models.model import Model, Table
+from creditgate_models.values import fold
+
+_LARGEST_LOG_ODDS = 700.0
+
+
+class Scored(NamedTuple):
+    """One applicant. Lists follow the order of the model's features or tables."""
+
+    pd: float
+    score: float
+    contributions: list[float]
+    """Each table's value."""
+    impacts: list[float]
+    """How far each feature raises the model's value above the training average."""
+    unseen: list[int]
+    """The positions of features whose value training never saw."""
+
+
+class _Lookup(NamedTuple):
+    array: Floats
+    flat: Sequence[float]
+    positions: tuple[int, ...]
+    strides: tuple[int, ...]
+
+
+class Scorer:
+    """A model unfolded for look-ups. `score` and `predict` add the same numbers in the same order."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.names = [feature.name for feature in model.features]
+        self._sizes = [feature.size for feature in model.features]
+        self._locators = [(feature.name, feature.locator()) for feature in model.features]
+        self._tables = [self._unfold(table) for table in model.tables]
+        self._offset, self._factor = model.scaling.offset, model.scaling.factor
+
+    def _unfold(self, table: Table) -> _Lookup:
+        array = table.by_bin(self.model.sizes(table))
+        for axis, name in enumerate(table.features):
+            mean = np.average(array, axis=axis, weights=self.model.feature(name).shares, keepdims=True)
+            # Rounding must not turn a flat table into a reason.
+            mean = mean.clip(array.min(axis, keepdims=True), array.max(axis, keepdims=True))
+            array = np.concatenate([array, mean], axis=axis)
+        array = np.ascontiguousarray(array)
+        flat: Any = array.ravel().tolist() if array.size < 10_000 else array.ravel().data
+        strides = tuple(math.prod(array.shape[axis + 1 :]) for axis in range(array.ndim))
+        return _Lookup(array, flat, tuple(self.names.index(name) for name in table.features), strides)
+
+    def bins_of(self, application: Mapping[str, object]) -> list[int]:
+        """The bin of each feature, for one applicant."""
+        try:
+            return [locate(application[name]) for name, locate in self._locators]
+        except KeyError:
+            return self.bins_of(self._respelt(application))
+
+    def _respelt(self, application: Mapping[str, object]) -> dict[str, object]:
+        """Match the names that differ from the model's in case or spacing alone, if only one does."""
+        alike: dict[str, list[str]] = {}
+        for key in application.keys() - set(self.names):
+            alike.setdefault(fold(key), []).append(key)
+        keys = {name: [name] if name in application else alike.get(fold(name), []) for name in self.names}
+        absent = [name for name, found in keys.items() if len(found) != 1]
+        if absent:
+            message = f"The model needs {listing(absent, 50)}. Send null for a value that is missing."
+            raise InputError("absent_feature", message, absent[0])
+        return {name: application[found[0]] for name, found in keys.items()}
+
+    def score(self, application: Mapping[str, object]) -> Scored:
+        """Score one applicant, in plain Python."""
+        bins, sizes = self.bins_of(application), self._sizes
+        total = self.model.intercept
+        contributions = []
+        impacts = [0.0] * len(bins)
+        for _, flat, positions, strides in self._tables:
+            if len(positions) == 1:
+                value = flat[bins[positions[0]]]
+                impacts[positions[0]] += value - flat[-1]
+            else:
+                axes = list(zip(positions, strides, strict=True))
+                cell = sum([bins[at] * stride for at, stride in axes])
+                value = flat[cell]
+                for at, stride in axes:
+                    impacts[at] += value - flat[cell + (sizes[at] - bins[at]) * stride]
+            contributions.append(value)
+            total += value
+        if self.model.link == "logit":
+            total = 1 / (1 + math.exp(min(-total, _LARGEST_LOG_ODDS)))
+        low, high = self.model.pd_range
+        pd = low if total < low else high if total > high else total
+        unseen = [at for at, size in enumerate(sizes) if bins[at] == size]
+        return Scored(pd, self._offset + self._factor * math.log((1 - pd) / pd), contributions, impacts, unseen)
+
+    def locate(self, frame: Any) -> tuple[list[Ints], int]:
+        """Each feature's bins for all rows of a frame, and the number of rows."""
+        columns: dict[str, Column] = as_columns(frame, self.names)
+        rows = len(next(iter(frame.values()))) if isinstance(frame, Mapping) else len(frame)
+        return [feature.locate(columns[feature.name]) for feature in self.model.features], rows
+
+    def predict(self, frame: Any) -> Floats:
+        """The PD of every row of a data frame or a mapping of columns."""
+        return self.pds(*self.locate(frame))
+
+    def pds(self, bins: Sequence[Ints], rows: int) -> Floats:
+        """The PDs of located rows."""
+        total = np.full(rows, self.model.intercept)
+        for table in self._tables:
+            total += table.array.take(self._cells(table, bins))
+        if self.model.link == "logit":
+            total = 1 / (1 + np.exp(np.minimum(-total, _LARGEST_LOG_ODDS)))
+        return total.clip(*self.model.pd_range)
+
+    def scores(self, pds: Floats) -> Floats:
+        return self._offset + self._factor * np.log((1 - pds) / pds)
+
+    def impacts(self, bins: Sequence[Ints], rows: int) -> Floats:
+        """Each feature's impact on located rows, as a matrix of rows by features."""
+        impacts = np.zeros((len(bins), rows))
+        for table in self._tables:
+            cells = self._cells(table, bins)
+            values = table.array.take(cells)
+            for at, stride in zip(table.positions, table.strides, strict=True):
+                impacts[at] += values - table.array.take(cells + (self._sizes[at] - bins[at].astype(np.intp)) * stride)
+        return impacts.T
+
+    @staticmethod
+    def _cells(table: _Lookup, bins: Sequence[Ints]) -> Ints:
+        cells = bins[table.positions[-1]].astype(np.intp)
+        for at, stride in zip(table.positions[:-1], table.strides, strict=False):
+            cells += bins[at].astype(np.intp) * stride
+        return cells

@@ -1,0 +1,174 @@
+"""A whole training run: read the sample, screen it, fit, validate on unseen loans, and report."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, no_progress
+from creditgate_models.bin_tables import feature_tables, pair_tables
+from creditgate_models.columns import Column, as_columns, as_labels
+from creditgate_models.fitting.binning import pin_types
+from creditgate_models.fitting.fit import fit
+from creditgate_models.fitting.result import Fit
+from creditgate_models.fitting.screening import screen
+from creditgate_models.loans import Loans, census, read_outcomes, read_weights, require_both_outcomes, value_counts
+from creditgate_models.metrics import Curve
+from creditgate_models.model import Model
+from creditgate_models.options import FitOptions
+from creditgate_models.report import Performance, TrainingReport, performance_warnings
+from creditgate_models.scorer import Scorer
+from creditgate_models.settings import TrainingSettings
+from creditgate_models.splits import ALWAYS_TRAIN, fold_count, spread_counts, stratified_folds, time_folds
+from creditgate_models.values import category_key
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """PDs for loans that the fit behind them did not see."""
+
+    rows: Ints
+    """Positions in the validated data, from 0."""
+    folds: Ints
+    defaulted: Floats
+    weights: Floats
+    pds: Floats
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: Model
+    report: TrainingReport
+    held_out: HeldOut
+    curve: Curve
+    """The held-out PDs, ready for choosing thresholds."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The usable rows of a frame."""
+
+    loans: Loans
+    rows: Ints
+    split_by: Column | None
+    warnings: list[Notice]
+
+
+def train(
+    frame: Any, settings: TrainingSettings, *, test_frame: Any = None, progress: Progress = no_progress
+) -> Trained:
+    """Train and validate a model on a pandas or polars frame. Equal inputs give an equal model.
+
+    Binning, tuning and shapes are redone inside each fold. Folds run through joblib, so
+    `joblib.parallel_config` decides where.
+
+    >>> from creditgate_models.synthetic import mortgage_book
+    >>> trained = train(mortgage_book(4000), TrainingSettings(target="defaulted", kind="logistic"))
+    >>> trained.report.metrics.validation.gini < trained.report.metrics.train.gini
+    True
+    """
+    if (test_frame is None) == (settings.validation.method == "dataset"):
+        raise InputError(
+            "invalid_validation", "A second dataset goes with the validation method dataset.", "validation"
+        )
+    progress(0.0, "Screening features")
+    columns = as_columns(frame)
+    settings = settings.resolved(list(columns))
+    sample = read_sample(columns, settings)
+    require_both_outcomes(sample.loans.defaulted, "the data")
+    loans, left_out, doubts = screen(sample.loans, settings)
+    if test_frame is None:
+        result, held_out = _cross_validate(loans, sample, settings, progress)
+    else:
+        progress(0.1, "Fitting")
+        result = fit(loans, settings)
+        held_out = _test(result.model, test_frame, settings)
+    progress(0.95, "Reporting")
+    scorer = Scorer(result.model)
+    bins = [feature.locate(loans.columns[feature.name]) for feature in result.model.features]
+    counts = settings.weights_are_counts
+    curve = Curve.of(held_out.pds, held_out.defaulted, held_out.weights, counts=counts)
+    fitted = Curve.of(scorer.pds(bins, len(loans)), loans.defaulted, loans.weights, counts=counts)
+    metrics = Performance(train=fitted.metrics(), validation=curve.metrics())
+    serious = [notice for notice in left_out if notice.code != "constant"]
+    defaults = loans.bads.sum() if counts else loans.defaulted.sum()
+    report = TrainingReport(
+        kind=result.model.kind,
+        base_points=result.model.base_points,
+        features=feature_tables(scorer, loans, bins),
+        pairs=pair_tables(result.model),
+        coefficients=result.coefficients,
+        left_out=(*left_out, *result.left_out),
+        folds=len(np.unique(held_out.folds)),
+        metrics=metrics,
+        converged=result.converged,
+        warnings=(*serious, *doubts, *sample.warnings, *result.warnings, *performance_warnings(metrics, defaults)),
+    )
+    return Trained(result.model, report, held_out, curve)
+
+
+def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sample:
+    """Keep the rows that have an outcome and a weight, under resolved settings."""
+    target, weight = columns[settings.target], settings.weight_column
+    defaulted = read_outcomes(target, settings.default_value)
+    weights = np.ones(len(defaulted)) if weight is None else read_weights(columns[weight], weight)
+    rows = np.flatnonzero(~np.isnan(defaulted) & (weights > 0))
+    loans = Loans({name: columns[name] for name in settings.candidates(list(columns))}, defaulted, weights)
+    warnings = []
+    if unknown := int(np.isnan(defaulted).sum()):
+        warnings.append(Notice(code="missing_target", message=f"{unknown} rows have no outcome and were left out."))
+    good = value_counts(as_labels(target)[defaulted == 0])
+    if len({category_key(label) for label in good}) > 1:
+        message = f"Several values count as no default: {census(good)}. Remove loans whose outcome is still open."
+        warnings.append(Notice(code="several_good_values", message=message))
+    if not settings.weights_are_counts and np.nansum(weights * defaulted) > 3 * np.nansum(defaulted):
+        message = (
+            "The fit takes a weight of 3 for three loans, and these defaults weigh more than that on average. "
+            "If rows are sums of loans, set weights_are_counts. If the weights are exposures, scale their mean to 1."
+        )
+        warnings.append(Notice(code="heavy_weights", message=message))
+    split_by = None if settings.validation.column is None else columns[settings.validation.column][rows]
+    return Sample(loans if len(rows) == len(loans) else loans[rows], rows, split_by, warnings)
+
+
+def _cross_validate(
+    loans: Loans, sample: Sample, settings: TrainingSettings, progress: Progress
+) -> tuple[Fit, HeldOut]:
+    validation, parts, rows = settings.validation, loans, sample.rows
+    if validation.method == "time" and sample.split_by is not None:
+        folds = time_folds(sample.split_by, validation)
+    elif validation.method == "out_of_fold" and settings.weights_are_counts:
+        source, weights, folds = spread_counts(loans, fold_count(validation, loans), settings.seed)
+        parts, rows = Loans(loans[source].columns, loans.defaulted[source], weights), rows[source]
+    else:
+        folds = stratified_folds(loans.defaulted, fold_count(validation, loans), settings.seed, sample.split_by)
+    tested = folds != ALWAYS_TRAIN
+    masks = [folds == fold for fold in np.unique(folds[tested])]
+    for mask in masks:
+        require_both_outcomes(parts.defaulted[~mask], "the training side of a split", "validation")
+    progress(0.05, "Fitting")
+    options = pin_types(loans, settings)
+    tasks = [delayed(fit)(loans, options), *(delayed(_predict_fold)(parts, mask, options) for mask in masks)]
+    results = Parallel(return_as="generator")(tasks)
+    result, pds = next(results), np.zeros(len(parts))
+    for done, mask in enumerate(masks, 1):
+        progress(0.05 + 0.9 * done / len(tasks), f"Validating, fold {done} of {len(masks)}")
+        pds[mask] = next(results)
+    next(results, None)  # Lets joblib finish.
+    return result, HeldOut(rows[tested], folds[tested], parts.defaulted[tested], parts.weights[tested], pds[tested])
+
+
+def _predict_fold(loans: Loans, held_out: Mask, options: FitOptions) -> Floats:
+    scorer = Scorer(fit(loans[~held_out], options).model)
+    bins = [feature.locate(loans.columns[feature.name][held_out]) for feature in scorer.model.features]
+    return scorer.pds(bins, int(held_out.sum()))
+
+
+def _test(model: Model, frame: Any, settings: TrainingSettings) -> HeldOut:
+    columns = as_columns(frame, [settings.target, *filter(None, [settings.weight_column])])
+    sample = read_sample(columns, settings)
+    if not len(sample.rows):
+        raise InputError("empty_split", "The validation dataset has no row with an outcome.", "validation")
+    pds = Scorer(model).predict(frame)[sample.rows]
+    return HeldOut(sample.rows, np.zeros(len(pds), dtype=np.int16), sample.loans.defaulted, sample.loans.weights, pds)

@@ -1,0 +1,78 @@
+"""What one value means, whether it came from a file, a data frame or JSON.
+
+Training and serving both read values through these functions, so a value cannot change bin
+on its way from one to the other.
+"""
+
+import math
+import re
+import unicodedata
+
+MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"})
+"""How R, SAS, Excel, pandas and SQL clients write a missing value, in lower case."""
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_PLAIN_DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,14})\.[0-9]+")
+
+
+def fold(text: str) -> str:
+    """Text without the differences that nobody means: case, stray spaces and Unicode form."""
+    return " ".join(unicodedata.normalize("NFC", text).split()).casefold()
+
+
+def format_number(number: float) -> str:
+    """The shortest text that reads back as exactly this number.
+
+    >>> format_number(35000.0), format_number(0.1249)
+    ('35000', '0.1249')
+    """
+    return str(int(number)) if number.is_integer() and abs(number) < 1e16 else repr(number)
+
+
+def as_number(value: object) -> float | None:
+    """Read a value of a numeric feature: None if it is missing, ValueError if it is no finite number.
+
+    >>> as_number(" 1.50 "), as_number(True), as_number("")
+    (1.5, 1.0, None)
+    """
+    if isinstance(value, str):
+        text = value.strip().lower()
+        if not text:
+            return None
+        value = float(text) if _NUMBER.fullmatch(text) else _TRUTH.get(text, text)
+    if value is None or value != value:
+        return None
+    if isinstance(value, int | float) and abs(value) <= 1.797e308:
+        return float(value)
+    raise ValueError("not a finite number")
+
+
+def category_label(value: object) -> str | None:
+    """A category as it is shown: None if it is missing, ValueError if it is not a single value."""
+    if isinstance(value, str):
+        return None if fold(value) in MISSING_WORDS else " ".join(value.split())
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int):
+        return str(value)
+    if isinstance(value, float):
+        return None if math.isnan(value) else format_number(value)
+    if value is None:
+        return None
+    raise ValueError("not a single value")
+
+
+def category_key(value: object) -> str | None:
+    """The form in which categories are compared. Codes keep their leading zeros.
+
+    >>> [category_key(value) for value in (1, 1.0, "1", "1.0", True, "TRUE", "01", " Own ", "NA")]
+    ['1', '1', '1', '1', '1', '1', '01', 'own', None]
+    """
+    label = category_label(value)
+    if label is None:
+        return None
+    key = fold(label)
+    if key in _TRUTH:
+        return format_number(_TRUTH[key])
+    return format_number(float(key)) if _PLAIN_DECIMAL.fullmatch(key) else key

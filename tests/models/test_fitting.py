@@ -1,0 +1,203 @@
+import itertools
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import optimize, special, stats
+from sklearn.linear_model import LinearRegression, LogisticRegression
+
+from creditgate_models import Scorer
+from creditgate_models.columns import as_columns
+from creditgate_models.fitting import quadratic
+from creditgate_models.fitting.additive import AdditiveFit, Component, Term
+from creditgate_models.fitting.fit import fit
+from creditgate_models.loans import Loans
+from creditgate_models.model import Scaling
+from creditgate_models.options import FitOptions
+from tests.support.data import book_of, random_book, three_groups
+
+KINDS = ["scorecard", "logistic"]
+
+
+def fitted(book, weights=None, **options):
+    weights = np.ones(len(book)) if weights is None else np.asarray(weights, dtype=float)
+    loans = Loans(as_columns(book.drop("defaulted")), book["defaulted"].to_numpy().astype(float), weights)
+    return fit(loans, FitOptions(special_values=[-999], **options))
+
+
+def predictions(result, book):
+    return Scorer(result.model).predict(book)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_weight_equals_repeated_rows(kind):
+    rows = three_groups()
+    summed = rows.group_by("x", "defaulted", maintain_order=True).len()
+    weighted = fitted(summed.drop("len"), summed["len"], kind=kind)
+    assert len(summed) == 6
+    assert weighted.model.features == fitted(rows, kind=kind).model.features
+    assert predictions(weighted, rows) == pytest.approx(predictions(fitted(rows, kind=kind), rows), rel=1e-6)
+
+    book, weights = random_book(2, 800), np.random.default_rng(0).integers(1, 4, 800)
+    repeated = fitted(book[np.repeat(np.arange(800), weights)], kind=kind)
+    assert predictions(fitted(book, weights, kind=kind), book) == pytest.approx(predictions(repeated, book), rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_row_order_does_not_matter(kind):
+    book = random_book(3, interaction=2)
+    shuffled = book.sample(fraction=1, shuffle=True, seed=1)
+    assert predictions(fitted(shuffled, kind=kind), book) == pytest.approx(
+        predictions(fitted(book, kind=kind), book), rel=1e-6
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_mean_pd_is_the_default_rate(kind):
+    book = random_book(4)
+    assert predictions(fitted(book, kind=kind), book).mean() == pytest.approx(book["defaulted"].mean(), rel=1e-6)
+
+
+@pytest.mark.parametrize(("seed", "interaction"), [(0, 2.5), (1, -2.5), (2, 3.0)])
+def test_shapes_hold_for_every_applicant_even_with_pair_tables(seed, interaction):
+    book = random_book(seed, 12_000, interaction)
+    shapes = {"up": "rising", "down": "falling", "bowl": "valley", "noise": "rising"}
+    model = fitted(book, features={name: {"shape": shape} for name, shape in shapes.items()}).model
+    assert any(len(table.features) == 2 for table in model.tables)
+    grid = np.meshgrid(*(np.arange(feature.size + 1) for feature in model.features), indexing="ij")
+    pds = Scorer(model).pds([bins.ravel() for bins in grid], grid[0].size).reshape(grid[0].shape)
+    for axis, feature in enumerate(model.features):
+        if feature.name in shapes:
+            steps = np.diff(np.moveaxis(pds, axis, -1)[..., : feature.intervals])
+            has_risen = np.maximum.accumulate(steps > 1e-12, axis=-1)
+            broken = {"rising": steps < -1e-12, "falling": steps > 1e-12, "valley": has_risen & (steps < -1e-12)}
+            assert not broken[shapes[feature.name]].any()
+
+
+def test_automatic_shapes_turn_only_where_the_data_ask_and_the_modeller_allows():
+    book = random_book(5, 8000)
+    shapes = {feature.name: getattr(feature, "shape", None) for feature in fitted(book).model.features}
+    assert (shapes["up"], shapes["down"], shapes["bowl"]) == ("rising", "falling", "valley")
+    assert fitted(book, shape="monotone").model.feature("bowl").shape in ("rising", "falling")
+
+
+def test_pair_tables_come_only_with_an_interaction_and_can_be_switched_off():
+    def pairs(book, **options):
+        return [table.features for table in fitted(book, **options).model.tables if len(table.features) == 2]
+
+    with_interaction = random_book(6, 10_000, interaction=2.5)
+    assert ("up", "down") in pairs(with_interaction)
+    assert pairs(with_interaction, max_pairs=0) == []
+    assert pairs(random_book(6, 3000).drop("up", "down")) == []
+
+
+def test_the_histogram_fit_equals_a_general_solver_on_the_design_matrix():
+    rng = np.random.default_rng(0)
+    first, second = rng.integers(0, 5, (2, 600))
+    y = (rng.random(600) < special.expit(-1 + 0.4 * np.sin(first) + 0.3 * second)).astype(float)
+    weights, basis = rng.uniform(0.5, 2, 600), np.tri(5, 4, -1)
+    terms = [
+        Term(cells, basis, [Component("steps", np.eye(4), 0.5)], np.full(4, sign))
+        for cells, sign in ((first, -1.0), (second, 1.0))
+    ]
+    ours = AdditiveFit(Loans({}, y, weights), terms)
+    ours.solve()
+    design = np.hstack([np.ones((600, 1)), basis[first], basis[second]])
+    reference = optimize.minimize(
+        lambda b: weights @ (np.logaddexp(0, design @ b) - y * (design @ b)) + b[1:] @ b[1:],
+        np.zeros(9),
+        bounds=[(None, None)] + [(None, 0)] * 4 + [(0, None)] * 4,
+        tol=1e-14,
+    )
+    assert ours.converged
+    assert ours.log_odds() == pytest.approx(design @ reference.x, abs=1e-4)
+
+
+@pytest.mark.parametrize("rounds", [25, 0], ids=["pivoting", "fallback"])
+def test_the_quadratic_solver_meets_the_optimality_conditions(monkeypatch, rounds):
+    monkeypatch.setattr(quadratic, "_PIVOTING_ROUNDS", rounds)
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        root, target, bounded = rng.normal(size=(14, 12)), rng.normal(size=12), rng.random(12) < 0.8
+        x = quadratic.minimise(root.T @ root, target, bounded, np.zeros(12))
+        slope = root.T @ root @ x - target
+        assert (x[bounded] >= 0).all()
+        assert (slope > -1e-8).all()
+        assert np.abs(slope[~bounded | (x > 0)]).max() < 1e-8
+
+
+def test_logistic_statistics_match_an_independent_regression():
+    book = random_book(7).drop("noise")
+    result, y = fitted(book, kind="logistic"), book["defaulted"].to_numpy()
+    bins, _ = Scorer(result.model).locate(book)
+    woe = np.column_stack(
+        [np.log(np.bincount(at, 1 - y) / (1 - y).sum() / (np.bincount(at, y) / y.sum()))[at] for at in bins]
+    )
+    reference = LogisticRegression(C=1e12, tol=1e-12, solver="newton-cholesky").fit(woe, y)
+    p, design = reference.predict_proba(woe)[:, 1], np.column_stack([np.ones(len(y)), woe])
+    errors = np.sqrt(np.diag(np.linalg.inv(design.T @ (design * (p * (1 - p))[:, None]))))
+    lines = result.coefficients
+    assert [line.estimate for line in lines] == pytest.approx([*reference.intercept_, *reference.coef_[0]], rel=1e-6)
+    assert [line.standard_error for line in lines] == pytest.approx(errors, rel=1e-5)
+    assert lines[1].p_value == pytest.approx(stats.chi2.sf(lines[1].z ** 2, 1))
+    assert lines[1].vif == pytest.approx(
+        1 / (1 - LinearRegression().fit(woe[:, 1:], woe[:, 0]).score(woe[:, 1:], woe[:, 0]))
+    )
+
+
+def test_a_one_feature_logistic_model_gives_each_bin_its_own_rate():
+    result = fitted(three_groups(), kind="logistic")
+    assert predictions(result, {"x": ["A", "B", "Z"]}) == pytest.approx([2 / 92, 8 / 88, 0.5])
+
+
+def test_logistic_bins_are_monotone_and_large_enough():
+    book = random_book(8)
+    result = fitted(book, kind="logistic", min_bin_share=0.1, min_bin_defaults=20)
+    feature = result.model.feature("up")
+    at = feature.locate(book["up"].to_numpy())
+    counts, defaults = (np.bincount(at, weights)[: feature.intervals] for weights in (None, book["defaulted"]))
+    assert counts.min() >= 300
+    assert defaults.min() >= 20
+    assert (np.diff(defaults / counts) > 0).all()
+
+
+def test_separation_gives_a_finite_fit_and_a_warning():
+    result = fitted(book_of((1, 50, 0), (2, 0, 50)), kind="logistic", features={"x": {"edges": [2]}})
+    assert [warning.code for warning in result.warnings] == ["separation"]
+    low, high = predictions(result, {"x": [1, 2]})
+    assert 1e-6 < low < 0.05 < 0.95 < high < 1 - 1e-6
+
+
+def test_a_repeated_feature_is_left_out_of_a_logistic_model():
+    result = fitted(random_book(9).with_columns(again=pl.col("up")), kind="logistic")
+    assert ("collinear", "again") in [(notice.code, notice.feature) for notice in result.left_out]
+
+
+def test_a_reversed_sign_is_reported_and_never_breaks_a_declared_shape():
+    cells = [(0, 0, 800, 40), (0, 1, 200, 2), (1, 0, 100, 100), (1, 1, 700, 300)]  # b is risky alone, safe given a.
+    book = pl.concat(book_of((a, goods, bads)).with_columns(b=pl.lit(b)) for a, b, goods, bads in cells)
+    assert [(w.code, w.feature) for w in fitted(book, kind="logistic").warnings] == [("wrong_sign", "b")]
+    declared = fitted(book, kind="logistic", features={"b": {"shape": "rising"}})
+    assert [(notice.code, notice.feature) for notice in declared.left_out] == [("against_shape", "b")]
+
+
+def test_scaling_survives_saving():
+    model = fitted(book_of(("A", 1000, 10), ("B", 50, 50)), kind="logistic").model
+    reloaded = Scorer(type(model).model_validate_json(model.model_dump_json()))
+    assert reloaded.score({"x": "A"})[:2] == pytest.approx((1 / 101, 620))
+    other = Scorer(model.model_copy(update={"scaling": Scaling(points=500, odds=25, points_to_double=40)}))
+    assert other.score({"x": "A"}).score == pytest.approx(580)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_impact_is_the_gap_to_the_mean_over_the_training_population(kind):
+    book = random_book(10, 6000, interaction=2.5).drop("noise")
+    scorer = Scorer(fitted(book, kind=kind).model)
+    together = scorer.impacts(*scorer.locate(book))
+    for row, (at, name) in itertools.product(range(5), enumerate(scorer.names)):
+        applicant = book.row(row, named=True)
+        redrawn = book[[row] * len(book)].with_columns(book[name])
+        scored = scorer.score(applicant)
+        expected = special.logit(scored.pd) - special.logit(scorer.predict(redrawn)).mean()
+        assert scored.impacts[at] == pytest.approx(expected, abs=1e-9)
+        assert together[row, at] == scored.impacts[at]

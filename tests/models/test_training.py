@@ -1,0 +1,164 @@
+import datetime
+
+import joblib
+import numpy as np
+import polars as pl
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from creditgate_models import InputError, ScorecardClassifier, Scorer, TrainingSettings, train
+from creditgate_models.synthetic import mortgage_book
+from tests.support.data import PUBLIC_BOOKS, public_file, random_book, three_groups
+
+BOOK = random_book(0, 1500)
+
+
+def run(book=BOOK, test_frame=None, **settings):
+    return train(
+        book, TrainingSettings(**{"target": "defaulted", "kind": "logistic", **settings}), test_frame=test_frame
+    )
+
+
+def codes(notices):
+    return {(notice.code, notice.feature) for notice in notices}
+
+
+def with_target(good, bad):
+    return BOOK.with_columns(pl.col("defaulted").replace_strict({0: good, 1: bad}))
+
+
+@pytest.mark.parametrize(("good", "bad"), [(False, True), ("Good", "BAD"), ("false", "TRUE"), (0.0, 1.0)])
+def test_plain_targets_are_read_unasked(good, bad):
+    assert run(with_target(good, bad)).model == run().model
+
+
+@pytest.mark.parametrize(("good", "bad"), [(1, 2), ("Fully Paid", "Charged Off"), ("no", "yes")])
+def test_any_other_target_must_be_explained(good, bad):
+    defaults = BOOK["defaulted"].sum()
+    with pytest.raises(InputError, match=rf"'{good}' \({1500 - defaults} rows\), '{bad}' \({defaults} rows\)"):
+        run(with_target(good, bad))
+    assert run(with_target(good, bad), default_value=bad).model == run().model
+    with pytest.raises(InputError, match="No row has the default_value"):
+        run(with_target(good, bad), default_value="other")
+
+
+def test_open_and_unknown_outcomes_are_pointed_out():
+    book = with_target("paid", "lost")
+    book[0, "defaulted"], book[1, "defaulted"] = None, "current"
+    report = run(book, default_value="lost").report
+    assert {("missing_target", None), ("several_good_values", None)} <= codes(report.warnings)
+    assert report.metrics.train.loans == 1499
+
+
+def test_leaks_identifiers_and_dates_are_left_out_and_said_so():
+    rng = np.random.default_rng(0)
+    book = BOOK.with_columns(
+        copy=pl.col("defaulted"),
+        status=pl.col("defaulted").replace_strict({0: "paid", 1: "lost"}),
+        number=rng.permutation(1500),
+        reference=pl.Series([f"L{at}" for at in range(1500)]),
+        customer_id=rng.integers(0, 10**9, 500).repeat(3),
+        opened=pl.Series([datetime.date(2020, 1 + at % 12, 1) for at in range(1500)]),
+        income=rng.choice(10**7, 1500, replace=False),
+        recovered=pl.col("defaulted") * rng.integers(0, 2, 1500) * rng.random(1500),
+    )
+    report = run(book).report
+    identifiers = {("identifier", name) for name in ("number", "reference", "customer_id")}
+    expected = {("leak", "copy"), ("leak", "status"), ("date", "opened"), *identifiers}
+    assert {entry for entry in codes(report.warnings) if entry[0] in ("leak", "date", "identifier")} == expected
+    assert ("likely_leak", "recovered") in codes(report.warnings)
+    assert not {name for _, name in expected} & {feature.name for feature in report.features}
+    kept = run(book, include=["copy"], features={"copy": {"keep": True}}).report
+    assert [feature.name for feature in kept.features] == ["copy"]
+
+
+def test_overfitting_and_few_defaults_are_warned_of():
+    rng = np.random.default_rng(1)
+    noise = pl.DataFrame(rng.normal(size=(600, 12))).with_columns(defaulted=rng.random(600) < 0.08)
+    report = run(noise).report
+    assert {("overfit", None), ("too_few_defaults", None), ("weak_model", None)} <= codes(report.warnings)
+    assert not run(random_book(0, 8000).drop("noise")).report.warnings
+
+
+def test_held_out_pds_come_from_fits_that_never_saw_the_row():
+    trained = run(validation={"folds": 3})
+    held_out = trained.held_out
+    for fold in range(3):
+        inside = held_out.folds == fold
+        assert (
+            held_out.pds[inside].tolist()
+            == Scorer(run(BOOK.filter(~inside)).model).predict(BOOK.filter(inside)).tolist()
+        )
+    assert trained.report.metrics.validation.auc == pytest.approx(roc_auc_score(BOOK["defaulted"], held_out.pds))
+
+
+def test_no_group_is_on_both_sides():
+    book = BOOK.with_columns(household=np.arange(1500) // 4)
+    trained = run(book, validation={"method": "group", "column": "household"})
+    assert book.with_columns(fold=trained.held_out.folds).group_by("household").n_unique()["fold"].max() == 1
+    assert "household" not in Scorer(trained.model).names
+
+
+@pytest.mark.parametrize("split", [{"test_from": "2020-10-01"}, {"test_share": 0.25}])
+def test_validation_by_time_tests_the_later_loans(split):
+    book = BOOK.with_columns(opened=pl.Series([datetime.date(2020, 1 + at % 12, 1) for at in range(1500)]))
+    held_out = run(book, validation={"method": "time", "column": "opened", **split}).held_out
+    late = np.arange(1500) % 12 >= 9
+    assert held_out.rows.tolist() == np.flatnonzero(late).tolist()
+    assert held_out.pds.tolist() == Scorer(run(BOOK.filter(~late)).model).predict(BOOK.filter(late)).tolist()
+
+
+def test_a_second_dataset_without_defaults_gives_a_null_gini_and_a_reason():
+    report = run(test_frame=random_book(1).filter(defaulted=0), validation={"method": "dataset"}).report
+    assert report.metrics.validation.gini is None
+    assert ("one_class", None) in codes(report.warnings)
+
+
+def test_rows_that_are_counts_are_divided_among_the_folds():
+    summed = three_groups().group_by("x", "defaulted", maintain_order=True).len()
+    trained = run(summed, weight_column="len", weights_are_counts=True, validation={"folds": 5})
+    assert np.bincount(trained.held_out.folds, trained.held_out.weights).tolist() == [40] * 5
+    assert trained.report.metrics.validation.defaults == 20
+    assert trained.report.metrics.validation.gini > 0.4
+
+
+def test_one_worker_and_two_give_the_same_result():
+    book = BOOK.with_columns(weight=np.arange(1500) % 3 + 0.5)
+    alone = run(book, kind="scorecard", weight_column="weight")
+    with joblib.parallel_config(n_jobs=2):
+        together = run(book, kind="scorecard", weight_column="weight")
+    assert (together.model, together.report) == (alone.model, alone.report)
+
+
+@pytest.mark.parametrize(
+    ("settings", "code"),
+    [
+        ({"target": "bad"}, "unknown_column"),
+        ({"exclude": ["nose"]}, "unknown_column"),
+        ({"features": {"kind": {"shape": "rising"}}}, "not_a_number"),
+        ({"weight_column": "down"}, "invalid_weight"),
+        ({"include": []}, "no_features"),
+        ({"validation": {"method": "group", "column": "up"}}, "missing_split_value"),
+        ({"validation": {"method": "time", "column": "bowl", "test_from": 99}}, "empty_split"),
+    ],
+)
+def test_unusable_settings_are_refused(settings, code):
+    with pytest.raises(InputError) as refusal:
+        run(**settings)
+    assert refusal.value.code == code
+
+
+def test_the_synthetic_book_has_about_one_default_in_a_hundred():
+    assert 0.007 < mortgage_book()["defaulted"].mean() < 0.013
+
+
+def test_accuracy_on_public_data():
+    """Row i is in fold i mod 5. On these folds optbinning 1.0.0 averages 0.577."""
+    ginis = []
+    for name, (target, default, drop) in PUBLIC_BOOKS.items():
+        book = pl.read_csv(public_file(f"{name}.csv"), infer_schema_length=None)
+        X, y = book.drop(target, *drop), (book[target] == default).to_numpy()
+        for test in (np.arange(len(y)) % 5 == fold for fold in range(5)):
+            pds = ScorecardClassifier().fit(X.filter(~test), y[~test]).predict_pd(X.filter(test))
+            ginis.append(2 * roc_auc_score(y[test], pds) - 1)
+    assert np.mean(ginis) >= 0.585

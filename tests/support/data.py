@@ -1,0 +1,51 @@
+"""Small books with known answers, and the public data sets where they are at hand."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+PUBLIC_DATA = Path(os.environ.get("CREDIT_DATA_DIR") or Path(__file__).parents[3] / "shared" / "data")
+PUBLIC_BOOKS = {  # The target, its value for default, and the columns that are no features.
+    "german_credit": ("default", 2, []),
+    "hmeq": ("BAD", 1, []),
+    "lending_club_sample": ("loan_status", "Charged Off", ["issue_d"]),
+    "UCI_Credit_Card": ("default.payment.next.month", 1, ["ID"]),
+}
+
+
+def public_file(name):
+    if not (PUBLIC_DATA / name).exists():
+        pytest.skip(f"{name} is not distributed with the project; set CREDIT_DATA_DIR to a folder that has it")
+    return PUBLIC_DATA / name
+
+
+def book_of(*cells, name="x"):
+    """One feature, from (value, good loans, defaults) triples."""
+    rows = [(value, outcome) for value, goods, bads in cells for outcome in [0] * goods + [1] * bads]
+    return pl.DataFrame({name: [row[0] for row in rows], "defaulted": [row[1] for row in rows]}, strict=False)
+
+
+def three_groups(a="A", b="B", z="Z"):
+    """Weights of evidence: ln 5, ln(10/9) and ln(1/9)."""
+    return book_of((a, 90, 2), (b, 80, 8), (z, 10, 10))
+
+
+def random_book(seed, rows=3000, interaction=0.0):
+    """Rising, falling, U-shaped, categorical and useless features, with gaps and a special code."""
+    rng = np.random.default_rng(seed)
+    up, down, bowl, noise = rng.normal(size=(4, rows))
+    kind = rng.integers(0, 3, rows)
+    log_odds = -2.3 + 0.8 * up - 0.6 * down + 0.5 * bowl**2 + 0.5 * (kind - 1) + interaction * (up > 0) * (down < 0)
+    return pl.DataFrame(
+        {
+            "up": pl.Series(np.where(rng.random(rows) < 0.1, np.nan, up), nan_to_null=True),
+            "down": np.where(rng.random(rows) < 0.05, -999, down),
+            "bowl": bowl,
+            "noise": noise,
+            "kind": np.array(["low", "mid", "O'Neil"])[kind],
+            "defaulted": (rng.random(rows) < 1 / (1 + np.exp(-log_odds))).astype(int),
+        }
+    )
