@@ -1,0 +1,1 @@
+"""Creditgate: credit acceptance scoring, from a file of past loans to logged, explained decisions."""

@@ -1,0 +1,1 @@
+"""The creditgate command. Its commands call the same services as the routes."""

@@ -1,0 +1,91 @@
+"""What commands share: the store, the user, files as datasets, and jobs run on the spot."""
+
+import getpass
+import os
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.progress import Progress, TimeElapsedColumn
+
+from creditgate.cli.terminal import errors
+from creditgate.core import strict_json
+from creditgate.core.actors import Actor
+from creditgate.core.errors import InputError
+from creditgate.core.migrate import migrate
+from creditgate.core.settings import Settings
+from creditgate.core.store import Store
+from creditgate.datasets.schemas import Dataset, UploadOptions
+from creditgate.jobs import service as jobs
+from creditgate.jobs.schemas import Job
+from creditgate.jobs.worker import POLL_SECONDS, working
+
+InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="CSV, Excel, Parquet or JSON Lines.")]
+ReadSettings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--read", metavar="OPTION=VALUE", help="How to read the file, such as decimal=comma or sheet=2. Repeatable."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as the API gives it.")]
+
+
+def open_store() -> Store:
+    store = Store(Settings())
+    migrate(store)
+    return store
+
+
+def user() -> Actor:
+    try:
+        name = getpass.getuser()
+    except (KeyError, OSError):  # A container's user may have no name.
+        name = str(os.getuid())
+    return Actor(f"cli:{name}", "admin")
+
+
+def import_file(store: Store, path: Path, read: list[str] | None) -> Dataset:
+    from creditgate.datasets.tasks import ingest  # Deferred: `serve` must not load polars.
+
+    options: dict[str, Any] = {"name": path.name[:200]}
+    for option, _, value in (entry.partition("=") for entry in read or ()):
+        is_list = option in ("text_columns", "missing_values")
+        options[option] = [*options.get(option, []), value] if is_list else value
+    try:
+        dataset = ingest(store, user(), path, UploadOptions.model_validate(options))
+    except InputError as error:
+        hint = f" Here that is --read {error.field}=VALUE." if error.field in UploadOptions.model_fields else ""
+        raise InputError(error.code, error.message + hint) from None
+    errors.print(
+        f"{path.name}: {dataset.rows:,} rows, {len(dataset.columns)} columns. {' '.join(dataset.notes)}", style="dim"
+    )
+    return dataset
+
+
+def read_settings(path: Path | None, **flags: object) -> dict[str, Any]:
+    """A request from a JSON file, overridden by the flags that were given."""
+    settings = {} if path is None else strict_json.parse(path.read_bytes(), Settings().max_json_depth)
+    if not isinstance(settings, dict):
+        raise InputError("invalid_settings", "The settings file must hold one JSON object.")
+    return settings | {name: value for name, value in flags.items() if value is not None}
+
+
+def finish(store: Store, job: Job) -> dict[str, Any]:
+    """Run a job, or follow it if another worker was quicker, and return its result. Ctrl-C cancels it."""
+    columns = (*Progress.get_default_columns()[:-1], TimeElapsedColumn())
+    with (
+        working(store, job.id),
+        Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar,
+    ):
+        task = bar.add_task("Starting", total=1)
+        try:
+            while not (job := jobs.get_job(store, job.id)).has_ended:
+                bar.update(task, completed=job.progress, description=job.stage or "Starting")
+                time.sleep(POLL_SECONDS)
+        except KeyboardInterrupt:
+            jobs.cancel_job(store, user(), job.id)
+            raise
+    if job.result is None:
+        raise InputError("job_failed", job.error.detail if job.error else "The job was cancelled.")
+    return job.result

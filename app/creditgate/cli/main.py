@@ -1,0 +1,59 @@
+"""The list of commands, and how their errors reach the terminal."""
+
+import importlib.metadata
+import sys
+from typing import Annotated
+
+import typer
+from pydantic import ValidationError
+
+from creditgate.cli import demo, keys, models, serving
+from creditgate.cli.terminal import errors
+from creditgate.core import problems
+from creditgate.core.errors import InputError, Refusal
+from creditgate.core.store import UNREACHABLE
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    demo.demo,
+    serving.serve,
+    serving.worker,
+    models.train,
+    models.show,
+    models.release,
+    models.rollback,
+    models.score,
+):
+    app.command()(command)
+app.add_typer(keys.app, name="keys")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(importlib.metadata.version("creditgate"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Credit acceptance scoring. Commands work on the store in CREDITGATE_DATABASE_URL, by default ./creditgate.db."""
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, Refusal) as error:
+        _fail(error.message)
+    except ValidationError as error:
+        _fail(problems.invalid(error.errors()).detail)
+    except UNREACHABLE as error:
+        _fail(f"Cannot use the database in CREDITGATE_DATABASE_URL: {getattr(error, 'orig', error)}")
+    except OSError as error:
+        _fail(str(error))
+
+
+def _fail(message: str) -> None:
+    errors.print(f"Error: {message}", style="red", soft_wrap=True)
+    sys.exit(1)

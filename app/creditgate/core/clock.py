@@ -1,0 +1,32 @@
+"""Times and identifiers."""
+
+import os
+import time
+from datetime import UTC, datetime
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def as_utc(moment: datetime) -> datetime:
+    """A time without a zone is taken as UTC."""
+    return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
+
+
+def new_id(prefix: str) -> str:
+    """An identifier that cannot be guessed and that sorts by time, which keeps indexes compact."""
+    return f"{prefix}_{time.time_ns() // 1000:014x}{os.urandom(9).hex()}"
+
+
+def _within_reason(moment: datetime) -> datetime:
+    if not 1900 <= moment.year <= 9000:
+        raise ValueError("the year must be from 1900 to 9000")
+    return as_utc(moment)
+
+
+Moment = Annotated[datetime, AfterValidator(_within_reason)]
+"""A time in a request."""

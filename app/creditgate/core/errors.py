@@ -1,0 +1,69 @@
+"""Errors that a caller can act on. `core.problems` alone turns them into HTTP."""
+
+from creditgate_models.base import InputError, Record
+
+__all__ = [
+    "Conflict",
+    "Failure",
+    "Forbidden",
+    "InputError",
+    "Malformed",
+    "NotFound",
+    "Refusal",
+    "TooLarge",
+    "TooMany",
+    "Unauthorised",
+    "Unavailable",
+]
+
+
+class Refusal(Exception):
+    """A request that cannot be served. Input that is understood but unusable is an InputError."""
+
+    def __init__(self, code: str, message: str, field: str | None = None) -> None:
+        super().__init__(code, message, field)
+        self.code = code
+        self.message = message
+        self.field = field
+
+
+class Malformed(Refusal):
+    """The request cannot be parsed."""
+
+
+class Unauthorised(Refusal):
+    """There is no valid key."""
+
+
+class Forbidden(Refusal):
+    """The key's role does not allow this."""
+
+
+class NotFound(Refusal):
+    """What the request names does not exist."""
+
+
+class Conflict(Refusal):
+    """The request does not fit what is stored."""
+
+
+class TooLarge(Refusal):
+    """The input is past a limit on size."""
+
+
+class TooMany(Refusal):
+    """A queue is full."""
+
+
+class Unavailable(Refusal):
+    """The service cannot do this now, but should be able to soon."""
+
+
+class Failure(Record):
+    """What went wrong, in a form that can be stored and sent."""
+
+    code: str
+    """Stable, for programs to branch on."""
+    detail: str
+    """What to change."""
+    field: str | None = None

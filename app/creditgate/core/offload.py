@@ -1,0 +1,62 @@
+"""Work that a caller waits for but that is too heavy for a serving interpreter, such as reading a file.
+
+It runs in helper processes that start on demand and end when idle. Functions are named by their
+import path, so the serving process never loads what they need.
+"""
+
+import asyncio
+import os
+import pkgutil
+import threading
+import time
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+import loky
+
+from creditgate.core import logs
+from creditgate.core.errors import Unavailable
+from creditgate.core.settings import Settings
+from creditgate.core.store import Store
+
+_HELPERS = 2
+_IDLE_SECONDS = 10
+
+
+async def offload(store: Store, function: str, *arguments: Any) -> Any:
+    """Call `package.module:function(store, *arguments)` in a helper, and return or raise what it does."""
+
+    def submit() -> Any:
+        pool = loky.get_reusable_executor(_HELPERS, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),))
+        return pool.submit(_call, store.settings, function, arguments)
+
+    try:
+        return await asyncio.wrap_future(await asyncio.to_thread(submit))
+    except BrokenExecutor:
+        message = "The helper process ended early, probably for lack of memory. Try again, or with less data."
+        raise Unavailable("helper_died", message) from None
+
+
+def yield_to_serving() -> None:
+    """Let decisions have the processor first."""
+    if hasattr(os, "nice"):
+        os.nice(10)
+
+
+def _start(parent: int) -> None:
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    yield_to_serving()
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _call(settings: Settings, function: str, arguments: tuple[Any, ...]) -> Any:
+    logs.configure(settings.log_level)
+    store = Store(settings)
+    try:
+        return pkgutil.resolve_name(function)(store, *arguments)
+    finally:
+        store.close()

@@ -1,0 +1,119 @@
+"""The database, which is the service's only state."""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any
+
+import orjson
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from creditgate.core.clock import as_utc
+from creditgate.core.errors import InputError
+from creditgate.core.settings import Settings
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "ck": "ck_%(table_name)s_%(constraint_name)s",
+    }
+)
+
+UNREACHABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+"""What SQLAlchemy raises when the database is down, full or locked."""
+
+_SQLITE_WAIT_SECONDS = 15
+
+
+class Timestamp(sa.TypeDecorator[datetime]):
+    """A moment, in UTC on the way in and out of either database."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and as_utc(value)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and as_utc(value)
+
+
+class Store:
+    """Connections to SQLite or PostgreSQL. Nothing connects until the first read or write."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        url = _parse(settings.database_url)
+        self.is_sqlite = url.get_backend_name() == "sqlite"
+        try:
+            self.engine = sa.create_engine(
+                url,
+                hide_parameters=True,
+                pool_pre_ping=not self.is_sqlite,
+                pool_timeout=5,
+                json_serializer=lambda value: orjson.dumps(value).decode(),
+                json_deserializer=orjson.loads,
+                connect_args={"timeout": _SQLITE_WAIT_SECONDS} if self.is_sqlite else {"connect_timeout": 3},
+            )
+        except ModuleNotFoundError:
+            message = "PostgreSQL needs its driver. Install Creditgate with the postgres extra."
+            raise InputError("missing_driver", message) from None
+        if self.is_sqlite:
+            sa.event.listen(self.engine, "connect", _prepare_sqlite)
+
+    def read(self) -> sa.Connection:
+        return self.engine.connect()
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """A transaction that is durable once the block ends."""
+        with self.engine.connect() as connection, self.transaction(connection):
+            yield connection
+
+    @contextmanager
+    def transaction(self, connection: sa.Connection) -> Iterator[None]:
+        with connection.begin():
+            if self.is_sqlite:  # Take the write lock first: SQLite does not wait to upgrade a read lock.
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield
+
+    def insert_if_new(self, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+        """An INSERT that skips rows whose key exists."""
+        return (sqlite.insert(table) if self.is_sqlite else postgresql.insert(table)).on_conflict_do_nothing()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _parse(text: str) -> sa.URL:
+    advice = "CREDITGATE_DATABASE_URL must look like sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE."
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError("invalid_database_url", advice) from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise InputError("invalid_database_url", advice)
+    return url
+
+
+def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    connection.isolation_level = None  # Store.transaction begins transactions, not the driver.
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA foreign_keys = ON")
+    deadline = time.monotonic() + _SQLITE_WAIT_SECONDS
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+        except sqlite3.OperationalError as error:  # Changing the mode of a new file does not wait for its lock.
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.02)
+        else:
+            return

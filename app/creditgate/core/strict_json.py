@@ -1,0 +1,35 @@
+"""JSON as both databases can store it: no NaN, infinity, lone surrogate or NUL, and bounded depth."""
+
+from typing import Any
+
+import orjson
+
+from creditgate.core.errors import InputError, Malformed
+
+
+def parse(body: bytes, max_depth: int) -> Any:
+    try:
+        value = orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
+    except orjson.JSONDecodeError as error:
+        message = (
+            f"The body is not valid JSON in UTF-8: {error.msg} (line {error.lineno}, column {error.colno}). "
+            "Write a missing number as null, not NaN."
+        )
+        raise Malformed("invalid_json", message) from None
+    if body.count(b"{") + body.count(b"[") > max_depth or b"\\u0000" in body:
+        _inspect(value, max_depth, look_for_nul=b"\\u0000" in body)
+    return value
+
+
+def _inspect(value: Any, max_depth: int, *, look_for_nul: bool) -> None:
+    level = [value]
+    for _ in range(max_depth + 1):
+        containers = [item for item in level if isinstance(item, dict | list)]
+        if look_for_nul:
+            keys = [key for item in containers if isinstance(item, dict) for key in item]
+            if any(isinstance(item, str) and "\0" in item for item in level + keys):
+                raise InputError("invalid_text", "Remove the NUL character (\\u0000) from the body.")
+        if not containers:
+            return
+        level = [child for item in containers for child in (item.values() if isinstance(item, dict) else item)]
+    raise InputError("json_too_deep", f"JSON may be nested at most {max_depth} deep.")

@@ -1,0 +1,89 @@
+import asyncio
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, Annotated
+
+import fastapi
+from fastapi import Query, Request
+from starlette.datastructures import UploadFile
+
+from creditgate.core.errors import InputError
+from creditgate.core.offload import offload
+from creditgate.core.paging import Page
+from creditgate.core.web import Caller, Download, Paging, StoreDep, bounded_request, downloads, new_router
+from creditgate.datasets import service
+from creditgate.datasets.downloads import download_table
+from creditgate.datasets.example import EXAMPLE_ID, example_csv
+from creditgate.datasets.schemas import Dataset, DatasetSummary, FileFormat, UploadOptions
+
+router = new_router("/v1/admin/datasets", "Datasets")
+
+DatasetId = Annotated[str, fastapi.Path(openapi_examples={"example": {"value": EXAMPLE_ID}})]
+
+_BINARY = {"type": "string", "format": "binary"}
+_UPLOAD = {
+    "required": True,
+    "content": {
+        "text/csv": {"schema": {"type": "string"}, "example": example_csv()},
+        "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}},
+        "application/octet-stream": {"schema": _BINARY},
+    },
+}
+
+
+@router.post("", status_code=201, openapi_extra={"requestBody": _UPLOAD})
+async def upload_dataset(
+    request: Request, store: StoreDep, caller: Caller, options: Annotated[UploadOptions, Query()]
+) -> Dataset:
+    """Upload CSV, Excel, Parquet or JSON Lines, as the raw body or as the multipart field `file`.
+
+    The format is told from the content. Read `notes` in the answer: they say what was assumed.
+    The example is a small synthetic book.
+    """
+    with TemporaryDirectory(prefix="creditgate-") as folder:
+        path = Path(folder, "upload")
+        with await asyncio.to_thread(path.open, "wb") as file:
+            filename = await _receive(bounded_request(request, store.settings.max_upload_bytes), file)
+        options = options.model_copy(update={"name": options.name or filename})
+        dataset: Dataset = await offload(store, "creditgate.datasets.tasks:ingest", caller, path, options)
+    return dataset
+
+
+async def _receive(request: Request, file: IO[bytes]) -> str | None:
+    """Stream the upload into a file, and return the name that it came with."""
+    content_type = request.headers.get("content-type", "").lower()
+    if not (content_type.startswith("multipart/form-data") and "boundary=" in content_type):
+        async for block in request.stream():
+            await asyncio.to_thread(file.write, block)
+        return None
+    async with request.form(max_files=1, max_fields=20) as form:
+        upload = form.get("file")
+        if not isinstance(upload, UploadFile) or len(form) > 1:
+            message = "Send one multipart field, a file named 'file'. Options go in the query string."
+            raise InputError("invalid_upload", message, "file")
+        await asyncio.to_thread(shutil.copyfileobj, upload.file, file)
+        return "".join(filter(str.isprintable, upload.filename or ""))[:200] or None
+
+
+@router.get("")
+def list_datasets(store: StoreDep, page: Paging) -> Page[DatasetSummary]:
+    return service.list_datasets(store, page)
+
+
+@router.get("/{dataset_id}")
+def get_dataset(store: StoreDep, dataset_id: DatasetId) -> Dataset:
+    """A dataset, with a profile of each column."""
+    return service.get_dataset(store, dataset_id)
+
+
+@router.get("/{dataset_id}/file", response_class=Download, responses=downloads("csv", "parquet"))
+async def download_dataset(store: StoreDep, dataset_id: DatasetId, format: FileFormat = "csv") -> Download:
+    """The rows, as they were read."""
+    return await download_table(store, await asyncio.to_thread(service.blob_of, store, dataset_id), dataset_id, format)
+
+
+@router.delete("/{dataset_id}", status_code=204)
+def delete_dataset(store: StoreDep, caller: Caller, dataset_id: str) -> None:
+    """Delete a dataset that no model version was trained or validated on."""
+    service.delete_dataset(store, caller, dataset_id)

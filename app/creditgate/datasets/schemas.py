@@ -1,0 +1,56 @@
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+
+from creditgate.files.options import ReadOptions
+from creditgate_models.base import Record
+
+FileFormat = Literal["csv", "parquet"]
+
+
+class UploadOptions(ReadOptions):
+    name: str | None = Field(default=None, max_length=200)
+    """A label for people. By default, the name of a multipart file."""
+
+
+class ValueCount(Record):
+    value: str
+    count: int
+
+
+class ColumnProfile(Record):
+    name: str
+    type: Literal["numeric", "categorical", "boolean", "date"]
+    missing: int
+    distinct: int
+    """Not counting missing."""
+    minimum: float | str | None = None
+    maximum: float | str | None = None
+    mean: float | None = None
+    quartiles: tuple[float, float, float] | None = None
+    most_common: tuple[ValueCount, ...]
+    """Up to ten values that occur more than once; or all values, if there are no more than ten."""
+
+
+class DatasetSummary(Record):
+    id: str
+    """The same file, read the same way, always has the same id."""
+    name: str | None
+    content_hash: str
+    """SHA-256 of the names and values, whatever the file's format."""
+    rows: int
+    created_at: datetime
+    created_by: str
+
+
+class Dataset(DatasetSummary):
+    source: dict[str, Any]
+    """Where it came from: an upload's SHA-256 and options, or the dataset that it was made from."""
+    columns: tuple[ColumnProfile, ...]
+    notes: tuple[str, ...]
+    """How the file was read, and what was assumed."""
+
+    @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.columns]

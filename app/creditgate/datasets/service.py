@@ -1,0 +1,48 @@
+from typing import Any
+
+import sqlalchemy as sa
+
+from creditgate.audit import service as audit
+from creditgate.core import blobs
+from creditgate.core.actors import Actor
+from creditgate.core.errors import Conflict, NotFound
+from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
+from creditgate.core.store import Store
+from creditgate.datasets.schemas import Dataset, DatasetSummary
+from creditgate.datasets.tables import datasets
+
+
+def get_dataset(store: Store, dataset_id: str, field: str | None = None) -> Dataset:
+    with store.read() as connection:
+        return from_row(Dataset, _row(connection, dataset_id, field))
+
+
+def blob_of(store: Store, dataset_id: str) -> str:
+    """The id of the dataset's Parquet file."""
+    with store.read() as connection:
+        return str(_row(connection, dataset_id).blob_id)
+
+
+def list_datasets(store: Store, page: PageRequest) -> Page[DatasetSummary]:
+    return read_page(store, DatasetSummary, fields_of(DatasetSummary, datasets), datasets.c.position, page)
+
+
+def delete_dataset(store: Store, actor: Actor, dataset_id: str) -> None:
+    try:
+        with store.write() as connection:
+            blobs.delete(connection, _row(connection, dataset_id).blob_id)
+            connection.execute(datasets.delete().where(datasets.c.id == dataset_id))
+            audit.record(connection, actor, "dataset.deleted", dataset_id)
+    except sa.exc.IntegrityError:
+        raise Conflict(
+            "dataset_in_use", "A model version was trained or validated on this dataset, so it stays."
+        ) from None
+
+
+def _row(connection: sa.Connection, dataset_id: str, field: str | None = None) -> sa.Row[Any]:
+    row = connection.execute(sa.select(datasets).where(datasets.c.id == dataset_id)).first()
+    if row is None:
+        raise NotFound(
+            "dataset_not_found", f"There is no dataset {dataset_id[:80]!r}. Use the id that its upload gave.", field
+        )
+    return row

@@ -1,0 +1,1 @@
+"""Scoring applications, and the log of what was answered."""

@@ -1,0 +1,138 @@
+"""From applications to logged answers. This is the hot path: no data frame, and no database read."""
+
+import asyncio
+import hashlib
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import orjson
+
+from creditgate.core.actors import Actor
+from creditgate.core.clock import new_id, now
+from creditgate.core.errors import Conflict, InputError, NotFound
+from creditgate.core.metrics import DECISIONS, UNSEEN
+from creditgate.core.mirror import Mirror
+from creditgate.core.store import Store
+from creditgate.decisions import service
+from creditgate.decisions.decider import Decider
+from creditgate.decisions.log import Claim, DecisionLog, Row
+from creditgate.decisions.schemas import Application, Batch
+from creditgate.releases import service as releases
+
+_ROWS_PER_TURN = 50  # A long batch lets other requests in this often.
+
+
+class Answer(NamedTuple):
+    decisions: list[str]
+    """Each as JSON."""
+    is_replay: bool
+
+
+class Desk:
+    """The live models of one serving process, and its log."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.live: Mirror[str, Decider] = Mirror(self._load_live)
+        self.log = DecisionLog(store)
+        self._zone = "" if store.is_sqlite else "+00"
+
+    def _load_live(self, current: dict[str, Decider]) -> dict[str, Decider]:
+        return {
+            name: current[name]
+            if name in current and current[name].release.release == number
+            else Decider.load(self.store, name, number)
+            for name, number in releases.live_numbers(self.store).items()
+        }
+
+    async def decider(self, name: str) -> Decider:
+        decider = await self.live.find(name)
+        if decider is None:
+            raise NotFound("model_not_live", f"No model named {name[:80]!r} is live. Train it and release a version.")
+        return decider
+
+    async def decide(
+        self, actor: Actor, name: str, request: Application | Batch, idempotency_key: str | None = None
+    ) -> Answer:
+        """Decide and log all applications or none. With a key that was used before, give the first answer."""
+        decider = self.live.entries.get(name) or await self.decider(name)
+        claim = None if idempotency_key is None else _claim(actor, name, idempotency_key, request)
+        try:
+            if isinstance(request, Application):
+                scored = [self._score(actor, decider, request, "")]
+            else:
+                scored = await self._score_batch(actor, decider, request)
+        except InputError:
+            # The first answer stands even if a release since then would refuse the request.
+            if claim is None or (first := await self._first_answer(claim)) is None:
+                raise
+            return first
+        rows = [row for row, _ in scored]
+        if not await self.log.append(rows, claim):
+            assert claim is not None
+            first = await self._first_answer(claim)
+            assert first is not None
+            return first
+        for row, has_unseen in scored:
+            _counter(name, row.decision).inc()
+            if has_unseen:
+                UNSEEN.labels(name).inc()
+        return Answer([row.answer for row in rows], is_replay=False)
+
+    async def _score_batch(self, actor: Actor, decider: Decider, batch: Batch) -> list[tuple[Row, bool]]:
+        scored = []
+        for at, application in enumerate(batch.applications):
+            scored.append(self._score(actor, decider, application, f"applications.{at}."))
+            if at % _ROWS_PER_TURN == _ROWS_PER_TURN - 1:
+                await asyncio.sleep(0)
+        return scored
+
+    def _score(self, actor: Actor, decider: Decider, application: Application, where: str) -> tuple[Row, bool]:
+        try:
+            outcome = decider.decide(application.features)
+        except InputError as error:
+            message = f"{where[:-1]}: {error.message}" if where else error.message
+            raise InputError(error.code, message, f"{where}features.{error.field}") from None
+        decision_id, moment = new_id("dec"), now().isoformat("T", "microseconds")[:26]
+        reference = None if application.application_id is None else str(application.application_id)
+        answer = {"id": decision_id, "created_at": f"{moment}Z", "application_id": reference, **outcome}
+        row = Row(
+            decision_id,
+            moment.replace("T", " ") + self._zone,
+            actor.name,
+            decider.release.model,
+            decider.release.release,
+            reference,
+            outcome["pd"],
+            outcome["decision"],
+            orjson.dumps(application.features).decode(),
+            orjson.dumps(answer).decode(),
+        )
+        return row, bool(outcome["warnings"])
+
+    async def _first_answer(self, claim: Claim) -> Answer | None:
+        found = await asyncio.to_thread(service.answers_for_key, self.store, claim.digest)
+        if found is None:
+            return None
+        if found[0] != claim.request_hash:
+            message = "This Idempotency-Key was used for a different request. Use a new key for each new request."
+            raise Conflict("idempotency_conflict", message, "Idempotency-Key")
+        return Answer(found[1], is_replay=True)
+
+
+def _claim(actor: Actor, name: str, key: str, request: Application | Batch) -> Claim:
+    """A key belongs to a caller's name, so it survives the replacement of their API key, and to a model."""
+    if not 0 < len(key) <= 255:
+        raise InputError(
+            "invalid_idempotency_key", "An Idempotency-Key has from 1 to 255 characters.", "Idempotency-Key"
+        )
+    return Claim(_hash([actor.name, name, key]), _hash(request.model_dump()))
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)).hexdigest()[:40]
+
+
+@lru_cache(maxsize=4096)
+def _counter(name: str, verdict: str) -> Any:
+    return DECISIONS.labels(name, verdict)

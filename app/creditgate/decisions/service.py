@@ -1,0 +1,29 @@
+"""Reading the decision log."""
+
+import orjson
+import sqlalchemy as sa
+
+from creditgate.core.errors import NotFound
+from creditgate.core.store import Store
+from creditgate.decisions.schemas import LoggedDecision
+from creditgate.decisions.tables import decisions, idempotency_keys
+
+
+def get_decision(store: Store, decision_id: str) -> LoggedDecision:
+    with store.read() as connection:
+        row = connection.execute(sa.select(decisions).where(decisions.c.id == decision_id)).first()
+    if row is None:
+        raise NotFound("decision_not_found", "There is no decision with this id.")
+    return LoggedDecision(**orjson.loads(row.answer), features=orjson.loads(row.features), created_by=row.created_by)
+
+
+def answers_for_key(store: Store, digest: str) -> tuple[str, list[str]] | None:
+    """The hash of the request that first used an idempotency key, and its decisions as they were sent."""
+    with store.read() as connection:
+        claim = connection.execute(sa.select(idempotency_keys).where(idempotency_keys.c.digest == digest)).first()
+        if claim is None:
+            return None
+        ids = claim.decision_ids.split()
+        rows = connection.execute(sa.select(decisions.c.id, decisions.c.answer).where(decisions.c.id.in_(ids)))
+        answers = {row.id: row.answer for row in rows}
+    return claim.request_hash, [answers[decision_id] for decision_id in ids]

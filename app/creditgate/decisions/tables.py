@@ -1,0 +1,33 @@
+import sqlalchemy as sa
+
+from creditgate.core.store import Timestamp, metadata
+
+decisions = sa.Table(
+    "decisions",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("created_at", Timestamp, nullable=False),
+    sa.Column("created_by", sa.Text, nullable=False),
+    sa.Column("model", sa.Text, nullable=False),
+    sa.Column("release", sa.Integer, nullable=False),
+    sa.Column("application_id", sa.Text),
+    sa.Column("pd", sa.Double, nullable=False),
+    sa.Column("decision", sa.Text, nullable=False),
+    sa.Column("features", sa.Text, nullable=False),
+    sa.Column("answer", sa.Text, nullable=False),  # The JSON that was sent, byte for byte.
+    sa.Index(None, "model", "id"),
+    sa.Index(
+        None,
+        "application_id",
+        sqlite_where=sa.text("application_id IS NOT NULL"),
+        postgresql_where=sa.text("application_id IS NOT NULL"),
+    ),
+)
+
+idempotency_keys = sa.Table(
+    "idempotency_keys",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("request_hash", sa.Text, nullable=False),
+    sa.Column("decision_ids", sa.Text, nullable=False),  # In order, with spaces between.
+)

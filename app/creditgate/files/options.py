@@ -1,0 +1,29 @@
+"""How to read a file, where the file itself does not say."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from creditgate_models.base import Record
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
+
+
+class ReadOptions(Record):
+    """All are optional. A file that needs one is refused with a message that names it."""
+
+    encoding: str | None = Field(default=None, max_length=40)
+    """Such as utf-8, cp1252 or cp1250."""
+    delimiter: Literal["comma", "semicolon", "tab", "bar", "space"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    header_row: int | None = Field(default=None, ge=0, le=1000)
+    """The line or sheet row that holds the column names, from 1; or 0 if none does."""
+    sheet: str | None = None
+    """A workbook's sheet, or a file in a zip archive: its name, or its number from 1."""
+    text_columns: list[str] = Field(default=[], max_length=2000)
+    """Columns to keep as text, whatever they look like."""
+    missing_values: list[str] = Field(default=[], max_length=100)
+    """More words that mean missing, beside NA, N/A, #N/A, NULL, NaN and a lone dot."""
+    fill_short_rows: bool = False
+    """Take the cells that a short row lacks as missing, where it would otherwise be refused."""

@@ -1,0 +1,49 @@
+"""The state of reading one file: its options and limits, and what has been assumed so far."""
+
+from dataclasses import dataclass, field
+
+from creditgate.core.errors import InputError, TooLarge
+from creditgate.core.settings import Settings
+from creditgate.files.options import ReadOptions
+from creditgate_models.base import listing
+from creditgate_models.values import fold
+
+LINE = "\0line"
+"""The column that holds each row's line or sheet row in the file, for messages."""
+
+
+@dataclass
+class Reading:
+    options: ReadOptions
+    limits: Settings
+    notes: list[str] = field(default_factory=list)
+    delimiter: str | None = None
+
+    def check_shape(self, rows: int, columns: int) -> None:
+        if columns > self.limits.max_columns:
+            raise TooLarge("too_many_columns", f"A table may have at most {self.limits.max_columns:,} columns.")
+        if rows > self.limits.max_rows:
+            raise TooLarge("too_many_rows", f"A table may have at most {self.limits.max_rows:,} rows.")
+
+    def check_unpacked(self, size: int) -> None:
+        if size > self.limits.max_unpacked_bytes:
+            raise TooLarge(
+                "unpacked_too_large", f"A file may unpack to at most {self.limits.max_unpacked_bytes:,} bytes."
+            )
+
+    def choose(self, names: list[str], usable: list[str], what: str) -> str:
+        """The sheet or archive member that the options name, or else the only usable one."""
+        wanted = self.options.sheet
+        if wanted is not None:
+            usable = [name for name in names if fold(name) == fold(wanted)]
+            usable = usable or [name for number, name in enumerate(names, 1) if str(number) == wanted]
+        if len(usable) != 1:
+            message = f"Choose one {what} with the option sheet. The file has: {listing(names) or 'none'}."
+            raise InputError("ambiguous_sheet", message, "sheet")
+        if len(names) > 1:
+            self.notes.append(f"Read the {what} {usable[0]!r}, of {len(names)}.")
+        return usable[0]
+
+
+def unreadable(message: str, option: str | None = None) -> InputError:
+    return InputError("unreadable_file", message, option)

@@ -1,0 +1,1 @@
+"""What is live: a version with its thresholds."""

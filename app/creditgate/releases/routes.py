@@ -1,0 +1,53 @@
+import asyncio
+from typing import Annotated
+
+from fastapi import Query, Request
+
+from creditgate.core.clock import Moment
+from creditgate.core.paging import Page
+from creditgate.core.web import Caller, Number, Paging, StoreDep, new_router
+from creditgate.releases import service
+from creditgate.releases.schemas import Release, ReleaseRequest, RollbackRequest
+from creditgate.training.routes import ModelName
+
+router = new_router("/v1/admin/models/{name}", "Releases")
+
+
+@router.post("/releases", status_code=201)
+async def create_release(
+    request: Request, store: StoreDep, caller: Caller, name: ModelName, body: ReleaseRequest
+) -> Release:
+    """Make a version live with its thresholds: at once on this process, and within a second on all others."""
+    release = await asyncio.to_thread(service.create_release, store, caller, name, body)
+    await request.state.desk.live.refresh()
+    return release
+
+
+@router.post("/rollback", status_code=201)
+async def roll_back(
+    request: Request, store: StoreDep, caller: Caller, name: ModelName, body: RollbackRequest | None = None
+) -> Release:
+    """Repeat an earlier release as a new one. History is never rewritten."""
+    release = await asyncio.to_thread(service.roll_back, store, caller, name, body or RollbackRequest())
+    await request.state.desk.live.refresh()
+    return release
+
+
+@router.get("/releases")
+def list_releases(store: StoreDep, name: ModelName, page: Paging) -> Page[Release]:
+    return service.list_releases(store, name, page)
+
+
+@router.get("/releases/live")
+def get_live_release(
+    store: StoreDep,
+    name: ModelName,
+    at: Annotated[Moment | None, Query(description="By default, now. Without a zone, UTC.")] = None,
+) -> Release:
+    """What is live, or what was at a given time, and who released it."""
+    return service.live_release(store, name, at)
+
+
+@router.get("/releases/{release}")
+def get_release(store: StoreDep, name: ModelName, release: Number) -> Release:
+    return service.get_release(store, name, release)

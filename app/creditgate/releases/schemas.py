@@ -1,0 +1,73 @@
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import ConfigDict, Field
+
+from creditgate_models.base import Notice, Record
+from creditgate_models.thresholds import Cutoff, ThresholdRule
+
+Serial = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
+Note = Annotated[str, Field(max_length=2000)]
+
+
+class _Conduct(Record):
+    on_unseen: Literal["review", "score"] = "review"
+    """What a value that training never saw does to an `accept`: send it to `review`, or only warn."""
+    max_reasons: int = Field(default=4, ge=1, le=20)
+
+
+class ReleaseRequest(_Conduct):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "version": 1,
+                    "review_threshold": {"rule": "max_flag_rate", "value": 0.3},
+                    "decline_threshold": {"rule": "fixed", "value": 0.5},
+                }
+            ]
+        }
+    )
+
+    version: Serial
+    review_threshold: ThresholdRule | None = None
+    """By default, `max_f1`."""
+    decline_threshold: ThresholdRule | None = None
+    """Without one, nothing is declined."""
+    note: Note | None = None
+
+
+class RollbackRequest(Record):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"release": 1, "note": "Back to the first release"}]})
+
+    release: Serial | None = None
+    """The release to return to. By default, the one before the live one."""
+    note: Note | None = None
+
+
+class Threshold(ThresholdRule):
+    pd: float
+    """A PD at or above this crosses the threshold."""
+    expected: Cutoff
+    """What it does on the version's held-out loans."""
+
+
+class Policy(_Conduct):
+    """How a release turns a PD into a decision."""
+
+    review_threshold: Threshold
+    decline_threshold: Threshold | None
+
+
+class Release(Record):
+    model: str
+    release: int
+    version: int
+    policy: Policy
+    rollback_of: int | None
+    """The earlier release that this one repeats."""
+    note: str | None
+    warnings: tuple[Notice, ...]
+    created_at: datetime
+    """It is live from this moment until the next release."""
+    created_by: str

@@ -1,0 +1,126 @@
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from creditgate.audit import service as audit
+from creditgate.core.actors import Actor
+from creditgate.core.clock import now
+from creditgate.core.errors import Conflict, InputError, NotFound
+from creditgate.core.paging import Page, PageRequest, from_row, read_page
+from creditgate.core.store import Store
+from creditgate.releases.schemas import Policy, Release, ReleaseRequest, RollbackRequest, Threshold
+from creditgate.releases.tables import releases
+from creditgate.training import service as training
+from creditgate.training.tables import models
+from creditgate_models.base import Notice
+from creditgate_models.metrics import Curve
+from creditgate_models.thresholds import ThresholdRule, choose_threshold
+
+
+def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
+    """Place the thresholds on the version's held-out PDs, and make it live."""
+    curve = training.load_curve(store, name, request.version)
+    review = _place(curve, request.review_threshold or ThresholdRule(rule="max_f1"))
+    decline = None if request.decline_threshold is None else _place(curve, request.decline_threshold)
+    warnings = []
+    if decline is not None and decline.pd < review.pd:
+        order = f"The decline threshold (PD {decline.pd:.4g}) is below the review threshold (PD {review.pd:.4g})"
+        if request.review_threshold is not None:
+            raise InputError(
+                "thresholds_out_of_order", f"{order}. Raise the one or lower the other.", "decline_threshold"
+            )
+        warnings.append(Notice(code="no_review_band", message=f"{order}, so no PD leads to review."))
+    if not (review.expected.flag_rate or (decline and decline.expected.flag_rate)):
+        warnings.append(Notice(code="flags_nothing", message="No held-out loan reaches the review threshold."))
+    elif not review.expected.true_negatives:
+        warnings.append(
+            Notice(code="flags_everything", message="Every good held-out loan reaches the review threshold.")
+        )
+    policy = Policy(
+        review_threshold=review, decline_threshold=decline, on_unseen=request.on_unseen, max_reasons=request.max_reasons
+    )
+    return _go_live(store, actor, name, request.version, policy, request.note, tuple(warnings))
+
+
+def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -> Release:
+    """Repeat an earlier release exactly, as a new one."""
+    number = request.release or live_release(store, name).release - 1
+    if not number:
+        raise Conflict("nothing_to_roll_back", "The model has had only one release.")
+    earlier = get_release(store, name, number)
+    return _go_live(store, actor, name, earlier.version, earlier.policy, request.note, earlier.warnings, number)
+
+
+def get_release(store: Store, name: str, number: int) -> Release:
+    return _latest(store, name, releases.c.release == number, f"has no release {number}")
+
+
+def live_release(store: Store, name: str, at: datetime | None = None) -> Release:
+    """The release that is live, or that was at a given time."""
+    if at is None:
+        return _latest(store, name, sa.true(), "is not live. Release a version first")
+    return _latest(store, name, releases.c.created_at <= at, "was not live at that time")
+
+
+def list_releases(store: Store, name: str, page: PageRequest) -> Page[Release]:
+    query = sa.select(releases).where(releases.c.model == training.get_model(store, name).name)
+    return read_page(store, Release, query, releases.c.release, page)
+
+
+def live_numbers(store: Store) -> dict[str, int]:
+    """The number of each live model's release."""
+    with store.read() as connection:
+        query = sa.select(models.c.name, models.c.live_release).where(models.c.live_release.is_not(None))
+        return {row.name: row.live_release for row in connection.execute(query)}
+
+
+def _place(curve: Curve, rule: ThresholdRule) -> Threshold:
+    cutoff = choose_threshold(curve, rule)
+    return Threshold(**rule.model_dump(), pd=cutoff.threshold, expected=cutoff)
+
+
+def _latest(store: Store, name: str, condition: sa.ColumnElement[bool], otherwise: str) -> Release:
+    query = sa.select(releases).where(releases.c.model == name, condition).order_by(releases.c.release.desc())
+    with store.read() as connection:
+        row = connection.execute(query.limit(1)).first()
+    if row is None:
+        raise NotFound("release_not_found", f"The model {training.get_model(store, name).name!r} {otherwise}.")
+    return from_row(Release, row)
+
+
+def _go_live(
+    store: Store,
+    actor: Actor,
+    name: str,
+    version: int,
+    policy: Policy,
+    note: str | None,
+    warnings: tuple[Notice, ...],
+    rollback_of: int | None = None,
+) -> Release:
+    with store.write() as connection:
+        # Updating the model's row locks it, so releases are numbered and timed in the same order.
+        switch = models.update().where(models.c.name == name)
+        switch = switch.values(live_version=version, live_release=sa.func.coalesce(models.c.live_release, 0) + 1)
+        release = Release(
+            model=name,
+            release=connection.execute(switch.returning(models.c.live_release)).scalar_one(),
+            version=version,
+            policy=policy,
+            rollback_of=rollback_of,
+            note=note,
+            warnings=warnings,
+            created_at=now(),
+            created_by=actor.name,
+        )
+        connection.execute(releases.insert().values(release.model_dump()))
+        audit.record(
+            connection,
+            actor,
+            "release.created",
+            name,
+            release=release.release,
+            version=version,
+            rollback_of=rollback_of,
+        )
+    return release

@@ -1,0 +1,14 @@
+"""Every table of the store, for Alembic to compare with the migrations."""
+
+from creditgate.audit import tables as audit
+from creditgate.core import blobs
+from creditgate.core.store import metadata
+from creditgate.datasets import tables as datasets
+from creditgate.decisions import tables as decisions
+from creditgate.jobs import tables as jobs
+from creditgate.keys import tables as keys
+from creditgate.releases import tables as releases
+from creditgate.scorings import tables as scorings
+from creditgate.training import tables as training
+
+__all__ = ["audit", "blobs", "datasets", "decisions", "jobs", "keys", "metadata", "releases", "scorings", "training"]

@@ -1,0 +1,1 @@
+"""Scoring a whole stored dataset, without logging decisions."""

@@ -1,0 +1,10 @@
+import sqlalchemy as sa
+
+from creditgate.core.store import metadata
+
+scorings = sa.Table(
+    "scorings",
+    metadata,
+    sa.Column("id", sa.ForeignKey("jobs.id"), primary_key=True),
+    sa.Column("blob_id", sa.Text, nullable=False),
+)

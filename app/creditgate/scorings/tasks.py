@@ -1,0 +1,98 @@
+"""The scoring job. It works through the dataset in parts, so memory does not grow with it."""
+
+from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from creditgate.core import blobs
+from creditgate.core.actors import Actor
+from creditgate.datasets import service as datasets
+from creditgate.datasets.tasks import scan
+from creditgate.decisions.decider import Decider
+from creditgate.jobs.lease import Lease
+from creditgate.scorings.tables import scorings
+from creditgate.training import service as training
+from creditgate_models.base import Floats, Mask, RowError
+from creditgate_models.scorer import Scorer
+
+_ROWS_PER_PART = 100_000
+_REASONS_WITHOUT_RELEASE = 4
+
+
+def score_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
+    store, name = lease.store, job["model"]
+    decider = None if job["release"] is None else Decider.load(store, name, job["release"])
+    scorer = decider.scorer if decider else Scorer(training.load_model(store, name, job["version"]))
+    rows = datasets.get_dataset(store, job["dataset_id"]).rows
+    verdicts, total_pd, unseen, parts = Counter[str](), 0.0, 0, []
+    with scan(store, job["dataset_id"]) as book, TemporaryDirectory() as folder:
+        for start in range(0, rows, _ROWS_PER_PART):
+            lease.progress(0.9 * start / rows, "Scoring")
+            part = book.slice(start, _ROWS_PER_PART).collect()
+            scored = _score_part(part, start, scorer, decider)
+            verdicts.update(dict(scored["decision"].value_counts().rows()) if decider else {})
+            total_pd, unseen = total_pd + float(scored["pd"].sum()), unseen + scored["unseen"].count()
+            parts.append(Path(folder, f"{start}.parquet"))
+            _with_kept(scored, part, job["keep_columns"]).write_parquet(parts[-1])
+        whole = Path(folder, "whole.parquet")
+        pl.scan_parquet(parts).sink_parquet(whole)
+        with whole.open("rb") as file, blobs.staged(store, file) as blob_id, lease.publish() as (connection, result):
+            connection.execute(scorings.insert().values(id=lease.job_id, blob_id=blob_id))
+            result.update(
+                rows=rows,
+                mean_pd=total_pd / rows,
+                decisions=dict(verdicts) if decider else None,
+                rows_with_unseen_values=unseen,
+                file=f"/v1/admin/scorings/{lease.job_id}/file",
+            )
+
+
+def _score_part(part: pl.DataFrame, start: int, scorer: Scorer, decider: Decider | None) -> pl.DataFrame:
+    try:
+        bins, rows = scorer.locate(part)
+    except RowError as error:
+        raise error.shifted(start) from None
+    features, pds = scorer.model.features, scorer.pds(bins, rows)
+    is_unseen = [
+        pl.when(pl.Series(at == feature.size)).then(pl.lit(feature.name))
+        for feature, at in zip(features, bins, strict=True)
+    ]
+    scored = pl.DataFrame({"row": np.arange(rows) + start + 1, "pd": pds, "score": scorer.scores(pds)})
+    unseen = scored.with_columns(
+        unseen=pl.concat_str([pl.lit(None, pl.String), *is_unseen], separator="; ", ignore_nulls=True).replace("", None)
+    )["unseen"]
+    if decider is not None:
+        scored = scored.with_columns(_verdicts(decider, pds, unseen.is_not_null().to_numpy()))
+    most = decider.release.policy.max_reasons if decider else _REASONS_WITHOUT_RELEASE
+    return scored.with_columns(
+        *_reasons(scorer.impacts(bins, rows), [feature.reason[0] for feature in features], most), unseen
+    )
+
+
+def _verdicts(decider: Decider, pds: Floats, has_unseen: Mask) -> list[pl.Series]:
+    review = (pds >= decider.review_pd) | (has_unseen & decider.reviews_unseen)
+    verdicts = np.where(pds >= decider.decline_pd, 2, review.astype(int))
+    return [pl.Series("decision", ["accept", "review", "decline"]).gather(verdicts), pl.Series("flagged", verdicts > 0)]
+
+
+def _reasons(impacts: Floats, codes: list[str], most: int) -> list[pl.Series]:
+    worst = np.argsort(-impacts, axis=1, kind="stable")[:, :most]
+    worst[np.take_along_axis(impacts, worst, axis=1) <= 0] = len(codes)
+    return [
+        pl.Series(f"reason_{rank}", [*codes, None], dtype=pl.String).gather(at) for rank, at in enumerate(worst.T, 1)
+    ]
+
+
+def _with_kept(scored: pl.DataFrame, part: pl.DataFrame, keep: list[str]) -> pl.DataFrame:
+    """Put the kept input columns after the row number, renaming any whose name the result uses."""
+    kept = []
+    for name in keep:
+        alias = name
+        while alias in scored.columns or (alias != name and alias in keep):
+            alias = f"input_{alias}"
+        kept.append(part[name].alias(alias))
+    return pl.DataFrame([scored["row"], *kept, *scored.drop("row")])

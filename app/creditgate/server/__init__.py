@@ -1,0 +1,1 @@
+"""The HTTP application: the capabilities put together."""

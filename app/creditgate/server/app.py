@@ -1,0 +1,91 @@
+"""Builds the application. It expects a store that has been migrated."""
+
+import asyncio
+import gc
+import importlib.metadata
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp
+
+from creditgate.audit import routes as audit
+from creditgate.core import logs, problems
+from creditgate.core.actors import Actor
+from creditgate.core.errors import InputError, Refusal
+from creditgate.core.mirror import Mirror
+from creditgate.core.settings import Settings
+from creditgate.core.store import Store
+from creditgate.datasets import routes as datasets
+from creditgate.decisions import routes as decisions
+from creditgate.decisions.desk import Desk
+from creditgate.health import routes as health
+from creditgate.jobs import routes as jobs
+from creditgate.keys import routes as keys
+from creditgate.keys.service import active_keys
+from creditgate.releases import routes as releases
+from creditgate.scorings import routes as scorings
+from creditgate.server import access, openapi
+from creditgate.server.gateway import Gateway
+from creditgate.training import routes as training
+
+_CAPABILITIES = (decisions, datasets, training, releases, scorings, jobs, keys, audit, health)
+
+
+def create_app() -> ASGIApp:
+    """The whole service, set up from the environment."""
+    settings = Settings()
+    logs.configure(settings.log_level)
+    return Gateway(create_api(settings), settings)
+
+
+def create_api(settings: Settings) -> FastAPI:
+    """The routes, without the gateway that guards them."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        store = Store(settings)
+        desk, known_keys = Desk(store), Mirror[str, Actor](lambda _: active_keys(store))
+        await asyncio.gather(desk.live.refresh(), known_keys.refresh())
+        followers = [asyncio.create_task(desk.live.follow()), asyncio.create_task(known_keys.follow())]
+        gc.collect()
+        gc.freeze()  # Collections then skip all that start-up made, which shortens their pauses.
+        yield {"store": store, "desk": desk, "keys": known_keys}
+        for follower in followers:
+            follower.cancel()
+        await desk.log.close()
+        store.close()
+
+    async def refuse(_: Request, error: Exception) -> Response:
+        return problems.respond(error)
+
+    api = FastAPIOffline(
+        title="Creditgate",
+        version=importlib.metadata.version("creditgate"),
+        description=openapi.DESCRIPTION,
+        openapi_tags=openapi.TAGS,
+        lifespan=lifespan,
+        redoc_url=None,
+        static_url=access.ASSETS,
+        redirect_slashes=False,
+        swagger_ui_parameters={"tryItOutEnabled": True, "defaultModelsExpandDepth": 0, "validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+        # Telemetry could carry an applicant's data out in a validation error.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+        exception_handlers=dict.fromkeys((Refusal, InputError, RequestValidationError, HTTPException), refuse)
+        | {Exception: _leave_to_gateway},
+    )
+    for capability in _CAPABILITIES:
+        api.include_router(capability.router)
+    api.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False, name="home")
+    openapi.complete(api.openapi())
+    return api
+
+
+async def _leave_to_gateway(_: Request, error: Exception) -> Response:
+    raise error

@@ -1,0 +1,51 @@
+"""The OpenAPI document's own text, and what the gateway adds to every route: keys and errors."""
+
+from typing import Any, get_args
+
+from creditgate.core.actors import Role
+from creditgate.core.problems import MEDIA_TYPE, Problem
+from creditgate.server import access
+
+DESCRIPTION = """\
+Credit acceptance scoring: from a file of past loans to logged, explained decisions.
+
+**To try it,** press *Authorize* and enter an admin key. Then run these examples as they stand:
+upload a dataset, train, create a release, create a decision.
+
+Probabilities are fractions. Errors are `application/problem+json`, with a stable `code`.
+"""
+
+TAGS = [
+    {"name": "Datasets", "description": "Upload past loans."},
+    {"name": "Training", "description": "Fit a model, and check every number behind it."},
+    {"name": "Releases", "description": "Choose thresholds, go live, roll back."},
+    {"name": "Decisions", "description": "What a loan origination system calls."},
+    {"name": "Scoring a book", "description": "Score a stored dataset, without logging decisions."},
+    {"name": "Jobs", "description": "Follow or cancel long work."},
+    {"name": "Keys and audit", "description": "Who may do what, and who did."},
+    {"name": "Health", "description": "For load balancers and monitoring."},
+]
+
+
+def complete(document: dict[str, Any]) -> None:
+    components = document["components"]
+    components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    components["schemas"]["Problem"] = Problem.model_json_schema(mode="serialization")
+    for unused in ("HTTPValidationError", "ValidationError"):
+        components["schemas"].pop(unused, None)
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    for path, operations in document["paths"].items():
+        for method, operation in operations.items():
+            operation["responses"].pop("422", None)
+            operation["responses"]["4XX"] = {
+                "description": "Refused. `detail` says what to change.",
+                "content": content,
+            }
+            operation["responses"]["503"] = {
+                "description": "Try again after `Retry-After` seconds.",
+                "content": content,
+            }
+            if not access.is_open(path, public_metrics=False):
+                roles = [role for role in get_args(Role) if access.allows(role, method.upper(), path)]
+                operation["security"] = [{"key": []}]
+                operation["description"] = f"{operation.get('description', '')}\n\nRoles: {', '.join(roles)}.".strip()

@@ -1,0 +1,90 @@
+from datetime import datetime
+from typing import Self
+
+from pydantic import ConfigDict, model_validator
+
+from creditgate.datasets.example import EXAMPLE_ID
+from creditgate_models.base import Record
+from creditgate_models.model import Kind
+from creditgate_models.report import TrainingReport
+from creditgate_models.settings import TrainingSettings, Validation
+from creditgate_models.thresholds import Cutoff
+
+
+class StoredValidation(Validation):
+    dataset_id: str | None = None
+    """`dataset`: the stored dataset to validate on."""
+
+    @model_validator(mode="after")
+    def _dataset_suits_method(self) -> Self:
+        if (self.dataset_id is None) == (self.method == "dataset"):
+            raise ValueError("dataset_id is needed by the method dataset, and by no other")
+        return self
+
+
+class VersionSettings(TrainingSettings):
+    validation: StoredValidation = StoredValidation()
+
+
+class TrainRequest(VersionSettings):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "dataset_id": EXAMPLE_ID,
+                    "target": "defaulted",
+                    "features": {
+                        "loan_to_value": {
+                            "shape": "rising",
+                            "reason_code": "LTV",
+                            "reason_text": "The loan is large for the property",
+                        }
+                    },
+                }
+            ]
+        }
+    )
+
+    dataset_id: str
+
+
+class RetrainRequest(Record):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"dataset_id": EXAMPLE_ID}]})
+
+    dataset_id: str
+
+
+class ModelSummary(Record):
+    name: str
+    latest_version: int
+    live_version: int | None
+    live_release: int | None
+    created_at: datetime
+
+
+class VersionSummary(Record):
+    model: str
+    version: int
+    kind: Kind
+    validation_gini: float | None
+    model_hash: str
+    """SHA-256 of the model's JSON. The same data and settings give the same hash."""
+    dataset_id: str
+    data_hash: str
+    created_at: datetime
+    created_by: str
+
+
+class Version(TrainingReport, VersionSummary):
+    settings: VersionSettings
+    """Complete, with the defaults and the seed."""
+    software: dict[str, str]
+    """The versions of Creditgate and its numerical libraries that trained it."""
+
+
+class CutoffTable(Record):
+    """On held-out PDs."""
+
+    max_f1: Cutoff
+    """Where the default review threshold falls."""
+    cutoffs: tuple[Cutoff, ...]

@@ -1,0 +1,119 @@
+import io
+import re
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from creditgate.core import blobs
+from creditgate.core.actors import Actor
+from creditgate.core.errors import InputError, NotFound
+from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
+from creditgate.core.store import Store
+from creditgate.datasets import service as datasets
+from creditgate.datasets.schemas import Dataset
+from creditgate.jobs import service as jobs
+from creditgate.jobs.schemas import Job
+from creditgate.training.schemas import CutoffTable, ModelSummary, TrainRequest, Version, VersionSummary
+from creditgate.training.tables import models, versions
+from creditgate_models.columns import find_column
+from creditgate_models.loans import outcome_meanings
+from creditgate_models.metrics import Curve
+from creditgate_models.model import Model
+from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff_table
+from creditgate_models.values import fold
+
+MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
+
+
+def request_training(store: Store, actor: Actor, name: str, request: TrainRequest) -> Job:
+    """Queue a training job, after the checks that need only the dataset's profile."""
+    if not re.fullmatch(MODEL_NAME, name):
+        raise InputError(
+            "invalid_name", "A model's name has up to 64 letters, digits, dots, hyphens and underscores.", "name"
+        )
+    dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
+    request = request.resolved(dataset.column_names)
+    _check_target(dataset, request)
+    if request.validation.dataset_id is not None:
+        other = datasets.get_dataset(store, request.validation.dataset_id, "validation.dataset_id")
+        find_column(other.column_names, request.target, "validation.dataset_id")
+        if other.content_hash == dataset.content_hash:
+            raise InputError(
+                "invalid_validation", "Validate on other loans than those trained on.", "validation.dataset_id"
+            )
+    return jobs.submit(store, actor, "training", name, {"model": name, **request.model_dump(mode="json")})
+
+
+def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -> Job:
+    """Train again with the settings of the live version, or else the latest."""
+    model = get_model(store, name)
+    settings = get_version(store, name, model.live_version or model.latest_version).settings
+    present = {fold(column) for column in datasets.get_dataset(store, dataset_id, "dataset_id").column_names}
+    exclude = [column for column in settings.exclude if fold(column) in present]
+    request = TrainRequest.model_validate(settings.model_dump() | {"dataset_id": dataset_id, "exclude": exclude})
+    return request_training(store, actor, name, request)
+
+
+def _check_target(dataset: Dataset, request: TrainRequest) -> None:
+    target = dataset.columns[dataset.column_names.index(request.target)]
+    if len(target.most_common) == target.distinct:
+        outcome_meanings({entry.value: entry.count for entry in target.most_common}, request.default_value, "target")
+
+
+def get_model(store: Store, name: str) -> ModelSummary:
+    with store.read() as connection:
+        row = connection.execute(sa.select(models).where(models.c.name == name)).first()
+    if row is None:
+        raise NotFound(
+            "model_not_found", f"There is no model {name[:80]!r}. Train it first, and wait for the job to succeed."
+        )
+    return from_row(ModelSummary, row)
+
+
+def list_models(store: Store, page: PageRequest) -> Page[ModelSummary]:
+    return read_page(store, ModelSummary, sa.select(models), models.c.name, page)
+
+
+def list_versions(store: Store, name: str, page: PageRequest) -> Page[VersionSummary]:
+    query = fields_of(VersionSummary, versions).where(versions.c.model == get_model(store, name).name)
+    return read_page(store, VersionSummary, query, versions.c.version, page)
+
+
+def get_version(store: Store, name: str, version: int) -> Version:
+    row = _version(store, name, version, fields_of(Version, versions).add_columns(versions.c.report))._asdict()
+    return Version.model_validate(row.pop("report") | row)
+
+
+def load_model(store: Store, name: str, version: int) -> Model:
+    return Model.model_validate_json(_version(store, name, version, sa.select(versions.c.model_json))[0])
+
+
+def predictions_blob(store: Store, name: str, version: int) -> str:
+    return str(_version(store, name, version, sa.select(versions.c.predictions_blob_id))[0])
+
+
+def load_curve(store: Store, name: str, version: int) -> Curve:
+    """The version's held-out PDs."""
+    blob_id = _version(store, name, version, sa.select(versions.c.curve_blob_id))[0]
+    with np.load(io.BytesIO(b"".join(blobs.parts(store, blob_id))), allow_pickle=False) as arrays:
+        return Curve(*(arrays[field.name] for field in fields(Curve)))
+
+
+def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:
+    curve = load_curve(store, name, version)
+    return CutoffTable(
+        max_f1=choose_threshold(curve, ThresholdRule(rule="max_f1")), cutoffs=tuple(cutoff_table(curve, rows))
+    )
+
+
+def _version(store: Store, name: str, version: int, query: sa.Select[*tuple[Any, ...]]) -> sa.Row[*tuple[Any, ...]]:
+    with store.read() as connection:
+        row = connection.execute(query.where(versions.c.model == name, versions.c.version == version)).first()
+    if row is None:
+        latest = get_model(store, name).latest_version
+        raise NotFound(
+            "version_not_found", f"The model {name!r} has no version {version}. Its latest is {latest}.", "version"
+        )
+    return row

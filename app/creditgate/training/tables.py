@@ -1,0 +1,34 @@
+import sqlalchemy as sa
+
+from creditgate.core.store import Timestamp, metadata
+
+models = sa.Table(
+    "models",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("latest_version", sa.Integer, nullable=False),
+    sa.Column("live_version", sa.Integer),
+    sa.Column("live_release", sa.Integer),
+    sa.Column("created_at", Timestamp, nullable=False),
+)
+
+versions = sa.Table(
+    "versions",
+    metadata,
+    sa.Column("model", sa.ForeignKey("models.name"), primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("validation_gini", sa.Double),
+    sa.Column("model_hash", sa.Text, nullable=False),
+    sa.Column("dataset_id", sa.ForeignKey("datasets.id")),
+    sa.Column("validation_dataset_id", sa.ForeignKey("datasets.id")),
+    sa.Column("data_hash", sa.Text),
+    sa.Column("settings", sa.JSON(none_as_null=True)),
+    sa.Column("software", sa.JSON, nullable=False),
+    sa.Column("report", sa.JSON, nullable=False),
+    sa.Column("model_json", sa.Text, nullable=False),
+    sa.Column("curve_blob_id", sa.Text),
+    sa.Column("predictions_blob_id", sa.Text),
+    sa.Column("created_at", Timestamp, nullable=False),
+    sa.Column("created_by", sa.Text, nullable=False),
+)

@@ -1,0 +1,78 @@
+import json
+import re
+
+import pytest
+
+from tests.support.server import ADMIN_KEY, bearer, expect, problem, wait_for
+
+OPEN = {"GET /health/live", "GET /health/ready"}
+READING = {"GET /v1/decisions/{decision_id}", "GET /v1/models/{name}/schema", "GET /metrics"}
+DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}
+
+
+@pytest.mark.parametrize(
+    ("role", "allowed"), [(None, OPEN), ("reviewer", OPEN | READING), ("scorer", OPEN | READING | DECIDING)]
+)
+def test_each_role_reaches_its_routes_and_no_other(api, role, allowed):
+    headers = bearer(api.new_key(role)["key"]) if role else {"Authorization": ""}
+    reached = set()
+    for path, operations in api.read("/openapi.json")["paths"].items():
+        for method in map(str.upper, operations):
+            status = api.request(method, re.sub(r"\{\w+\}", "1", path), headers=headers).status_code
+            if status != (403 if role else 401):
+                reached.add(f"{method} {path}")
+    assert reached == allowed
+
+
+def test_a_key_is_stored_hashed_and_can_be_revoked(api):
+    key = api.new_key("admin")
+    expect(api.get("/v1/admin/keys", headers=bearer(key["key"])), 200)
+    assert key["key"] not in str(api.sql("SELECT * FROM api_keys")) + api.get("/v1/admin/keys").text
+    assert expect(api.delete(f"/v1/admin/keys/{key['id']}"), 200)["revoked_at"]
+    response = api.get("/v1/admin/keys", headers=bearer(key["key"]))
+    problem(response, 401, "invalid_key")
+    assert response.headers["WWW-Authenticate"] == "Bearer"
+
+
+def test_admin_actions_are_recorded_with_who_did_them(api, version):
+    key = api.new_key("admin", "Data team")
+    dataset = expect(api.post("/v1/admin/datasets", content=b"audited,b\n1,2\n", headers=bearer(key["key"])), 201)
+    (event,) = api.read("/v1/admin/audit-events", subject=dataset["id"])["items"]
+    assert (event["action"], event["actor"], event["key_id"]) == ("dataset.created", "Data team", key["id"])
+    actions = [event["action"] for event in api.read("/v1/admin/audit-events", subject="live")["items"]]
+    assert actions[-3:] == ["release.created", "version.created", "training.requested"]
+
+
+def test_logs_are_json_with_request_ids_and_hold_no_applicant_data_or_key(api, version, safe):
+    api.decide("live", safe | {"name": "SECRET-1"}, application_id="SECRET-2")
+    api.post("/v1/models/live/decisions", json={"features": safe | {"up": "SECRET-3"}})
+    api.get("/v1/decisions/SECRET-4", params={"q": "SECRET-5"}, headers=bearer("SECRET-6"))
+    response = api.get("/v1/decisions/SECRET-7", headers={"X-Request-ID": "trace-42"})
+    assert problem(response, 404, "decision_not_found")["request_id"] == response.headers["X-Request-ID"] == "trace-42"
+    text = wait_for(lambda: "trace-42" in (text := api.log.read_text()) and text)
+    entry = next(entry for entry in map(json.loads, text.splitlines()) if entry.get("request_id") == "trace-42")
+    assert (entry["route"], entry["status"], entry["caller"]) == ("/v1/decisions/{decision_id}", 404, "env:admin")
+    assert "SECRET" not in text
+    assert ADMIN_KEY not in text
+
+
+def test_metrics_count_decisions(api, version, safe):
+    def accepted():
+        return float(
+            re.search(r'creditgate_decisions_total\{decision="accept",model="live"\} (\S+)', api.get("/metrics").text)[
+                1
+            ]
+        )
+
+    api.decide("live", safe)
+    before = accepted()
+    api.decide("live", safe)
+    assert accepted() == before + 1
+
+
+def test_errors_outside_any_route_are_problems_too(api):
+    problem(api.get("/v1/nothing"), 404, "not_found")
+    problem(api.put("/v1/admin/keys"), 405, "method_not_allowed")
+    problem(api.get("/v1/admin/jobs/a%00"), 400, "invalid_text")
+    problem(api.get(f"/v1/admin/models/live/versions/{2**70}"), 422, "invalid_request")
+    problem(api.get("/v1/admin/audit-events", params={"cursor": "x"}), 422, "invalid_cursor")

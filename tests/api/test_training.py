@@ -1,0 +1,83 @@
+import io
+
+import polars as pl
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from tests.support.data import PUBLIC_BOOKS, public_file, random_book, three_groups
+from tests.support.server import expect, problem
+
+MODELS = "/v1/admin/models"
+
+
+def test_a_validator_can_rebuild_the_figures_of_a_version(api, book, dataset, version):
+    held_out = pl.read_csv(io.BytesIO(api.get(f"{MODELS}/live/versions/1/predictions").content))
+    assert held_out["defaulted"].to_list() == book["defaulted"].to_list()
+    assert version["metrics"]["validation"]["gini"] == pytest.approx(
+        2 * roc_auc_score(held_out["defaulted"], held_out["pd"]) - 1
+    )
+    assert version["data_hash"] == api.read(f"/v1/admin/datasets/{dataset}")["content_hash"]
+    assert version["settings"]["seed"] == 0
+    for row in next(feature for feature in version["features"] if feature["name"] == "bowl")["bins"]:
+        lower, upper = (
+            default if edge is None else edge for edge, default in ((row["lower"], -99), (row["upper"], 99))
+        )
+        inside = book.filter(pl.col("bowl").is_between(lower, upper, closed="left"))
+        assert (len(inside), inside["defaulted"].sum()) == (row["count"], row["defaults"])
+    for cutoff in api.read(f"{MODELS}/live/versions/1/cutoffs", rows=5)["cutoffs"]:
+        assert cutoff["true_positives"] == held_out.filter(pl.col("pd") >= cutoff["threshold"])["defaulted"].sum()
+
+
+def test_retraining_takes_the_live_settings_and_repeats_the_model(api, dataset):
+    other = api.upload(random_book(2, 500))
+    first = api.train(
+        "again", dataset, kind="logistic", exclude=["noise"], validation={"method": "dataset", "dataset_id": other}
+    )
+    api.train("again", dataset, kind="logistic", exclude=["up"])
+    api.release("again", version=1)
+    assert api.run(f"{MODELS}/again/retrain", dataset_id=dataset)["version"] == 3
+    third = api.read(f"{MODELS}/again/versions/3")
+    assert (third["settings"], third["model_hash"]) == (first["settings"], first["model_hash"])
+    assert third["metrics"]["validation"]["loans"] == 500
+    assert api.read(f"{MODELS}/again")["live_version"] == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "code", "field"),
+    [
+        ({"dataset_id": "nothing"}, 404, "dataset_not_found", "dataset_id"),
+        ({"target": "bad"}, 422, "unknown_column", "target"),
+        ({"target": "kind"}, 422, "ambiguous_target", "default_value"),
+        ({"exclude": ["nose"]}, 422, "unknown_column", "exclude"),
+        ({"excluded": ["noise"]}, 422, "unknown_option", "excluded"),
+        ({"features": {"up": {"edges": [2, 1]}}}, 422, "invalid_request", "features.up"),
+        ({"validation": {"method": "dataset"}}, 422, "invalid_request", "validation"),
+    ],
+)
+def test_a_bad_request_is_refused_before_it_is_queued(api, dataset, change, status, code, field):
+    response = api.post(f"{MODELS}/refused/train", json={"dataset_id": dataset, "target": "defaulted", **change})
+    assert problem(response, status, code)["field"] == field
+
+
+def test_a_failed_job_says_why_and_leaves_no_model(api):
+    dataset = api.upload(three_groups().filter(defaulted=0))
+    job = api.ended(api.submit(f"{MODELS}/failed/train", dataset_id=dataset, target="defaulted"))
+    assert (job["status"], job["error"]["code"], job["result"]) == ("failed", "one_class", None)
+    problem(api.get(f"{MODELS}/failed"), 404, "model_not_found")
+    problem(api.post(f"/v1/admin/jobs/{job['id']}/cancel"), 409, "job_ended")
+
+
+@pytest.mark.parametrize("name", PUBLIC_BOOKS)
+def test_public_files_go_from_upload_to_decisions_unedited(api, name):
+    target, default, unused = PUBLIC_BOOKS[name]
+    path = public_file(f"{name}.csv")
+    trained = api.train(name, api.upload(path.read_bytes()), target, default_value=default)
+    api.release(name)
+    rows = pl.read_csv(path, infer_schema=False).head(1000).to_dicts()  # Every value as text, as it stands in the file.
+    answer = expect(
+        api.post(f"/v1/models/{name}/decisions/batch", json={"applications": [{"features": row} for row in rows]}), 201
+    )
+    defaulted = [row[target] == str(default) for row in rows]
+    assert roc_auc_score(defaulted, [decision["pd"] for decision in answer["decisions"]]) > 0.65
+    assert not any(decision["warnings"] for decision in answer["decisions"])
+    assert not set(unused) & {feature["name"] for feature in trained["features"]}
