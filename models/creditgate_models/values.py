@@ -18,7 +18,7 @@ _PLAIN_DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,14})\.[0-9]+")
 
 def fold(text: str) -> str:
     """Text without the differences that nobody means: case, stray spaces and Unicode form."""
-    return " ".join(unicodedata.normalize("NFC", text).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
 def format_number(number: float) -> str:
@@ -37,7 +37,7 @@ def as_number(value: object) -> float | None:
     (1.5, 1.0, None)
     """
     if isinstance(value, str):
-        text = value.strip().lower()
+        text = fold(value)
         if not text:
             return None
         value = float(text) if _NUMBER.fullmatch(text) else _TRUTH.get(text, text)

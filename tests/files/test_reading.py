@@ -77,6 +77,7 @@ FORMS = {
     "all quoted": TABLE.write_csv(quote_style="always"),
     "stray spaces": CLEAN.replace(",", " , "),
     "thousands and currency": CLEAN.replace("1200.5", '"€ 1,200.50"').replace("-3.25", "(3.25)"),
+    "full-width digits": CLEAN.replace("1200", "\uff11\uff12\uff10\uff10"),
     "percent": CLEAN.replace(",2.0,", ",200%,"),
     **{f"missing as {word}": TABLE.write_csv(null_value=word) for word in ("NA", "NULL", "#N/A", ".", "NaN")},
     "title": "Loan book\nExported on 1 May\n\n" + CLEAN,

@@ -1,6 +1,7 @@
 """The list of commands, and how their errors reach the terminal."""
 
 import importlib.metadata
+import io
 import sys
 from typing import Annotated
 
@@ -42,6 +43,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack the characters of a user's data.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, Refusal) as error:

@@ -40,7 +40,8 @@ def find_encoding(path: Path, reading: Reading) -> str:
             if high_bytes.count(0) > 0.7 * len(high_bytes):
                 return encoding
         raise unreadable(
-            "This is not a table. Send CSV, Excel, Parquet or JSON Lines, packed by gzip or zip if you like."
+            "The file holds NUL bytes, so it is damaged or not a table. "
+            "Send CSV, Excel, Parquet or JSON Lines, packed by gzip or zip if you like."
         )
     foreign = _first_block_beyond_utf8(path)
     return "utf-8" if foreign is None else _code_page(foreign, reading)

@@ -23,8 +23,9 @@ class NumberColumn(Twofold):
         if values.str.contains(_CODE).any() or not values.head(1000).str.contains(r"\d").any():
             return None
         text = (
-            values.str.replace_all(_CURRENCY, "")
-            .str.replace_all(r"[\u{a0}\u{202f}\u{2009}'’]", " ")
+            values.str.normalize("NFKC")
+            .str.replace_all(_CURRENCY, "")
+            .str.replace_all(r"['’]", " ")
             .str.replace_all("−", "-")
             .str.strip_chars()
             .str.replace(r"^\((.*)\)$|^([\d.,]+)-$", "-${1}${2}")
