@@ -36,6 +36,11 @@ def test_the_tutorial_runs_as_written(tmp_path):
     assert (tmp_path / "scored.csv").read_text().count("\n") == 40_001
 
 
+def test_the_study_runs_as_written(tmp_path):
+    output = run_page(ROOT / "docs" / "study.md", tmp_path)
+    assert all(line in output for line in ("default within the horizon", "Ranking by stepwise", "highest test Gini"))
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_run_and_print(page, capsys):
     exec("".join(blocks(page, "python")), {})

@@ -9,14 +9,19 @@ import threading
 import joblib
 import orjson
 
-from creditgate.core import logs, problems
+from creditgate.core import logs
 from creditgate.core.offload import yield_to_serving
 from creditgate.core.settings import Settings
 from creditgate.core.store import UNREACHABLE, Store
 from creditgate.jobs.lease import Lease, LeaseLost
 from creditgate.jobs.worker import TRY_AGAIN
 
-TASKS = {"training": "creditgate.training.tasks:train_version", "scoring": "creditgate.scorings.tasks:score_dataset"}
+TASKS = {
+    "training": "creditgate.training.tasks:train_version",
+    "ranking": "creditgate.studies.tasks:rank",
+    "comparison": "creditgate.studies.tasks:run_comparison",
+    "scoring": "creditgate.scorings.tasks:score_dataset",
+}
 
 
 def main() -> int:
@@ -36,6 +41,8 @@ def main() -> int:
     except UNREACHABLE:
         return TRY_AGAIN
     except Exception as error:
+        from creditgate.core import problems  # Deferred: only a failed job pays for loading the web framework.
+
         lease.fail(problems.explain(error)[1])
     return 0
 

@@ -21,6 +21,11 @@ def no_progress(share: float, stage: str) -> None:
     """The progress callback of a caller that does not watch."""
 
 
+def part_of(progress: Progress, start: float, share: float, prefix: str = "") -> Progress:
+    """The progress callback of one part of a larger piece of work."""
+    return lambda done, stage: progress(start + share * done, prefix + stage)
+
+
 class Record(BaseModel):
     """An immutable, named value that is valid JSON and refuses unknown fields."""
 

@@ -4,6 +4,7 @@ The values come from the stored model and the counts from the scorer's own binni
 tables cannot disagree with a served PD.
 """
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from creditgate_models.base import Floats, Ints, Record
 from creditgate_models.evidence import information_values, weight_of_evidence
 from creditgate_models.features import Feature, NumericFeature, Shape
 from creditgate_models.loans import Loans
-from creditgate_models.model import Model, Table
+from creditgate_models.model import Model, Step, Table
 from creditgate_models.scorer import Scorer
 
 
@@ -56,6 +57,20 @@ class PairTable(Record):
     rows: tuple[str, ...]
     columns: tuple[str, ...]
     points: tuple[tuple[float, ...], ...]
+
+
+class Lattice(Record):
+    """An isotonic model: the intercept, plus the height of each step whose corner the applicant reaches."""
+
+    features: tuple[str, ...]
+    levels: tuple[tuple[str, ...], ...]
+    """Each feature's bins, from the safest to the riskiest. Corners count these from 0."""
+    cells: int
+    intercept: float
+    steps: tuple[Step, ...]
+    log_odds_shift: float
+    """Undoes class weights, after the sum is clipped to [0, 1]."""
+    pd_range: tuple[float, float]
 
 
 def feature_tables(scorer: Scorer, loans: Loans, bins: list[Ints]) -> tuple[FeatureTable, ...]:
@@ -107,6 +122,22 @@ def pair_tables(model: Model) -> tuple[PairTable, ...]:
             points=(-model.scaling.factor * table.cells(model.sizes(table))).tolist(),
         )
         for table in pairs
+    )
+
+
+def lattice_of(model: Model) -> Lattice | None:
+    if model.kind != "isotonic" or not model.tables:
+        return None
+    table = model.tables[0]
+    levels = tuple(level_labels(model, table, axis) for axis in range(len(table.features)))
+    return Lattice(
+        features=table.features,
+        levels=levels,
+        cells=math.prod(map(len, levels)),
+        intercept=model.intercept,
+        steps=table.steps or (),
+        log_odds_shift=model.log_odds_shift,
+        pd_range=model.pd_range,
     )
 
 

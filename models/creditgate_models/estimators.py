@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from creditgate_models.base import Floats, InputError
-from creditgate_models.bin_tables import feature_tables, pair_tables
+from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.columns import as_columns, find_column
 from creditgate_models.fitting.fit import fit
 from creditgate_models.fitting.screening import screen
@@ -36,7 +36,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         The stored form that the service scores with.
     features_, pairs_ : tuple
         Bin tables, with counts, weights of evidence and points.
-    coefficients_, left_out_, warnings_ : tuple
+    coefficients_, lattice_, selection_, left_out_, warnings_
         As in a version's report.
     """
 
@@ -48,6 +48,13 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Fit the model. A weight counts as that many copies of its row."""
         loans = self._loans(X, y, sample_weight)
         given = {name: value for name, value in self.get_params().items() if value is not None}
+        if given.get("selection") == "auto":
+            given["selection"] = {}
+        if isinstance(by_class := given.get("class_weight"), Mapping):
+            good, bad = (
+                by_class.get(self.classes_[at], 1) for at in (1 - self._default_position, self._default_position)
+            )
+            given["class_weight"] = bad / good
         options = FitOptions.model_validate(
             {"kind": self.kind} | {n: given[n] for n in given.keys() & FitOptions.model_fields}
         )
@@ -59,6 +66,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.model_ = result.model
         self.features_ = feature_tables(scorer, loans, scorer.locate(loans.columns)[0])
         self.pairs_ = pair_tables(result.model)
+        self.lattice_ = lattice_of(result.model)
+        self.selection_ = result.selection
         self.coefficients_ = result.coefficients
         self.left_out_ = (*left_out, *result.left_out)
         self.warnings_ = (*left_out, *doubts, *result.warnings)
@@ -156,6 +165,7 @@ class ScorecardClassifier(_Classifier):
         shape: str = "auto",
         max_bins: int | None = None,
         max_pairs: int | None = None,
+        selection: Settings | None = None,
         scaling: Settings | None = None,
         default_value: object = None,
         screen: bool = True,
@@ -165,6 +175,7 @@ class ScorecardClassifier(_Classifier):
         self.shape = shape
         self.max_bins = max_bins
         self.max_pairs = max_pairs
+        self.selection = selection
         self.scaling = scaling
         self.default_value = default_value
         self.screen = screen
@@ -184,6 +195,7 @@ class WoeLogisticClassifier(_Classifier):
         max_bins: int | None = None,
         min_bin_share: float | None = None,
         min_bin_defaults: float | None = None,
+        selection: Settings | None = None,
         scaling: Settings | None = None,
         default_value: object = None,
         screen: bool = True,
@@ -194,6 +206,41 @@ class WoeLogisticClassifier(_Classifier):
         self.max_bins = max_bins
         self.min_bin_share = min_bin_share
         self.min_bin_defaults = min_bin_defaults
+        self.selection = selection
+        self.scaling = scaling
+        self.default_value = default_value
+        self.screen = screen
+
+
+class IsotonicClassifier(_Classifier):
+    """One entirely monotone table over a few features, with `lattice_`.
+
+    `selection="auto"` selects stepwise; None uses every column given.
+    """
+
+    kind = "isotonic"
+
+    def __init__(
+        self,
+        *,
+        features: Mapping[str, Settings] | None = None,
+        special_values: Sequence[float | str] = (),
+        max_bins: int | None = None,
+        min_bin_share: float | None = None,
+        min_bin_defaults: float | None = None,
+        class_weight: str | float | Mapping[Any, float] | None = None,
+        selection: Settings | str | None = "auto",
+        scaling: Settings | None = None,
+        default_value: object = None,
+        screen: bool = True,
+    ) -> None:
+        self.features = features
+        self.special_values = special_values
+        self.max_bins = max_bins
+        self.min_bin_share = min_bin_share
+        self.min_bin_defaults = min_bin_defaults
+        self.class_weight = class_weight
+        self.selection = selection
         self.scaling = scaling
         self.default_value = default_value
         self.screen = screen

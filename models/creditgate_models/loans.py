@@ -20,13 +20,17 @@ class Loans:
     """1 for a default, else 0."""
     weights: Floats
     """How many loans each row stands for; all positive."""
+    groups: Column | None = None
+    """Rows that share a value here are never divided between a fit and its test."""
 
     def __len__(self) -> int:
         return len(self.defaulted)
 
     def __getitem__(self, rows: Ints | Mask) -> "Loans":
         columns = {name: column[rows] for name, column in self.columns.items()}
-        return Loans(columns, self.defaulted[rows], self.weights[rows])
+        return Loans(
+            columns, self.defaulted[rows], self.weights[rows], None if self.groups is None else self.groups[rows]
+        )
 
     def only(self, names: list[str]) -> Self:
         return replace(self, columns={name: self.columns[name] for name in names})

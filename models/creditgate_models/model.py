@@ -98,6 +98,8 @@ class Model(Record):
     intercept: float
     features: tuple[Feature, ...]
     tables: tuple[Table, ...]
+    log_odds_shift: float = Field(default=0, ge=-50, le=50)
+    """Added to the PD's log-odds last of all. It undoes class weights."""
     scaling: Scaling = Scaling()
     pd_range: tuple[float, float] = (1e-6, 1 - 1e-6)
 
@@ -124,7 +126,11 @@ class Model(Record):
     @property
     def base_points(self) -> float | None:
         """The score before any table's points. Only a logit model is a sum of points."""
-        return self.scaling.offset - self.scaling.factor * self.intercept if self.link == "logit" else None
+        return (
+            self.scaling.offset - self.scaling.factor * (self.intercept + self.log_odds_shift)
+            if self.link == "logit"
+            else None
+        )
 
     def feature(self, name: str) -> Feature:
         return next(feature for feature in self.features if feature.name == name)

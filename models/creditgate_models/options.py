@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from creditgate_models.base import Record
-from creditgate_models.model import Scaling
+from creditgate_models.model import Kind, Scaling
 from creditgate_models.values import as_number, category_key
 
 ShapeRule = Literal["auto", "monotone", "rising", "falling", "peak", "valley", "free"]
@@ -53,10 +53,30 @@ class FeatureOptions(Record):
         return self.type == "numeric" or self.edges is not None or self.shape not in (None, "auto", "free")
 
 
+class Selection(Record):
+    """Rank the candidate features, and use the first few."""
+
+    method: Literal["mrmr", "stepwise"] = "stepwise"
+    count: int | None = Field(default=None, ge=1, le=100)
+    """How many to use. By default, the number with the best held-out Gini."""
+    max_count: int | None = Field(default=None, ge=1, le=100)
+    """The most to consider for that. By default 15, or 6 for an isotonic model."""
+    redundancy: Literal["mean", "squared"] = "mean"
+    """mRMR: divide the summed redundancy by the number of chosen features, or by its square."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.count and self.max_count:
+            raise ValueError("give count or max_count, not both")
+        if self.redundancy != "mean" and self.method != "mrmr":
+            raise ValueError("redundancy needs the method mrmr")
+        return self
+
+
 class FitOptions(Record):
     """Settings for a model of any kind."""
 
-    kind: Literal["scorecard", "logistic"] = "scorecard"
+    kind: Kind = "scorecard"
     features: dict[str, FeatureOptions] = Field(default_factory=dict)
     """Settings by feature name."""
     special_values: SpecialValues = ()
@@ -65,14 +85,19 @@ class FitOptions(Record):
     """For features without their own shape. `auto` is monotone, or in a scorecard one peak or valley
     where the data clearly ask for it."""
     max_bins: int | None = Field(default=None, ge=2, le=100)
-    """The most intervals of a numeric feature. By default 32 for a scorecard and 10 for a logistic model."""
+    """The most intervals of a numeric feature. By default 32 for a scorecard, 10 for a logistic model,
+    and from 10 down to 5 for an isotonic one as its features grow in number."""
     min_bin_share: float = Field(default=0.05, ge=0, le=0.5)
-    """Logistic: the least share of the loans in an interval or a group of categories."""
+    """Logistic and isotonic: the least share of the loans in an interval or a group of categories."""
     min_bin_defaults: float | None = Field(default=None, ge=0)
-    """Logistic: the fewest defaults in an interval or a group of categories. By default 5, or a
+    """Logistic and isotonic: the fewest defaults in an interval or a group of categories. By default 5, or a
     twentieth of all defaults if that is less, unless the bin is plainly safer than its neighbours."""
     max_pairs: int = Field(default=6, ge=0, le=50)
     """Scorecard: the most tables over two features. 0 gives a purely additive scorecard."""
+    class_weight: Literal["balanced"] | Annotated[float, Field(ge=1e-9, le=1e9)] | None = None
+    """Isotonic: how many times a default counts in the fit. PDs are scaled back afterwards."""
+    selection: Selection | None = None
+    """By default all features are used, except in an isotonic model without `include`, which selects stepwise."""
     scaling: Scaling = Scaling()
 
     def of(self, name: str) -> FeatureOptions:

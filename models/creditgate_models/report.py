@@ -1,10 +1,11 @@
 """What a training run says about its model."""
 
 from creditgate_models.base import Notice, Record
-from creditgate_models.bin_tables import FeatureTable, PairTable
-from creditgate_models.fitting.result import Coefficient
+from creditgate_models.bin_tables import FeatureTable, Lattice, PairTable
+from creditgate_models.fitting.result import Coefficient, SelectionStep
 from creditgate_models.metrics import Metrics
 from creditgate_models.model import Kind
+from creditgate_models.options import Selection
 
 OVERFIT_GAP = 0.10
 FEW_DEFAULTS = 100
@@ -26,10 +27,22 @@ class TrainingReport(Record):
     pairs: tuple[PairTable, ...]
     coefficients: tuple[Coefficient, ...] | None
     """For the logistic kind."""
+    lattice: Lattice | None = None
+    """For the isotonic kind."""
+    selection: tuple[SelectionStep, ...] | None = None
     left_out: tuple[Notice, ...]
     folds: int
     metrics: Performance
     converged: bool
+    warnings: tuple[Notice, ...]
+
+
+class Ranking(Record):
+    kind: Kind
+    """Of the models behind the Ginis."""
+    selection: Selection
+    selected: tuple[str, ...]
+    steps: tuple[SelectionStep, ...]
     warnings: tuple[Notice, ...]
 
 

@@ -7,7 +7,7 @@ feature's impact is the model's value minus its value with that feature moved to
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from creditgate_models.base import Floats, InputError, Ints, listing
 from creditgate_models.columns import Column, as_columns
 from creditgate_models.model import Model, Table
 from creditgate_models.values import fold
+
+Number = TypeVar("Number", float, Floats)
 
 _LARGEST_LOG_ODDS = 700.0
 
@@ -49,6 +51,7 @@ class Scorer:
         self._locators = [(feature.name, feature.locator()) for feature in model.features]
         self._tables = [self._unfold(table) for table in model.tables]
         self._offset, self._factor = model.scaling.offset, model.scaling.factor
+        self._odds_ratio = math.exp(model.log_odds_shift)
 
     def _unfold(self, table: Table) -> _Lookup:
         array = table.by_bin(self.model.sizes(table))
@@ -100,7 +103,9 @@ class Scorer:
             contributions.append(value)
             total += value
         if self.model.link == "logit":
-            total = 1 / (1 + math.exp(min(-total, _LARGEST_LOG_ODDS)))
+            total = 1 / (1 + math.exp(min(-total - self.model.log_odds_shift, _LARGEST_LOG_ODDS)))
+        elif self._odds_ratio != 1:
+            total = self._shifted(min(max(total, 0.0), 1.0))
         low, high = self.model.pd_range
         pd = low if total < low else high if total > high else total
         unseen = [at for at, size in enumerate(sizes) if bins[at] == size]
@@ -122,8 +127,13 @@ class Scorer:
         for table in self._tables:
             total += table.array.take(self._cells(table, bins))
         if self.model.link == "logit":
-            total = 1 / (1 + np.exp(np.minimum(-total, _LARGEST_LOG_ODDS)))
+            total = 1 / (1 + np.exp(np.minimum(-total - self.model.log_odds_shift, _LARGEST_LOG_ODDS)))
+        elif self._odds_ratio != 1:
+            total = self._shifted(total.clip(0, 1))
         return total.clip(*self.model.pd_range)
+
+    def _shifted(self, rate: Number) -> Number:
+        return self._odds_ratio * rate / (self._odds_ratio * rate + (1 - rate))
 
     def scores(self, pds: Floats) -> Floats:
         return self._offset + self._factor * np.log((1 - pds) / pds)

@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 
 from creditgate_models.base import InputError, Record
 from creditgate_models.columns import find_column
-from creditgate_models.options import FitOptions
+from creditgate_models.options import FitOptions, Selection
 
 TargetValue = bool | int | float | str
+TargetValues = TargetValue | tuple[TargetValue, ...]
 
 
 class Validation(Record):
@@ -40,7 +41,7 @@ class Validation(Record):
 class TrainingSettings(FitOptions):
     target: str
     """The column that says whether a loan defaulted. Rows where it is missing are left out."""
-    default_value: TargetValue | tuple[TargetValue, ...] | None = None
+    default_value: TargetValues | None = None
     """The target's value, or values, that mean default. Needed unless it is 0/1, true/false or good/bad."""
     exclude: tuple[str, ...] = ()
     """Columns not to use, such as those that are unknown at acceptance."""
@@ -73,6 +74,8 @@ class TrainingSettings(FitOptions):
                 ),
             }
         )
+        if self.kind == "isotonic" and self.include is None and self.selection is None:
+            settings = settings.model_copy(update={"selection": Selection()})
         if settings.target in (settings.weight_column, settings.validation.column):
             raise InputError("conflicting_columns", "The target cannot also weight or split the rows.", "target")
         return settings

@@ -36,6 +36,14 @@ def stratified_folds(defaulted: Floats, folds: int, seed: int, groups: Column | 
     return (np.argsort(_shuffled_by(strata, seed)) % folds)[member]
 
 
+def held_out_share(defaulted: Floats, share: float, seed: int, groups: Column | None = None) -> Mask:
+    """A random share of the rows, or of the groups, with its share of the defaults."""
+    member = np.arange(len(defaulted)) if groups is None else _group_numbers(groups)
+    place = np.argsort(_shuffled_by(np.bincount(member, defaulted) > 0, seed))
+    chosen: Mask = np.floor((place + 1) * share) > np.floor(place * share)
+    return chosen[member]
+
+
 def time_folds(column: Column, validation: Validation) -> Ints:
     """Fold 0 for the latest rows. Rows of one date or period stay together."""
     times, are_dates = _times(column, str(validation.column))
@@ -67,7 +75,7 @@ def spread_counts(loans: Loans, folds: int, seed: int) -> tuple[Ints, Floats, In
     return order[position], parts[position, fold], fold
 
 
-def _shuffled_by(strata: Ints | Floats, seed: int) -> Ints:
+def _shuffled_by(strata: Ints | Floats | Mask, seed: int) -> Ints:
     """Row numbers, stratum by stratum, in random order within each.
 
     numpy guarantees RandomState's stream, so a seed gives the same folds after any upgrade.
@@ -78,9 +86,9 @@ def _shuffled_by(strata: Ints | Floats, seed: int) -> Ints:
 
 def _group_numbers(column: Column) -> Ints:
     labels = as_labels(column)
-    keys = np.array([category_key(value) or "" for value in labels.values])[labels.codes]
-    _require_present(keys == "")
-    return np.unique(keys, return_inverse=True)[1]
+    keys, numbers = np.unique([category_key(value) or "" for value in labels.values], return_inverse=True)
+    _require_present((keys == "")[numbers[labels.codes]])
+    return np.unique(numbers[labels.codes], return_inverse=True)[1]
 
 
 def _times(column: Column, name: str) -> tuple[Floats, bool]:

@@ -14,6 +14,7 @@ NO_HISTORY = -999
 _GRADES = {"A": -0.9, "B": -0.4, "C": 0.1, "D": 0.7, "E": 1.3}
 _EMPLOYMENT = {"permanent": 0.0, "temporary": 0.5, "self-employed": 0.65, "retired": -0.2}
 _FIRST_MONTH = datetime.date(2017, 1, 1)
+_PANEL_MONTHS = 72
 
 
 def mortgage_book(loans: int = 40_000, seed: int = 0) -> pl.DataFrame:
@@ -75,3 +76,27 @@ def _applications(loans: int, rng: np.random.Generator) -> tuple[pl.DataFrame, F
         }
     )
     return book, special.expit(log_odds)
+
+
+def mortgage_panel(facilities: int = 30_000, seed: int = 0) -> pl.DataFrame:
+    """Month-end rows for mortgages granted over six years, each until it defaults, is repaid or is 30 months old.
+
+    `in_default` is the flag. `loss_amount` was filled in afterwards for every row of a defaulted
+    facility, so it leaks the outcome, as such columns do in real extracts.
+    """
+    rng = np.random.default_rng(seed)
+    book, pds = _applications(facilities, rng)
+    to_default, to_repayment = rng.geometric(1 - (1 - pds) ** (1 / 12)), rng.geometric(0.006, facilities)
+    start = rng.integers(0, _PANEL_MONTHS, facilities)
+    months = np.minimum.reduce([to_default, to_repayment, _PANEL_MONTHS - 1 - start, np.full(facilities, 30)])
+    loss = np.where(months == to_default, book["loan_amount"].to_numpy() * rng.beta(2, 8, facilities), 0).round()
+    facility = np.repeat(np.arange(facilities), months + 1)
+    age = np.arange(len(facility)) - np.repeat(np.cumsum(months + 1) - months - 1, months + 1)
+    ends = pl.date_range(_FIRST_MONTH, datetime.date(2030, 1, 1), "1mo", eager=True).dt.month_end()
+    return (
+        book.drop("start_month")
+        .with_columns(loss_amount=loss)[facility]
+        .with_columns(
+            month=ends.gather(start[facility] + age), in_default=(age == to_default[facility]).astype(np.int8)
+        )
+    )

@@ -1,23 +1,25 @@
 """A whole training run: read the sample, screen it, fit, validate on unseen loans, and report."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
 from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, no_progress
-from creditgate_models.bin_tables import feature_tables, pair_tables
+from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.columns import Column, as_columns, as_labels
 from creditgate_models.fitting.binning import pin_types
-from creditgate_models.fitting.fit import fit
+from creditgate_models.fitting.fit import FITTERS, fit
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.screening import screen
+from creditgate_models.fitting.selection import select
 from creditgate_models.loans import Loans, census, read_outcomes, read_weights, require_both_outcomes, value_counts
 from creditgate_models.metrics import Curve
 from creditgate_models.model import Model
-from creditgate_models.options import FitOptions
-from creditgate_models.report import Performance, TrainingReport, performance_warnings
+from creditgate_models.options import FitOptions, Selection
+from creditgate_models.report import Performance, Ranking, TrainingReport, performance_warnings
 from creditgate_models.scorer import Scorer
 from creditgate_models.settings import TrainingSettings
 from creditgate_models.splits import ALWAYS_TRAIN, fold_count, spread_counts, stratified_folds, time_folds
@@ -73,10 +75,7 @@ def train(
             "invalid_validation", "A second dataset goes with the validation method dataset.", "validation"
         )
     progress(0.0, "Screening features")
-    columns = as_columns(frame)
-    settings = settings.resolved(list(columns))
-    sample = read_sample(columns, settings)
-    require_both_outcomes(sample.loans.defaulted, "the data")
+    settings, sample = prepare(frame, settings)
     loans, left_out, doubts = screen(sample.loans, settings)
     if test_frame is None:
         result, held_out = _cross_validate(loans, sample, settings, progress)
@@ -99,6 +98,8 @@ def train(
         features=feature_tables(scorer, loans, bins),
         pairs=pair_tables(result.model),
         coefficients=result.coefficients,
+        lattice=lattice_of(result.model),
+        selection=result.selection,
         left_out=(*left_out, *result.left_out),
         folds=len(np.unique(held_out.folds)),
         metrics=metrics,
@@ -106,6 +107,26 @@ def train(
         warnings=(*serious, *doubts, *sample.warnings, *result.warnings, *performance_warnings(metrics, defaults)),
     )
     return Trained(result.model, report, held_out, curve)
+
+
+def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress = no_progress) -> Ranking:
+    """The selection that `train` would make, on its own. Without one in the settings, stepwise."""
+    progress(0.0, "Screening features")
+    settings, sample = prepare(frame, settings)
+    loans, left_out, doubts = screen(sample.loans, settings)
+    selection, options = settings.selection or Selection(), pin_types(loans, settings)
+    with threadpool_limits(limits=1):
+        selected, steps = select(loans, options, selection, FITTERS[settings.kind], describe=True, progress=progress)
+    warnings = (*left_out, *doubts, *sample.warnings)
+    return Ranking(kind=settings.kind, selection=selection, selected=tuple(selected), steps=steps, warnings=warnings)
+
+
+def prepare(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, Sample]:
+    columns = as_columns(frame)
+    settings = settings.resolved(list(columns))
+    sample = read_sample(columns, settings)
+    require_both_outcomes(sample.loans.defaulted, "the data")
+    return settings, sample
 
 
 def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sample:
@@ -129,7 +150,10 @@ def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sampl
         )
         warnings.append(Notice(code="heavy_weights", message=message))
     split_by = None if settings.validation.column is None else columns[settings.validation.column][rows]
-    return Sample(loans if len(rows) == len(loans) else loans[rows], rows, split_by, warnings)
+    loans = loans if len(rows) == len(loans) else loans[rows]
+    return Sample(
+        replace(loans, groups=split_by) if settings.validation.method == "group" else loans, rows, split_by, warnings
+    )
 
 
 def _cross_validate(
@@ -160,9 +184,7 @@ def _cross_validate(
 
 
 def _predict_fold(loans: Loans, held_out: Mask, options: FitOptions) -> Floats:
-    scorer = Scorer(fit(loans[~held_out], options).model)
-    bins = [feature.locate(loans.columns[feature.name][held_out]) for feature in scorer.model.features]
-    return scorer.pds(bins, int(held_out.sum()))
+    return Scorer(fit(loans[~held_out], options, describe=False).model).predict(loans[held_out].columns)
 
 
 def _test(model: Model, frame: Any, settings: TrainingSettings) -> HeldOut:

@@ -72,5 +72,5 @@ def test_the_demo_prints_a_request_that_works(tmp_path):
         demo.terminate()
         demo.wait(30)
     assert f"Decision: {decision['decision']}, at a PD of {decision['pd']:.2%}" in output.read_text()
-    assert "synthetic" in output.read_text()
+    assert all(text in output.read_text() for text in ("synthetic monthly panel", "has the highest test Gini"))
     assert not (tmp_path / "unused.db").exists()

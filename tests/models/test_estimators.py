@@ -6,12 +6,19 @@ import pytest
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from creditgate_models import InputError, ScorecardClassifier, TrainingSettings, WoeLogisticClassifier, train
+from creditgate_models import (
+    InputError,
+    IsotonicClassifier,
+    ScorecardClassifier,
+    TrainingSettings,
+    WoeLogisticClassifier,
+    train,
+)
 from tests.support.data import random_book
 
 BOOK = random_book(0, 1500)
 X, Y = BOOK.drop("defaulted"), BOOK["defaulted"].to_numpy()
-ESTIMATORS = [ScorecardClassifier, WoeLogisticClassifier]
+ESTIMATORS = [ScorecardClassifier, WoeLogisticClassifier, IsotonicClassifier]
 
 
 class LastClassIsDefault:
@@ -30,12 +37,22 @@ class CheckedScorecard(LastClassIsDefault, ScorecardClassifier):
     pass
 
 
+class CheckedIsotonic(LastClassIsDefault, IsotonicClassifier):
+    pass
+
+
 class CheckedLogistic(LastClassIsDefault, WoeLogisticClassifier):
     pass
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks([CheckedScorecard(screen=False), CheckedLogistic(screen=False)])
+@parametrize_with_checks(
+    [
+        CheckedScorecard(screen=False),
+        CheckedLogistic(screen=False),
+        CheckedIsotonic(screen=False, selection={"count": 2}),
+    ]
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 

@@ -49,3 +49,14 @@ def random_book(seed, rows=3000, interaction=0.0):
             "defaulted": (rng.random(rows) < 1 / (1 + np.exp(-log_odds))).astype(int),
         }
     )
+
+
+def low_default_book(seed, rows=22_000):
+    """About 0.5% defaults, and 30 candidates of which x0, x1, x2 and x20 matter. x5 echoes x0."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(rows, 30))
+    X[:, 5] += X[:, 0]
+    X[:, 20:] = np.digitize(X[:, 20:], [-1, 0, 0.7, 1.5])
+    log_odds = -6.6 + 0.7 * X[:, 0] + 0.8 * np.maximum(X[:, 1], 0) - 0.4 * X[:, 2] + 0.3 * X[:, 20]
+    book = pl.DataFrame(X, schema=[f"x{at}" for at in range(30)])
+    return book.with_columns(defaulted=(rng.random(rows) < 1 / (1 + np.exp(-log_odds))).astype(int))

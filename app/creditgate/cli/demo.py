@@ -4,13 +4,14 @@ import asyncio
 import os
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from creditgate.cli import views
 from creditgate.cli.local import finish, import_file, open_store, user
 from creditgate.cli.serving import Host, Port, is_free, serve
+from creditgate.cli.studies import print_comparison
 from creditgate.cli.terminal import out
 from creditgate.core.store import Store
 from creditgate.decisions.desk import Desk
@@ -19,8 +20,9 @@ from creditgate.keys import service as keys
 from creditgate.keys.schemas import KeyRequest
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import ReleaseRequest
+from creditgate.studies import service as studies
+from creditgate.studies.schemas import ComparisonRequest
 from creditgate.training import service as training
-from creditgate.training.schemas import TrainRequest
 
 MODEL = "mortgage"
 
@@ -45,6 +47,12 @@ _FEATURES = {
     },
     "credit_lines": {"shape": "rising", "reason_code": "LINES", "reason_text": "There are many open credit lines"},
 }
+_CANDIDATES = [
+    {"kind": "logistic", "horizon": 12, "selection": {"method": "stepwise"}},
+    {"kind": "logistic", "horizon": 24, "selection": {"method": "stepwise"}},
+    {"kind": "isotonic", "horizon": 12, "selection": {"method": "mrmr"}},
+    {"kind": "scorecard", "horizon": 12},
+]
 _THRESHOLDS = {
     "review_threshold": {"rule": "max_flag_rate", "value": 0.05},
     "decline_threshold": {"rule": "fixed", "value": 0.15},
@@ -70,11 +78,14 @@ def demo(
         Path, typer.Option(file_okay=False, help="Where the demo keeps its data and its store.")
     ] = Path(".demo"),
 ) -> None:
-    """Generate a synthetic mortgage book, train, release, decide, and keep serving."""
+    """Generate a synthetic mortgage panel, compare models on it, release one, decide, and keep serving."""
     directory.mkdir(parents=True, exist_ok=True)
     os.environ["CREDITGATE_DATABASE_URL"] = f"sqlite:///{directory.resolve() / 'demo.db'}"
     store = open_store()
-    version = _train(store, directory)
+    comparison = _compare(store, directory)
+    print_comparison(comparison)
+    # Decisions need a PD for one year, so the choice is among the models of that horizon.
+    version = next(model["version"] for model in comparison["models"] if model["horizon"] == 12)
     views.print_version(training.get_version(store, MODEL, version))
     request = ReleaseRequest.model_validate({"version": version, **_THRESHOLDS})
     views.print_release(releases.create_release(store, user(), MODEL, request))
@@ -94,20 +105,22 @@ def demo(
     serve(host, port)
 
 
-def _train(store: Store, directory: Path) -> int:
-    from creditgate_models.synthetic import NO_HISTORY, mortgage_book  # Deferred: `serve` must not load polars.
+def _compare(store: Store, directory: Path) -> dict[str, Any]:
+    from creditgate_models.synthetic import NO_HISTORY, mortgage_panel  # Deferred: `serve` must not load polars.
 
-    path = directory / "synthetic_mortgages.csv"
-    out.print(f"Generating a synthetic mortgage book in {path}. No row describes a real person.")
-    mortgage_book().write_csv(path)
-    settings = {
-        "target": "defaulted",
+    path = directory / "synthetic_mortgages.parquet"
+    out.print(f"Generating a synthetic monthly panel of mortgages in {path}. No row describes a real person.")
+    mortgage_panel().write_parquet(path)
+    study = {
+        "dataset_id": import_file(store, path, None).id,
+        "panel": {"id_column": "loan_id", "time_column": "month", "default_column": "in_default"},
         "include": list(_FEATURES),
-        "special_values": [NO_HISTORY],
         "features": _FEATURES,
+        "special_values": [NO_HISTORY],
+        "test_share": 0.3,
+        "candidates": _CANDIDATES,
     }
-    request = TrainRequest.model_validate({"dataset_id": import_file(store, path, None).id, **settings})
-    return int(finish(store, training.request_training(store, user(), MODEL, request))["version"])
+    return finish(store, studies.request_comparison(store, user(), MODEL, ComparisonRequest.model_validate(study)))
 
 
 async def _decide(store: Store) -> Decision:

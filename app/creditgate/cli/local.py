@@ -10,7 +10,7 @@ import typer
 from rich.progress import Progress, TimeElapsedColumn
 
 from creditgate.cli.terminal import errors
-from creditgate.core import strict_json
+from creditgate.core import blobs, strict_json
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
 from creditgate.core.migrate import migrate
@@ -28,6 +28,13 @@ ReadSettings = Annotated[
         "--read", metavar="OPTION=VALUE", help="How to read the file, such as decimal=comma or sheet=2. Repeatable."
     ),
 ]
+Name = Annotated[str, typer.Argument(help="The model's name.")]
+SettingsFile = Annotated[
+    Path | None, typer.Option(exists=True, dir_okay=False, help="A JSON file with any option of the API's request.")
+]
+DefaultValue = Annotated[list[str] | None, typer.Option(help="The value that means default. Repeatable.")]
+Exclude = Annotated[list[str] | None, typer.Option(help="A column not to use. Repeatable.")]
+Output = Annotated[Path, typer.Option("--output", "-o", dir_okay=False, help="A .csv or .parquet file to write.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as the API gives it.")]
 
 
@@ -61,6 +68,29 @@ def import_file(store: Store, path: Path, read: list[str] | None) -> Dataset:
         f"{path.name}: {dataset.rows:,} rows, {len(dataset.columns)} columns. {' '.join(dataset.notes)}", style="dim"
     )
     return dataset
+
+
+def check_output(output: Path, source: Path) -> None:
+    """Refuse, before any work is done, an output that could not be written or would overwrite the input."""
+    if (
+        output.suffix.lower() not in (".csv", ".parquet")
+        or not output.parent.is_dir()
+        or output.resolve() == source.resolve()
+    ):
+        raise InputError(
+            "invalid_output",
+            "--output must name a .csv or .parquet file, other than the input, in a folder that exists.",
+        )
+
+
+def write_output(store: Store, blob_id: str, output: Path) -> None:
+    from creditgate.datasets.tasks import write_csv  # Deferred: `serve` must not load polars.
+
+    if output.suffix.lower() == ".csv":
+        write_csv(store, blob_id, output)
+    else:
+        with output.open("wb") as file:
+            file.writelines(blobs.parts(store, blob_id))
 
 
 def read_settings(path: Path | None, **flags: object) -> dict[str, Any]:

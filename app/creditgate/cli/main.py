@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from creditgate.cli import demo, keys, models, serving
+from creditgate.cli import demo, keys, models, serving, studies
 from creditgate.cli.terminal import errors
 from creditgate.core import problems
 from creditgate.core.errors import InputError, Refusal
@@ -24,6 +24,9 @@ for command in (
     models.release,
     models.rollback,
     models.score,
+    studies.sample,
+    studies.rank,
+    studies.compare,
 ):
     app.command()(command)
 app.add_typer(keys.app, name="keys")

@@ -1,16 +1,28 @@
 """The modeller's commands: train, look, release, and score a file."""
 
-import shutil
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from creditgate.cli import views
-from creditgate.cli.local import AsJson, InputFile, ReadSettings, finish, import_file, open_store, read_settings, user
+from creditgate.cli.local import (
+    AsJson,
+    DefaultValue,
+    Exclude,
+    InputFile,
+    Name,
+    Output,
+    ReadSettings,
+    SettingsFile,
+    check_output,
+    finish,
+    import_file,
+    open_store,
+    read_settings,
+    user,
+    write_output,
+)
 from creditgate.cli.terminal import out, percent, print_json, print_table
-from creditgate.core import blobs
-from creditgate.core.errors import InputError
 from creditgate.core.paging import PageRequest
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import ReleaseRequest, RollbackRequest
@@ -20,11 +32,7 @@ from creditgate.training import service as training
 from creditgate.training.schemas import TrainRequest
 from creditgate_models.model import Kind
 
-Name = Annotated[str, typer.Argument(help="The model's name.")]
 VersionNumber = Annotated[int | None, typer.Option(min=1, max=2**31 - 1, help="By default, the latest.")]
-SettingsFile = Annotated[
-    Path | None, typer.Option(exists=True, dir_okay=False, help="A JSON file with any option of the API's request.")
-]
 Note = Annotated[str | None, typer.Option(help="Why, for the record.")]
 
 _RULES = "max_f1, max_flag_rate=0.05, min_recall=0.6, min_cost=20 or fixed=0.03"
@@ -34,11 +42,10 @@ def train(
     name: Name,
     file: InputFile,
     target: Annotated[str | None, typer.Option(help="The column that says whether a loan defaulted.")] = None,
-    default_value: Annotated[
-        list[str] | None, typer.Option(help="The target's value that means default. Repeatable.")
-    ] = None,
+    default_value: DefaultValue = None,
     kind: Annotated[Kind | None, typer.Option(help="By default, scorecard.")] = None,
-    exclude: Annotated[list[str] | None, typer.Option(help="A column not to use. Repeatable.")] = None,
+    exclude: Exclude = None,
+    select: Annotated[Literal["mrmr", "stepwise"] | None, typer.Option(help="Select features this way.")] = None,
     special_value: Annotated[
         list[str] | None, typer.Option(help="A code, such as -999, with a bin of its own. Repeatable.")
     ] = None,
@@ -48,7 +55,13 @@ def train(
 ) -> None:
     """Train a model's next version on a file of past loans."""
     request = read_settings(
-        settings, target=target, default_value=default_value, kind=kind, exclude=exclude, special_values=special_value
+        settings,
+        target=target,
+        default_value=default_value,
+        kind=kind,
+        exclude=exclude,
+        special_values=special_value,
+        selection=select and {"method": select},
     )
     store = open_store()
     request["dataset_id"] = import_file(store, file, read).id
@@ -115,33 +128,19 @@ def rollback(
 def score(
     name: Name,
     file: InputFile,
-    output: Annotated[Path, typer.Option("--output", "-o", dir_okay=False, help="A .csv or .parquet file to write.")],
+    output: Output,
     version: Annotated[
         int | None, typer.Option(help="Score with this version, without decisions. By default, the live release.")
     ] = None,
     read: ReadSettings = None,
 ) -> None:
     """Score every row of a file. No decision is logged."""
-    from creditgate.datasets.tasks import write_csv  # Deferred: `serve` must not load polars.
-
-    if (
-        output.suffix.lower() not in (".csv", ".parquet")
-        or not output.parent.is_dir()
-        or output.resolve() == file.resolve()
-    ):
-        raise InputError(
-            "invalid_output",
-            "--output must name a .csv or .parquet file, other than the input, in a folder that exists.",
-        )
+    check_output(output, file)
     store = open_store()
     request = ScoringRequest(dataset_id=import_file(store, file, read).id, version=version)
     job = scorings.request_scoring(store, user(), name, request)
-    result, blob_id = finish(store, job), scorings.blob_of(store, job.id)
-    if output.suffix.lower() == ".csv":
-        write_csv(store, blob_id, output)
-    else:
-        with blobs.as_file(store, blob_id) as stored:
-            shutil.copyfile(stored, output)
+    result = finish(store, job)
+    write_output(store, scorings.blob_of(store, job.id), output)
     verdicts = "".join(f", {count:,} {verdict}" for verdict, count in sorted((result["decisions"] or {}).items()))
     out.print(
         f"Wrote {result['rows']:,} rows to {output}: mean PD {percent(result['mean_pd'], 2)}{verdicts}.", soft_wrap=True

@@ -62,6 +62,21 @@ def print_bins(version: Version) -> None:
             for label, points in zip(pair.rows, pair.points, strict=True)
         ]
         print_table(f"Points for {' by '.join(pair.features)}", [pair.features[0], *pair.columns], rows)
+    if (lattice := version.lattice) is not None:
+        print_table(
+            f"The PD is {percent(lattice.intercept, 2)}, plus each step whose bins are all reached",
+            [*lattice.features, "Step"],
+            [
+                (
+                    *(labels[at] if at else "any" for labels, at in zip(lattice.levels, step.corner, strict=True)),
+                    percent(step.height, 3),
+                )
+                for step in lattice.steps
+            ],
+            text_columns=len(lattice.features),
+        )
+        for name, labels in zip(lattice.features, lattice.levels, strict=True):
+            out.print(f"{name}, from safe to risky: {'; '.join(labels)}")
     if version.base_points is not None:
         out.print(f"Base points: {figure(version.base_points, 1)}")
     if version.coefficients is not None:

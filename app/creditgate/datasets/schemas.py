@@ -5,6 +5,7 @@ from pydantic import Field
 
 from creditgate.files.options import ReadOptions
 from creditgate_models.base import Record
+from creditgate_models.panel_settings import SampleSettings
 
 FileFormat = Literal["csv", "parquet"]
 
@@ -50,6 +51,12 @@ class Dataset(DatasetSummary):
     columns: tuple[ColumnProfile, ...]
     notes: tuple[str, ...]
     """How the file was read, and what was assumed."""
+
+    @property
+    def sample_settings(self) -> SampleSettings | None:
+        """How it was made from a panel, if it is an acceptance sample."""
+        settings = self.source.get("acceptance_sample")
+        return None if settings is None else SampleSettings.model_validate(settings)
 
     @property
     def column_names(self) -> list[str]:

@@ -1,3 +1,4 @@
+from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,6 +16,15 @@ from creditgate.datasets.tables import datasets
 def get_dataset(store: Store, dataset_id: str, field: str | None = None) -> Dataset:
     with store.read() as connection:
         return from_row(Dataset, _row(connection, dataset_id, field))
+
+
+def lineage(store: Store, dataset_id: str) -> list[Dataset]:
+    """A dataset, the one that it was made from, and so on as far as they are still stored."""
+    found = [get_dataset(store, dataset_id)]
+    with suppress(NotFound):
+        while "dataset_id" in found[-1].source:
+            found.append(get_dataset(store, found[-1].source["dataset_id"]))
+    return found
 
 
 def blob_of(store: Store, dataset_id: str) -> str:

@@ -32,7 +32,8 @@ class Reason(Record):
     code: str
     text: str
     impact: float
-    """How far this feature raises the risk above the average applicant's, in log-odds."""
+    """How far this feature raises the risk above the average applicant's, in log-odds; for an
+    isotonic model, in PD."""
 
 
 class ModelReference(Record):

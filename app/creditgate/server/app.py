@@ -32,9 +32,10 @@ from creditgate.releases import routes as releases
 from creditgate.scorings import routes as scorings
 from creditgate.server import access, openapi
 from creditgate.server.gateway import Gateway
+from creditgate.studies import routes as studies
 from creditgate.training import routes as training
 
-_CAPABILITIES = (decisions, datasets, training, releases, scorings, jobs, keys, audit, health)
+_CAPABILITIES = (decisions, datasets, training, releases, studies, scorings, jobs, keys, audit, health)
 
 
 def create_app() -> ASGIApp:

@@ -20,6 +20,7 @@ TAGS = [
     {"name": "Training", "description": "Fit a model, and check every number behind it."},
     {"name": "Releases", "description": "Choose thresholds, go live, roll back."},
     {"name": "Decisions", "description": "What a loan origination system calls."},
+    {"name": "Acceptance study", "description": "Samples from a panel, feature rankings, and comparisons of models."},
     {"name": "Scoring a book", "description": "Score a stored dataset, without logging decisions."},
     {"name": "Jobs", "description": "Follow or cancel long work."},
     {"name": "Keys and audit", "description": "Who may do what, and who did."},

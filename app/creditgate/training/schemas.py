@@ -33,6 +33,7 @@ class TrainRequest(VersionSettings):
                 {
                     "dataset_id": EXAMPLE_ID,
                     "target": "defaulted",
+                    "exclude": ["loan_id", "month"],
                     "features": {
                         "loan_to_value": {
                             "shape": "rising",

@@ -1,7 +1,7 @@
 import io
 import re
 from dataclasses import fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sqlalchemy as sa
@@ -21,21 +21,20 @@ from creditgate_models.columns import find_column
 from creditgate_models.loans import outcome_meanings
 from creditgate_models.metrics import Curve
 from creditgate_models.model import Model
+from creditgate_models.settings import TrainingSettings
 from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff_table
 from creditgate_models.values import fold
+
+Request = TypeVar("Request", bound=TrainingSettings)
 
 MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 
 def request_training(store: Store, actor: Actor, name: str, request: TrainRequest) -> Job:
     """Queue a training job, after the checks that need only the dataset's profile."""
-    if not re.fullmatch(MODEL_NAME, name):
-        raise InputError(
-            "invalid_name", "A model's name has up to 64 letters, digits, dots, hyphens and underscores.", "name"
-        )
+    check_name(name)
     dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
-    request = request.resolved(dataset.column_names)
-    _check_target(dataset, request)
+    request = suited_to(dataset, request)
     if request.validation.dataset_id is not None:
         other = datasets.get_dataset(store, request.validation.dataset_id, "validation.dataset_id")
         find_column(other.column_names, request.target, "validation.dataset_id")
@@ -56,10 +55,31 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
     return request_training(store, actor, name, request)
 
 
-def _check_target(dataset: Dataset, request: TrainRequest) -> None:
+def check_name(name: str) -> None:
+    if not re.fullmatch(MODEL_NAME, name):
+        raise InputError(
+            "invalid_name", "A model's name has up to 64 letters, digits, dots, hyphens and underscores.", "name"
+        )
+
+
+def suited_to(dataset: Dataset, request: Request) -> Request:
+    """Check a request against a dataset's profile.
+
+    An acceptance sample's id and time are no features unless they are included by name, and
+    unless told otherwise validation keeps a facility's observations on one side.
+    """
+    request = request.resolved(dataset.column_names)
     target = dataset.columns[dataset.column_names.index(request.target)]
     if len(target.most_common) == target.distinct:
         outcome_meanings({entry.value: entry.count for entry in target.most_common}, request.default_value, "target")
+    if (sample := dataset.sample_settings) is None:
+        return request
+    validation, exclude = request.validation, request.exclude
+    if request.include is None:
+        exclude = tuple(dict.fromkeys([*exclude, sample.id_column, sample.time_column]))
+    if sample.observations == "all" and validation.method == "out_of_fold":
+        validation = validation.model_copy(update={"method": "group", "column": sample.id_column})
+    return request.model_copy(update={"exclude": exclude, "validation": validation})
 
 
 def get_model(store: Store, name: str) -> ModelSummary:

@@ -17,17 +17,18 @@ FINE_INTERVALS = 20
 _PLAINLY_DIFFERENT = 10.0  # In log-likelihood. A bin this unlike its neighbour is safe, not short of defaults.
 
 
-def coarse_bins(loans: Loans, name: str, options: FitOptions, most: int) -> Binned:
+def coarse_bins(loans: Loans, name: str, options: FitOptions, most: int, *, keep_edges: bool = False) -> Binned:
     """At most `most` intervals in the feature's shape, or groups of categories in order of default rate.
 
-    Fixed edges stay as they are, unless they contradict a shape declared for this very feature.
+    Fixed edges stay as they are, unless they contradict a shape declared for this very feature
+    and `keep_edges` is not set.
     """
     fine = bin_feature(loans, name, options, max(FINE_INTERVALS, most))
-    if fine.is_fixed and options.of(name).shape is None:
+    if fine.is_fixed and (keep_edges or options.of(name).shape is None):
         return fine
     shape: Shape = "free"
     if fine.ordered:
-        shape, groups = _pool(options.shape_of(name), *_ordinary(fine))
+        shape, groups = pool_intervals(options.shape_of(name), *_ordinary(fine))
         binned = fine.merged(groups, shape=shape)
     else:
         counts, defaults = _ordinary(fine)
@@ -52,7 +53,7 @@ def _log_likelihood(counts: Floats, defaults: Floats) -> Floats:
     return np.asarray(special.xlogy(defaults, rates) + special.xlogy(counts - defaults, 1 - rates))
 
 
-def _pool(rule: ShapeRule, counts: Floats, defaults: Floats) -> tuple[Shape, Ints]:
+def pool_intervals(rule: ShapeRule, counts: Floats, defaults: Floats) -> tuple[Shape, Ints]:
     """The most likely of the allowed shapes, and the group that it puts each interval in."""
     if rule == "free":
         return "free", np.arange(len(counts))

@@ -3,27 +3,41 @@
 from threadpoolctl import threadpool_limits
 
 from creditgate_models.base import InputError, Notice
+from creditgate_models.fitting.isotonic import fit_isotonic
 from creditgate_models.fitting.logistic import fit_logistic
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.scorecard import fit_scorecard
+from creditgate_models.fitting.selection import select
 from creditgate_models.loans import Loans
 from creditgate_models.options import FitOptions
 
 MAX_FEATURES = 300
 
-_FITTERS = {"scorecard": fit_scorecard, "logistic": fit_logistic}
+FITTERS = {"scorecard": fit_scorecard, "logistic": fit_logistic, "isotonic": fit_isotonic}
 
 
-def fit(loans: Loans, options: FitOptions) -> Fit:
-    """Fit a model to screened features. The result does not depend on the number of cores."""
-    if len(loans.columns) > MAX_FEATURES:
-        message = f"A model takes at most {MAX_FEATURES} features, not {len(loans.columns)}. Exclude some."
-        raise InputError("too_many_features", message, "exclude")
+def fit(loans: Loans, options: FitOptions, *, describe: bool = True) -> Fit:
+    """Select among screened features, if asked, and fit a model. The number of cores changes nothing.
+
+    Without `describe`, the selection's steps are not reported, which saves a fit for each.
+    """
+    if options.class_weight is not None and options.kind != "isotonic":
+        raise InputError("invalid_request", "class_weight applies to the isotonic kind only.", "class_weight")
+    fitter, names, steps = FITTERS[options.kind], list(loans.columns), None
     with threadpool_limits(limits=1):
-        result = _FITTERS[options.kind](loans, options)
+        if options.selection is not None:
+            names, steps = select(loans, options, options.selection, fitter, describe=describe)
+        if len(names) > MAX_FEATURES:
+            message = (
+                f"A model takes at most {MAX_FEATURES} features, not {len(names)}. Exclude some, or use selection."
+            )
+            raise InputError("too_many_features", message, "exclude")
+        result = fitter(loans.only(names), options)
     explained = {feature.name for feature in result.model.features} | {notice.feature for notice in result.left_out}
-    flat = [
+    unused = [
         Notice(code="no_signal", message=f"{name!r} adds nothing to the model.", feature=name)
+        if name in names
+        else Notice(code="not_selected", message=f"{name!r} was not selected.", feature=name)
         for name in loans.columns
         if name not in explained
     ]
@@ -32,4 +46,6 @@ def fit(loans: Loans, options: FitOptions) -> Fit:
         warnings.append(Notice(code="not_converged", message="The fit stopped before it converged."))
     if not result.model.features:
         warnings.append(Notice(code="no_signal", message="No feature helps, so every applicant gets the same PD."))
-    return result.model_copy(update={"left_out": (*result.left_out, *flat), "warnings": tuple(warnings)})
+    return result.model_copy(
+        update={"left_out": (*result.left_out, *unused), "selection": steps, "warnings": tuple(warnings)}
+    )

@@ -71,11 +71,10 @@ def woe_design(features: list[Binned], rows: int) -> Floats:
     return design
 
 
-def regress(design: Floats, loans: Loans, ridge: float = 0.0) -> Regression:
+def regress(design: Floats, loans: Loans, ridge: float = 0.0, start: Floats | None = None) -> Regression:
     """Weighted logistic regression by Newton's method. Separated data do not converge without a ridge."""
     penalty = np.diag([0.0] + [ridge] * (design.shape[1] - 1))
-    beta = np.zeros(design.shape[1])
-    beta[0] = special.logit(loans.default_rate)
+    beta = np.append(special.logit(loans.default_rate), np.zeros(design.shape[1] - 1)) if start is None else start
 
     def log_likelihood(beta: Floats) -> float:
         log_odds = design @ beta

@@ -8,14 +8,15 @@ from creditgate_models.base import Floats, Mask
 _PIVOTING_ROUNDS = 25
 
 
-def minimise(hessian: Floats, target: Floats, bounded: Mask, start: Floats) -> Floats:
+def minimise(hessian: Floats, target: Floats, bounded: Mask, start: Floats, slack: float = 1e-11) -> Floats:
     """Minimise x'Hx/2 − target'x with x[bounded] ≥ 0, for a positive definite H.
 
     Block pivoting from the signs of `start` usually ends in a few factorisations. It can cycle,
-    and then Lawson and Hanson's method, which cannot, takes over.
+    and then Lawson and Hanson's method, which cannot, takes over. A slope of `slack` times the
+    largest target is taken as rounding error.
     """
     free = ~bounded | (start > 0)
-    tolerance = 1e-11 * max(np.abs(target).max(), 1e-300)
+    tolerance = slack * max(np.abs(target).max(), 1e-300)
     for _ in range(_PIVOTING_ROUNDS):
         x = np.zeros(len(target))
         factor = linalg.cho_factor(hessian[np.ix_(free, free)], overwrite_a=True, check_finite=False)

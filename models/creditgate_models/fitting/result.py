@@ -19,10 +19,26 @@ class Coefficient(Record):
     """Weight of evidence rises with safety, so a sound coefficient is negative."""
 
 
+class SelectionStep(Record):
+    feature: str
+    score: float
+    """mRMR: relevance minus redundancy, in nats.
+    Stepwise: the likelihood-ratio statistic, less the feature's free values."""
+    relevance: float | None
+    redundancy: float | None
+    train_gini: float
+    """Of a model with this feature and those before it."""
+    held_out_gini: float | None
+    """Of a model with this many features, ranked and fitted again in each fold.
+    Null if the loans are too few to divide."""
+    selected: bool
+
+
 class Fit(Record):
     model: Model
     converged: bool = True
     coefficients: tuple[Coefficient, ...] | None = None
+    selection: tuple[SelectionStep, ...] | None = None
     left_out: tuple[Notice, ...] = ()
     """The candidate features that the model does not use, each with the reason."""
     warnings: tuple[Notice, ...] = ()

@@ -1,6 +1,8 @@
 """Keeping identifiers, dates and leaks of the outcome out of a model."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +34,22 @@ def screen(loans: Loans, options: FitOptions) -> tuple[Loans, list[Notice], list
         reasons = " ".join(notice.message for notice in left_out[:10])
         raise InputError("no_features", f"No column is left to predict from. {reasons}".strip(), "exclude")
     return loans.only(usable), left_out, doubts
+
+
+def leak_warnings(loans: Loans) -> list[Notice]:
+    """The columns that seem to know the outcome. Any that training could not read are passed over."""
+    warnings = []
+    for name, column in loans.columns.items():
+        if isinstance(column, Labels) and column.are_dates:  # A date of default tells by being there.
+            column = np.array([value is None for value in column.values], dtype=np.float64)[column.codes]
+        with suppress(InputError):
+            found = _examine(replace(loans, columns={name: column}), name, FitOptions())
+            if any(notice and notice.code in ("leak", "likely_leak") for notice in found):
+                message = (
+                    f"{name!r} singles out defaults suspiciously well. Exclude it unless it is known at acceptance."
+                )
+                warnings.append(Notice(code="likely_leak", message=message, feature=name))
+    return warnings
 
 
 def _examine(loans: Loans, name: str, options: FitOptions) -> tuple[Notice | None, Notice | None]:

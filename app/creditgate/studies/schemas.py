@@ -1,0 +1,56 @@
+from typing import Annotated
+
+from pydantic import ConfigDict, Field
+
+from creditgate.datasets.example import EXAMPLE_ID
+from creditgate.datasets.schemas import Dataset
+from creditgate.releases.schemas import Serial
+from creditgate_models.base import Record
+from creditgate_models.panel_settings import SampleSettings, SampleSummary
+from creditgate_models.settings import TrainingSettings
+from creditgate_models.study_settings import StudySettings
+
+
+class SampleRequest(SampleSettings):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"id_column": "loan_id", "time_column": "month", "default_column": "defaulted", "horizon": 12}]
+        }
+    )
+
+    name: Annotated[str, Field(max_length=200)] | None = None
+
+
+class AcceptanceSample(SampleSummary, Dataset):
+    """A dataset with the column `default_within_horizon`. Its `source.summary` keeps the counts."""
+
+
+class RankingRequest(TrainingSettings):
+    """A training request, of which `validation` counts only if it names groups."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"target": "defaulted", "selection": {"method": "mrmr"}}]}
+    )
+
+
+class VersionReference(Record):
+    model: str
+    version: Serial
+
+
+class ComparisonRequest(StudySettings):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "dataset_id": EXAMPLE_ID,
+                    "target": "defaulted",
+                    "candidates": [{"kind": "logistic"}, {"kind": "isotonic"}],
+                }
+            ]
+        }
+    )
+
+    dataset_id: str
+    versions: tuple[VersionReference, ...] = Field(default=(), max_length=20)
+    """Stored versions to test too. They should not have been trained on these loans."""

@@ -1,0 +1,35 @@
+from creditgate.core.actors import Actor
+from creditgate.core.errors import InputError
+from creditgate.core.store import Store
+from creditgate.datasets import service as datasets
+from creditgate.jobs import service as jobs
+from creditgate.jobs.schemas import Job
+from creditgate.studies.schemas import ComparisonRequest, RankingRequest
+from creditgate.training import service as training
+from creditgate_models.columns import find_column
+
+
+def request_ranking(store: Store, actor: Actor, dataset_id: str, request: RankingRequest) -> Job:
+    settings = training.suited_to(datasets.get_dataset(store, dataset_id), request)
+    return jobs.submit(
+        store, actor, "ranking", dataset_id, {"dataset_id": dataset_id, **settings.model_dump(mode="json")}
+    )
+
+
+def request_comparison(store: Store, actor: Actor, name: str, request: ComparisonRequest) -> Job:
+    training.check_name(name)
+    dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
+    request.check(dataset.column_names)
+    if len(request.candidates) + len(set(request.versions)) < 2:
+        raise InputError("too_few_models", "A comparison needs at least two candidates or versions.", "candidates")
+    for given in request.versions:
+        for feature in training.load_model(store, given.model, given.version).features:
+            find_column(dataset.column_names, feature.name, "versions")
+    # What a candidate leaves unset comes from the study, so only what was set is stored.
+    job = request.model_dump(mode="json", exclude_unset=True)
+    if (sample := dataset.sample_settings) and request.panel is None:
+        job |= {
+            "exclude": [*request.exclude, sample.time_column],
+            "group_column": request.group_column or sample.id_column,
+        }
+    return jobs.submit(store, actor, "comparison", name, {"model": name, **job})

@@ -1,0 +1,56 @@
+"""Tables as polars frames, for the methods that work on whole rows: panels and rating histories."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from creditgate_models.base import InputError
+from creditgate_models.loans import read_numbers
+
+
+def as_polars(table: Any) -> pl.DataFrame:
+    """A polars or pandas frame, or a mapping of columns. pyarrow is not needed."""
+    if isinstance(table, pl.DataFrame):
+        return table
+    if isinstance(table, Mapping):
+        return pl.DataFrame(dict(table), nan_to_null=True)
+    columns = []
+    for name, series in table.items():
+        is_plain = series.dtype.kind in "fiubM" and type(series.dtype).__module__.startswith("numpy")
+        values = series.to_numpy() if is_plain else series.to_numpy(dtype=object, na_value=None).tolist()
+        if series.dtype.kind == "M" and is_plain:
+            values = values.astype("datetime64[us]")
+        columns.append(pl.Series(str(name), values, nan_to_null=True, strict=False))
+    return pl.DataFrame(columns)
+
+
+def read_times(column: pl.Series, field: str, *, as_periods: bool = False) -> pl.Series:
+    """A column as dates, or else as period numbers.
+
+    Numbers that all look like 202401 or 20240131 are dates, since adding months to them as
+    numbers would be wrong.
+    """
+    if (
+        column.dtype == pl.String
+        and (dates := column.str.head(10).str.to_date("%Y-%m-%d", strict=False)).count() == column.count()
+    ):
+        column = dates
+    if column.dtype.is_temporal():
+        if as_periods:
+            raise InputError("invalid_time", f"{column.name!r} holds dates, not period numbers.", field)
+        return column.cast(pl.Date)
+    try:
+        numbers = pl.Series(column.name, read_numbers(column, column.name, field), nan_to_null=True)
+    except InputError as error:
+        raise InputError(
+            "invalid_time", f"{error.message} The column must hold dates or period numbers.", field
+        ) from None
+    if not as_periods and (numbers % 1 == 0).all():
+        for scale, first_day in ((100, 1), (1, 0)):
+            days = numbers * scale + first_day
+            if days.is_between(1900_01_01, 2199_12_31).all():
+                dates = days.cast(pl.Int64).cast(pl.String).str.to_date("%Y%m%d", strict=False)
+                if dates.count() == numbers.count():
+                    return dates
+    return numbers.round(9)
