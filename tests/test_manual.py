@@ -36,9 +36,16 @@ def test_the_tutorial_runs_as_written(tmp_path):
     assert (tmp_path / "scored.csv").read_text().count("\n") == 40_001
 
 
-def test_the_study_runs_as_written(tmp_path):
-    output = run_page(ROOT / "docs" / "study.md", tmp_path)
-    assert all(line in output for line in ("default within the horizon", "Ranking by stepwise", "highest test Gini"))
+@pytest.mark.parametrize(
+    ("page", "lines"),
+    [
+        ("study.md", ["default within the horizon", "Ranking by stepwise", "highest test Gini"]),
+        ("ratings.md", ["Pooled: A + B", "Monotone series", "Pooled blocks: 2"]),
+    ],
+)
+def test_a_method_page_runs_as_written(tmp_path, page, lines):
+    output = run_page(ROOT / "docs" / page, tmp_path)
+    assert [line for line in lines if line not in output] == []
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)

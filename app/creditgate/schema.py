@@ -1,5 +1,6 @@
 """Every table of the store, for Alembic to compare with the migrations."""
 
+from creditgate.artefacts import tables as artefacts
 from creditgate.audit import tables as audit
 from creditgate.core import blobs
 from creditgate.core.store import metadata
@@ -11,4 +12,16 @@ from creditgate.releases import tables as releases
 from creditgate.scorings import tables as scorings
 from creditgate.training import tables as training
 
-__all__ = ["audit", "blobs", "datasets", "decisions", "jobs", "keys", "metadata", "releases", "scorings", "training"]
+__all__ = [
+    "artefacts",
+    "audit",
+    "blobs",
+    "datasets",
+    "decisions",
+    "jobs",
+    "keys",
+    "metadata",
+    "releases",
+    "scorings",
+    "training",
+]

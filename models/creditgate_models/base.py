@@ -11,7 +11,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+Matrix = tuple[tuple[float, ...], ...]
 Probability = Annotated[float, Field(ge=0, le=1)]
+Count = Annotated[float, Field(ge=0, le=1e15)]
 
 Progress = Callable[[float, str], None]
 """Receives the share of the work that is done, and the name of the current stage."""
@@ -73,6 +75,10 @@ class RowError(InputError):
         """The same error, for a table that has this many more rows in front."""
         code, reason, field, position = self.args
         return RowError(code, reason, field, position + rows)
+
+
+def as_matrix(array: Floats) -> Matrix:
+    return tuple(map(tuple, array.tolist()))
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -100,7 +100,7 @@ def feature_tables(scorer: Scorer, loans: Loans, bins: list[Ints]) -> tuple[Feat
             FeatureTable(
                 name=feature.name,
                 type=feature.type,
-                shape=feature.shape if isinstance(feature, NumericFeature) else None,
+                shape=feature.shape if isinstance(feature, NumericFeature) or feature.shape == "rising" else None,
                 reason_code=feature.reason[0],
                 reason_text=feature.reason[1],
                 iv=iv.sum(),

@@ -91,6 +91,8 @@ def _library(value: object) -> str:
 def _from_polars(series: Any) -> Column:
     import polars as pl  # Deferred: a serving process scores without loading polars.
 
+    if series.dtype == pl.Duration:
+        series = series.dt.total_seconds() / 86_400
     if series.dtype.is_numeric() and (not series.dtype.is_integer() or (series.abs().max() or 0) < 2**53):
         numbers: Floats = series.cast(pl.Float64).to_numpy()
         return numbers
@@ -115,6 +117,8 @@ def _from_objects(items: list[Any]) -> Labels:
 def _plain(value: object) -> object:
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds() / 86_400
     if isinstance(value, Decimal):
         return float(value)
     return value if value is None or isinstance(value, str | int | float) else str(value)

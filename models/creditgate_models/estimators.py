@@ -16,7 +16,7 @@ from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.columns import as_columns, find_column
 from creditgate_models.fitting.fit import fit
 from creditgate_models.fitting.screening import screen
-from creditgate_models.loans import Loans, read_outcomes, read_weights, require_both_outcomes
+from creditgate_models.loans import Loans, read_outcomes, read_weights, require_both_outcomes, weight_warnings
 from creditgate_models.options import FitOptions
 from creditgate_models.scorer import Scorer
 
@@ -70,7 +70,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.selection_ = result.selection
         self.coefficients_ = result.coefficients
         self.left_out_ = (*left_out, *result.left_out)
-        self.warnings_ = (*left_out, *doubts, *result.warnings)
+        self.warnings_ = (*left_out, *doubts, *weight_warnings(loans.weights, loans.defaulted), *result.warnings)
         for notice in self.warnings_:
             warnings.warn(notice.message, UserWarning, stacklevel=2)
         return self

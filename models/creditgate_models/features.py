@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 
 from creditgate_models.base import InputError, Ints, Record, RowError
 from creditgate_models.columns import Column, Labels, as_labels
-from creditgate_models.values import as_number, category_key, category_label, format_number
+from creditgate_models.values import as_number, category_key, category_label, format_number, number_or_text
 
 Shape = Literal["rising", "falling", "peak", "valley", "free"]
 Locator = Callable[[object], int]
@@ -26,6 +26,8 @@ class _Feature(Record):
     name: str = Field(min_length=1)
     has_missing: bool = False
     """Whether missing values have a bin. Without one they count as unseen."""
+    missing_values: tuple[str, ...] = ()
+    """Further values that mean missing."""
     shares: tuple[Annotated[float, Field(ge=0)], ...] = ()
     """Each bin's share of the training population."""
     reason_code: str | None = None
@@ -99,17 +101,18 @@ class NumericFeature(_Feature):
     def _special_bins(self) -> dict[float | str | None, int]:
         seen = {value: self.intervals + position for position, value in enumerate(self.special_values)}
         bins = dict.fromkeys(self.unseen_special_values, self.size) | seen
+        bins |= dict.fromkeys(map(number_or_text, self.missing_values), self.size - self.has_missing)
         return {category_key(value) if isinstance(value, str) else value: at for value, at in bins.items()}
 
     def locator(self) -> Locator:
         name, edges, special = self.name, self.edges, self._special_bins()
         missing = self.size - self.has_missing
-        infinity = math.inf
+        infinity, may_be_flag = math.inf, all(0 <= edge <= 1 for edge in edges)
 
         def locate(value: object) -> int:
             if type(value) is not float or not -infinity < value < infinity:
                 try:
-                    value = as_number(value)
+                    value = as_number(value, truth=may_be_flag)
                 except ValueError:
                     if isinstance(value, str) and (key := category_key(value)) in special:
                         return special[key]
@@ -140,6 +143,8 @@ class CategoricalFeature(_Feature):
 
     type: Literal["categorical"] = "categorical"
     groups: tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...] = Field(max_length=10_000)
+    shape: Literal["rising", "free"] = "free"
+    """`rising` if the groups are in a declared order that risk follows."""
 
     @model_validator(mode="after")
     def _groups_are_disjoint(self) -> Self:
@@ -156,7 +161,7 @@ class CategoricalFeature(_Feature):
         name, unseen = self.name, self.size
         as_spelt = {category: at for at, group in enumerate(self.groups) for category in group}
         by_key = {category_key(category): at for category, at in as_spelt.items()}
-        by_key[None] = unseen - self.has_missing
+        by_key |= dict.fromkeys([None, *map(category_key, self.missing_values)], unseen - self.has_missing)
 
         def locate(value: object) -> int:
             if type(value) is str and value in as_spelt:

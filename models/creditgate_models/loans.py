@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from creditgate_models.base import Floats, InputError, Ints, Mask, RowError
+from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, RowError
 from creditgate_models.columns import Column, Labels, as_column, as_labels
 from creditgate_models.values import as_number, category_key, category_label
 
@@ -78,6 +78,8 @@ def outcome_meanings(counts: Mapping[str, int], default_value: object, field: st
     if len(present) > 1 and not wanted & present:
         message = f"No row has the default_value {default_value!r}. The {field} holds {census(counts)}."
         raise InputError("unknown_default_value", message, "default_value")
+    if len(present) > 1 and present <= wanted:
+        raise InputError("one_class", f"default_value names every value of the {field}.", "default_value")
     return {key: float(key in wanted) for key in present}
 
 
@@ -103,6 +105,16 @@ def read_weights(series: Any, name: str = "weight", field: str = "weight_column"
         message = f"{name!r} must be a number from 0 to 1e12, and not missing."
         raise RowError("invalid_weight", message, field, int(wrong.argmax()))
     return weights
+
+
+def weight_warnings(weights: Floats, defaulted: Floats) -> list[Notice]:
+    """The fit takes a weight of 3 for three loans, so the weights' scale decides how much it trusts the data."""
+    mean = float(weights[defaulted == 1].mean()) if defaulted.any() else 1.0
+    message = (
+        f"A default weighs {mean:.3g} on average, and the fit counts it as that many loans. "
+        "If rows are sums of loans, set weights_are_counts. Otherwise scale the weights to a mean of 1."
+    )
+    return [] if 1 / 3 <= mean <= 3 else [Notice(code="weight_scale", message=message)]
 
 
 def require_both_outcomes(defaulted: Floats, where: str, field: str = "target") -> None:

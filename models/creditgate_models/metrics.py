@@ -28,7 +28,7 @@ class Metrics(Record):
     default_rate: float
     mean_pd: float
     gini: float | None
-    """2·AUC − 1, with ties averaged."""
+    """2·AUC − 1, with ties averaged. Out of fold, only loans of the same fold are compared."""
     gini_interval: tuple[float, float] | None
     """95%, from DeLong's variance on the logit scale."""
     auc: float | None
@@ -94,16 +94,18 @@ class Curve:
             variance += float(squares @ (place - auc) ** 2 / spread)
         return math.sqrt(variance)
 
-    def gini_interval(self) -> tuple[float, float] | None:
-        auc, error = self.auc(), self.auc_error()
+    def gini_interval(self, auc: float | None = None) -> tuple[float, float] | None:
+        auc, error = self.auc() if auc is None else auc, self.auc_error()
         if auc is None or not error or not 0 < auc < 1:
             return None
         centre, reach = math.log(auc / (1 - auc)), Z_95 * error / (auc * (1 - auc))
         return math.tanh((centre - reach) / 2), math.tanh((centre + reach) / 2)
 
-    def metrics(self) -> Metrics:
+    def metrics(self, auc: float | None = None) -> Metrics:
+        """All figures. An `auc` that is given, such as one within folds, stands in for this curve's own."""
+        auc = self.auc() if auc is None else auc
         loans, defaults = float(self.goods.sum() + self.bads.sum()), float(self.bads.sum())
-        gini, interval, warnings = self.gini(), self.gini_interval(), []
+        gini, interval, warnings = None if auc is None else 2 * auc - 1, self.gini_interval(auc), []
         if gini is None:
             message = "Gini, AUC and KS are undefined: they need both defaults and good loans."
             warnings.append(Notice(code="one_class", message=message))
@@ -118,7 +120,7 @@ class Curve:
             mean_pd=(self.goods + self.bads) @ self.pds / loans,
             gini=gini,
             gini_interval=interval,
-            auc=self.auc(),
+            auc=auc,
             cap_gini=None if gini is None else gini * (1 - defaults / loans),
             ks=None
             if gini is None

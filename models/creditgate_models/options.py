@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from creditgate_models.base import Record
 from creditgate_models.model import Kind, Scaling
-from creditgate_models.values import as_number, category_key
+from creditgate_models.values import category_key, number_or_text
 
 ShapeRule = Literal["auto", "monotone", "rising", "falling", "peak", "valley", "free"]
 
@@ -15,11 +15,7 @@ ShapeRule = Literal["auto", "monotone", "rising", "falling", "peak", "valley", "
 def _special_value(value: float | str) -> float | str:
     if category_key(value) is None:
         raise ValueError(f"{value!r} means missing, and missing values have their own bin already")
-    try:
-        number = as_number(value)
-    except ValueError:
-        return value
-    return value if number is None else number
+    return number_or_text(value)
 
 
 SpecialValues = Annotated[tuple[Annotated[float | str, AfterValidator(_special_value)], ...], Field(max_length=50)]
@@ -33,6 +29,10 @@ class FeatureOptions(Record):
     """How risk may move as a numeric feature grows."""
     edges: tuple[float, ...] | None = Field(default=None, max_length=100)
     """Fixed edges, kept exactly. A value equal to an edge belongs to the interval above it."""
+    order: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] | None = Field(
+        default=None, min_length=2, max_length=100
+    )
+    """All categories, from the safest to the riskiest. The model then keeps to that order."""
     special_values: SpecialValues | None = None
     """Codes that get their own bins, in place of the model-wide list."""
     reason_code: str | None = Field(default=None, min_length=1, max_length=100)
@@ -46,6 +46,10 @@ class FeatureOptions(Record):
             raise ValueError("edges must rise strictly")
         if self.type == "categorical" and (self.edges is not None or self.shape not in (None, "auto", "free")):
             raise ValueError("edges and shape apply to numeric features only")
+        if self.order and (
+            self.must_be_numeric or self.shape or len(set(map(category_key, self.order))) < len(self.order)
+        ):
+            raise ValueError("order lists each category once, and goes without edges, a shape or the type numeric")
         return self
 
     @property
@@ -81,6 +85,8 @@ class FitOptions(Record):
     """Settings by feature name."""
     special_values: SpecialValues = ()
     """Codes, such as -999, that get their own bins in every numeric feature."""
+    missing_values: tuple[str, ...] = Field(default=(), max_length=100)
+    """Further values that mean missing, in training and in serving. A dataset passes its own on."""
     shape: Literal["auto", "monotone", "free"] = "auto"
     """For features without their own shape. `auto` is monotone, or in a scorecard one peak or valley
     where the data clearly ask for it."""
@@ -104,7 +110,7 @@ class FitOptions(Record):
         return self.features.get(name) or FeatureOptions()
 
     def shape_of(self, name: str) -> ShapeRule:
-        return self.of(name).shape or self.shape
+        return "rising" if self.of(name).order else self.of(name).shape or self.shape
 
     def special_values_of(self, name: str) -> tuple[float | str, ...]:
         own = self.of(name).special_values

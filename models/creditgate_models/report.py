@@ -1,5 +1,9 @@
 """What a training run says about its model."""
 
+import math
+from collections.abc import Sequence
+from itertools import permutations
+
 from creditgate_models.base import Notice, Record
 from creditgate_models.bin_tables import FeatureTable, Lattice, PairTable
 from creditgate_models.fitting.result import Coefficient, SelectionStep
@@ -10,6 +14,7 @@ from creditgate_models.options import Selection
 OVERFIT_GAP = 0.10
 FEW_DEFAULTS = 100
 SUSPICIOUS_GINI = 0.95
+REVERSAL_POINTS = 3
 
 
 class Performance(Record):
@@ -44,6 +49,24 @@ class Ranking(Record):
     selected: tuple[str, ...]
     steps: tuple[SelectionStep, ...]
     warnings: tuple[Notice, ...]
+
+
+def reversal_warnings(features: Sequence[FeatureTable]) -> list[Notice]:
+    """Point out where a bin that plainly defaults more gets clearly more points, since other features overlap it."""
+    warnings = []
+    for feature in features:
+        bins = [row for row in feature.bins if row.points is not None and 0 < row.defaults < row.count]
+        for safer, riskier in permutations(bins, 2):
+            error = math.sqrt(sum(1 / row.defaults + 1 / (row.count - row.defaults) for row in (safer, riskier)))
+            if safer.woe - riskier.woe > 4 * error and (riskier.points or 0) - (safer.points or 0) > REVERSAL_POINTS:
+                message = (
+                    f"In {feature.name!r}, {riskier.label[:40]!r} defaults more than {safer.label[:40]!r} "
+                    "but gets more points, because other features overlap it. "
+                    "If that is unacceptable, declare its shape or order."
+                )
+                warnings.append(Notice(code="against_raw_rates", message=message, feature=feature.name))
+                break
+    return warnings
 
 
 def performance_warnings(metrics: Performance, defaults: float) -> list[Notice]:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from creditgate_models.base import InputError, Record
 from creditgate_models.columns import find_column
 from creditgate_models.options import FitOptions, Selection
+from creditgate_models.values import fold
 
 TargetValue = bool | int | float | str
 TargetValues = TargetValue | tuple[TargetValue, ...]
@@ -31,8 +32,8 @@ class Validation(Record):
     def _options_suit_method(self) -> Self:
         if (self.column is None) == (self.method in ("group", "time")):
             raise ValueError("column is needed by the methods group and time, and by no other")
-        if self.test_from is not None and self.method != "time":
-            raise ValueError("test_from needs the method time")
+        if (self.test_from is not None or self.test_share != 0.25) and self.method != "time":
+            raise ValueError("test_from and test_share need the method time")
         if self.folds is not None and self.method in ("time", "dataset"):
             raise ValueError("folds needs the method out_of_fold or group")
         return self
@@ -45,6 +46,8 @@ class TrainingSettings(FitOptions):
     """The target's value, or values, that mean default. Needed unless it is 0/1, true/false or good/bad."""
     exclude: tuple[str, ...] = ()
     """Columns not to use, such as those that are unknown at acceptance."""
+    exclude_if_present: tuple[str, ...] = ()
+    """Likewise, but they need not be there. Retraining keeps an exclusion here while its column is absent."""
     include: tuple[str, ...] | None = None
     """The only columns to use."""
     weight_column: str | None = None
@@ -74,6 +77,8 @@ class TrainingSettings(FitOptions):
                 ),
             }
         )
+        if self.weights_are_counts and self.weight_column is None:
+            raise InputError("invalid_request", "weights_are_counts needs a weight_column.", "weights_are_counts")
         if self.kind == "isotonic" and self.include is None and self.selection is None:
             settings = settings.model_copy(update={"selection": Selection()})
         if settings.target in (settings.weight_column, settings.validation.column):
@@ -83,4 +88,5 @@ class TrainingSettings(FitOptions):
     def candidates(self, columns: Sequence[str]) -> list[str]:
         """The columns that may become features."""
         reserved = {self.target, self.weight_column, self.validation.column, *self.exclude}
+        reserved |= {name for name in columns if fold(name) in map(fold, self.exclude_if_present)}
         return [name for name in columns if name not in reserved and (self.include is None or name in self.include)]

@@ -16,6 +16,7 @@ from creditgate_models.metrics import Curve
 from creditgate_models.model import Kind, Model
 from creditgate_models.panel_settings import TARGET
 from creditgate_models.panels import acceptance_sample
+from creditgate_models.report import Performance
 from creditgate_models.scorer import Scorer
 from creditgate_models.settings import TrainingSettings
 from creditgate_models.splits import held_out_share
@@ -57,7 +58,7 @@ class Contender:
 
     model: Model
     curve: Curve
-    train_gini: float | None
+    metrics: Performance
     warnings: tuple[Notice, ...] = ()
     horizon: int | None = None
 
@@ -109,7 +110,7 @@ def compare(
         candidates[name] = TrainedCandidate(trained, own.resolved(rows.columns), rows)
         horizon = (candidate.horizon or settings.horizon) if settings.panel else None
         contenders[name] = Contender(
-            trained.model, trained.curve, trained.report.metrics.train.gini, trained.report.warnings, horizon
+            trained.model, trained.curve, trained.report.metrics, trained.report.warnings, horizon
         )
     return Study(_test(contenders, data, settings), candidates, data.test_frame)
 
@@ -187,8 +188,8 @@ def _test(contenders: dict[str, Contender], data: _Samples, settings: StudySetti
                 kind=contender.model.kind,
                 horizon=horizon,
                 features=tuple(feature.name for feature in contender.model.features),
-                train_gini=contender.train_gini,
-                validation_gini=contender.curve.gini(),
+                train_gini=contender.metrics.train.gini,
+                validation_gini=contender.metrics.validation.gini,
                 test=figures(pds[name], data.defaulted, thresholds[name]),
                 test_at_own_horizon=own,
                 warnings=contender.warnings,

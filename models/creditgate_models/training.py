@@ -7,19 +7,27 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, no_progress
+from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, listing, no_progress
 from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.columns import Column, as_columns, as_labels
 from creditgate_models.fitting.binning import pin_types
 from creditgate_models.fitting.fit import FITTERS, fit
 from creditgate_models.fitting.result import Fit
-from creditgate_models.fitting.screening import screen
+from creditgate_models.fitting.screening import overlap_warnings, screen
 from creditgate_models.fitting.selection import select
-from creditgate_models.loans import Loans, census, read_outcomes, read_weights, require_both_outcomes, value_counts
+from creditgate_models.loans import (
+    Loans,
+    census,
+    read_outcomes,
+    read_weights,
+    require_both_outcomes,
+    value_counts,
+    weight_warnings,
+)
 from creditgate_models.metrics import Curve
 from creditgate_models.model import Model
 from creditgate_models.options import FitOptions, Selection
-from creditgate_models.report import Performance, Ranking, TrainingReport, performance_warnings
+from creditgate_models.report import Performance, Ranking, TrainingReport, performance_warnings, reversal_warnings
 from creditgate_models.scorer import Scorer
 from creditgate_models.settings import TrainingSettings
 from creditgate_models.splits import ALWAYS_TRAIN, fold_count, spread_counts, stratified_folds, time_folds
@@ -37,6 +45,19 @@ class HeldOut:
     weights: Floats
     pds: Floats
 
+    def auc(self) -> float | None:
+        """Over the pairs of loans that share a fold.
+
+        Holding out a bin's defaults lowers its PD in that fold, so ranking across folds would break
+        the bin's ties against the outcome, and understate a coarse model.
+        """
+        curves = [
+            Curve.of(self.pds[at], self.defaulted[at], self.weights[at])
+            for at in (self.folds == fold for fold in np.unique(self.folds))
+        ]
+        pairs = [curve.goods.sum() * curve.bads.sum() for curve in curves]
+        return float(np.average([curve.auc() or 0 for curve in curves], weights=pairs)) if any(pairs) else None
+
 
 @dataclass(frozen=True)
 class Trained:
@@ -45,6 +66,8 @@ class Trained:
     held_out: HeldOut
     curve: Curve
     """The held-out PDs, ready for choosing thresholds."""
+    fitted_curve: Curve
+    """The model's own PDs for its training rows."""
 
 
 @dataclass(frozen=True)
@@ -83,19 +106,22 @@ def train(
         progress(0.1, "Fitting")
         result = fit(loans, settings)
         held_out = _test(result.model, test_frame, settings)
+        doubts += overlap_warnings(loans.only([f.name for f in result.model.features]), test_frame)
     progress(0.95, "Reporting")
     scorer = Scorer(result.model)
     bins = [feature.locate(loans.columns[feature.name]) for feature in result.model.features]
     counts = settings.weights_are_counts
     curve = Curve.of(held_out.pds, held_out.defaulted, held_out.weights, counts=counts)
     fitted = Curve.of(scorer.pds(bins, len(loans)), loans.defaulted, loans.weights, counts=counts)
-    metrics = Performance(train=fitted.metrics(), validation=curve.metrics())
+    metrics = Performance(train=fitted.metrics(), validation=curve.metrics(held_out.auc()))
     serious = [notice for notice in left_out if notice.code != "constant"]
     defaults = loans.bads.sum() if counts else loans.defaulted.sum()
+    features = feature_tables(scorer, loans, bins)
+    doubts += reversal_warnings(features) if settings.kind == "scorecard" else []
     report = TrainingReport(
         kind=result.model.kind,
         base_points=result.model.base_points,
-        features=feature_tables(scorer, loans, bins),
+        features=features,
         pairs=pair_tables(result.model),
         coefficients=result.coefficients,
         lattice=lattice_of(result.model),
@@ -106,7 +132,7 @@ def train(
         converged=result.converged,
         warnings=(*serious, *doubts, *sample.warnings, *result.warnings, *performance_warnings(metrics, defaults)),
     )
-    return Trained(result.model, report, held_out, curve)
+    return Trained(result.model, report, held_out, curve, fitted)
 
 
 def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress = no_progress) -> Ranking:
@@ -143,12 +169,11 @@ def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sampl
     if len({category_key(label) for label in good}) > 1:
         message = f"Several values count as no default: {census(good)}. Remove loans whose outcome is still open."
         warnings.append(Notice(code="several_good_values", message=message))
-    if not settings.weights_are_counts and np.nansum(weights * defaulted) > 3 * np.nansum(defaulted):
-        message = (
-            "The fit takes a weight of 3 for three loans, and these defaults weigh more than that on average. "
-            "If rows are sums of loans, set weights_are_counts. If the weights are exposures, scale their mean to 1."
-        )
-        warnings.append(Notice(code="heavy_weights", message=message))
+    named = settings.default_value if isinstance(settings.default_value, tuple) else ()
+    if absent := [value for value in named if category_key(value) not in map(category_key, as_labels(target).values)]:
+        warnings.append(Notice(code="unused_default_value", message=f"No row has the default_value {listing(absent)}."))
+    if not settings.weights_are_counts:
+        warnings += weight_warnings(weights[rows], defaulted[rows])
     split_by = None if settings.validation.column is None else columns[settings.validation.column][rows]
     loans = loans if len(rows) == len(loans) else loans[rows]
     return Sample(

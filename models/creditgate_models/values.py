@@ -30,8 +30,10 @@ def format_number(number: float) -> str:
     return str(int(number)) if number.is_integer() and abs(number) < 1e16 else repr(number)
 
 
-def as_number(value: object) -> float | None:
+def as_number(value: object, *, truth: bool = True) -> float | None:
     """Read a value of a numeric feature: None if it is missing, ValueError if it is no finite number.
+
+    With `truth`, true and false are 1 and 0.
 
     >>> as_number(" 1.50 "), as_number(True), as_number("")
     (1.5, 1.0, None)
@@ -40,12 +42,21 @@ def as_number(value: object) -> float | None:
         text = fold(value)
         if not text:
             return None
-        value = float(text) if _NUMBER.fullmatch(text) else _TRUTH.get(text, text)
+        value = float(text) if _NUMBER.fullmatch(text) else bool(_TRUTH[text]) if text in _TRUTH else text
     if value is None or value != value:
         return None
-    if isinstance(value, int | float) and abs(value) <= 1.797e308:
+    if isinstance(value, int | float) and abs(value) <= 1.797e308 and (truth or not isinstance(value, bool)):
         return float(value)
     raise ValueError("not a finite number")
+
+
+def number_or_text(value: float | str) -> float | str:
+    """A code as the number that it spells, if it spells one."""
+    try:
+        number = as_number(value)
+    except ValueError:
+        return value
+    return value if number is None else number
 
 
 def category_label(value: object) -> str | None:

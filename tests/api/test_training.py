@@ -5,6 +5,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from tests.support.data import PUBLIC_BOOKS, public_file, random_book, three_groups
+from tests.support.oracles import gini_within_folds
 from tests.support.server import expect, problem
 
 MODELS = "/v1/admin/models"
@@ -13,9 +14,7 @@ MODELS = "/v1/admin/models"
 def test_a_validator_can_rebuild_the_figures_of_a_version(api, book, dataset, version):
     held_out = pl.read_csv(io.BytesIO(api.get(f"{MODELS}/live/versions/1/predictions").content))
     assert held_out["defaulted"].to_list() == book["defaulted"].to_list()
-    assert version["metrics"]["validation"]["gini"] == pytest.approx(
-        2 * roc_auc_score(held_out["defaulted"], held_out["pd"]) - 1
-    )
+    assert version["metrics"]["validation"]["gini"] == pytest.approx(gini_within_folds(held_out))
     assert version["data_hash"] == api.read(f"/v1/admin/datasets/{dataset}")["content_hash"]
     assert version["settings"]["seed"] == 0
     for row in next(feature for feature in version["features"] if feature["name"] == "bowl")["bins"]:
@@ -81,3 +80,15 @@ def test_public_files_go_from_upload_to_decisions_unedited(api, name):
     assert roc_auc_score(defaulted, [decision["pd"] for decision in answer["decisions"]]) > 0.65
     assert not any(decision["warnings"] for decision in answer["decisions"])
     assert not set(unused) & {feature["name"] for feature in trained["features"]}
+
+
+def test_exclusions_and_missing_codes_outlive_retraining(api, book):
+    rows = book.head(1000)
+    full = api.upload(rows, missing_values="-999")
+    api.train("kept", full, kind="logistic", exclude=["bowl"], validation={"folds": 2})
+    api.run(f"{MODELS}/kept/retrain", dataset_id=api.upload(rows.drop("bowl"), missing_values="-999"))
+    api.run(f"{MODELS}/kept/retrain", dataset_id=full)
+    api.release("kept", 3)
+    as_code, as_null = (api.decide("kept", rows.row(0, named=True) | {"down": value}) for value in (-999, None))
+    assert "bowl" not in as_code["points"]
+    assert (as_code["pd"], as_code["warnings"]) == (as_null["pd"], [])

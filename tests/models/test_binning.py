@@ -119,10 +119,12 @@ def test_outliers_are_capped_by_the_outer_bins(trained_on):
     assert (pd_of(scorer, -1e300), pd_of(scorer, 1e300)) == (pd_of(scorer, 1), pd_of(scorer, 3))
 
 
-@pytest.mark.parametrize("value", ["lots", "1,5", "NaN", "inf", "1e999", "1_000", [1], {"a": 1}, math.inf, 10**400])
+@pytest.mark.parametrize(
+    "value", [True, "lots", "1,5", "NaN", "inf", "1e999", "1_000", [1], {"a": 1}, math.inf, 10**400]
+)
 def test_what_is_no_number_is_refused(value):
     with pytest.raises(InputError, match="'x' must be a number"):
-        NumericFeature(name="x", edges=(1,)).locator()(value)
+        NumericFeature(name="x", edges=(5,)).locator()(value)
 
 
 def test_a_stray_word_among_numbers_is_named_with_its_row():

@@ -51,7 +51,8 @@ class CheckedLogistic(LastClassIsDefault, WoeLogisticClassifier):
         CheckedScorecard(screen=False),
         CheckedLogistic(screen=False),
         CheckedIsotonic(screen=False, selection={"count": 2}),
-    ]
+    ],
+    expected_failed_checks=lambda _: {"check_class_weight_classifiers": "PDs are scaled back after class weights."},
 )
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)

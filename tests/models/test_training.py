@@ -8,7 +8,8 @@ from sklearn.metrics import roc_auc_score
 
 from creditgate_models import InputError, ScorecardClassifier, Scorer, TrainingSettings, train
 from creditgate_models.synthetic import mortgage_book
-from tests.support.data import PUBLIC_BOOKS, public_file, random_book, three_groups
+from tests.support.data import PUBLIC_BOOKS, book_of, public_file, random_book, three_groups
+from tests.support.oracles import gini_within_folds
 
 BOOK = random_book(0, 1500)
 
@@ -89,7 +90,8 @@ def test_held_out_pds_come_from_fits_that_never_saw_the_row():
             held_out.pds[inside].tolist()
             == Scorer(run(BOOK.filter(~inside)).model).predict(BOOK.filter(inside)).tolist()
         )
-    assert trained.report.metrics.validation.auc == pytest.approx(roc_auc_score(BOOK["defaulted"], held_out.pds))
+    by_fold = pl.DataFrame({"fold": held_out.folds, "defaulted": held_out.defaulted, "pd": held_out.pds})
+    assert trained.report.metrics.validation.gini == pytest.approx(gini_within_folds(by_fold))
 
 
 def test_no_group_is_on_both_sides():
@@ -162,3 +164,39 @@ def test_accuracy_on_public_data():
             pds = ScorecardClassifier().fit(X.filter(~test), y[~test]).predict_pd(X.filter(test))
             ginis.append(2 * roc_auc_score(y[test], pds) - 1)
     assert np.mean(ginis) >= 0.585
+
+
+def test_a_coarse_model_is_not_marked_down_for_its_ties():
+    metrics = run(three_groups()).report.metrics
+    assert metrics.validation.gini == pytest.approx(metrics.train.gini, abs=0.03)
+
+
+def test_validating_on_training_rows_is_pointed_out():
+    for test_frame, expected in ((BOOK.head(500), True), (random_book(1, 500), False)):
+        report = run(test_frame=test_frame, validation={"method": "dataset"}).report
+        assert (("validated_on_training_rows", None) in codes(report.warnings)) == expected
+
+
+@pytest.mark.parametrize("weight", [1 / 1500, 2000])
+def test_weights_on_an_odd_scale_are_pointed_out(weight):
+    assert ("weight_scale", None) in codes(run(BOOK.with_columns(w=weight), weight_column="w").report.warnings)
+
+
+def test_dates_written_as_numbers_are_left_out():
+    book = BOOK.with_columns(day=20210301 + np.arange(1500) % 28, month=202101 + np.arange(1500) % 12)
+    assert {("date", "day"), ("date", "month")} <= codes(run(book).report.warnings)
+
+
+@pytest.mark.parametrize("kind", ["scorecard", "logistic", "isotonic"])
+def test_a_declared_order_of_categories_is_kept(kind):
+    book = book_of(("A", 980, 20), ("B", 700, 300), ("C", 900, 100), ("D", 400, 600))
+    scorer = Scorer(run(book, kind=kind, features={"x": {"order": list("ABCD")}}, validation={"folds": 2}).model)
+    assert scorer.predict({"x": list("ABCD")}) == pytest.approx([0.02, 0.2, 0.2, 0.6], abs=0.005)
+    with pytest.raises(InputError, match="lacks 'D'"):
+        run(book, features={"x": {"order": list("ABC")}})
+
+
+def test_points_that_run_against_raw_rates_are_pointed_out():
+    cells = [(0, "p", 800, 40), (0, "q", 200, 2), (1, "p", 100, 100), (1, "q", 700, 300)]
+    book = pl.concat(book_of((a, goods, bads)).with_columns(b=pl.lit(b)) for a, b, goods, bads in cells)
+    assert ("against_raw_rates", "b") in codes(run(book, kind="scorecard", validation={"folds": 2}).report.warnings)

@@ -15,3 +15,21 @@ def dense_lattice_fit(means, weights):
     centred[:, design[w > 0].all(axis=0)] = 0
     steps, _ = optimize.nnls(np.sqrt(w)[:, None] * centred, np.sqrt(w) * (y - w @ y), maxiter=50 * means.size)
     return (w @ y + centred @ steps).reshape(means.shape)
+
+
+def gini_within_folds(predictions):
+    """Concordant less discordant pairs of a default and a good loan from one fold, over all such pairs."""
+    signs = [
+        np.sign(fold.filter(defaulted=1)["pd"].to_numpy()[:, None] - fold.filter(defaulted=0)["pd"].to_numpy()).ravel()
+        for fold in predictions.partition_by("fold")
+    ]
+    return np.concatenate(signs).mean()
+
+
+def forward_search(rates, weights):
+    """Yang (2019b), algorithm 5.1: each block ends at the last index where its running mean is lowest."""
+    estimates = []
+    while (start := len(estimates)) < len(rates):
+        means = np.cumsum((rates * weights)[start:]) / np.cumsum(weights[start:])
+        estimates += [means.min()] * (np.flatnonzero(means == means.min())[-1] + 1)
+    return np.array(estimates)

@@ -70,17 +70,15 @@ def import_file(store: Store, path: Path, read: list[str] | None) -> Dataset:
     return dataset
 
 
-def check_output(output: Path, source: Path) -> None:
+def check_output(output: Path, source: Path | None, suffixes: tuple[str, ...] = (".csv", ".parquet")) -> None:
     """Refuse, before any work is done, an output that could not be written or would overwrite the input."""
     if (
-        output.suffix.lower() not in (".csv", ".parquet")
+        output.suffix.lower() not in suffixes
         or not output.parent.is_dir()
-        or output.resolve() == source.resolve()
+        or (source and output.resolve() == source.resolve())
     ):
-        raise InputError(
-            "invalid_output",
-            "--output must name a .csv or .parquet file, other than the input, in a folder that exists.",
-        )
+        message = f"{output} must be a {' or '.join(suffixes)} file, other than the input, in a folder that exists."
+        raise InputError("invalid_output", message)
 
 
 def write_output(store: Store, blob_id: str, output: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from creditgate.cli import demo, keys, models, serving, studies
+from creditgate.cli import demo, keys, models, ratings, serving, studies
 from creditgate.cli.terminal import errors
 from creditgate.core import problems
 from creditgate.core.errors import InputError, Refusal
@@ -27,6 +27,9 @@ for command in (
     studies.sample,
     studies.rank,
     studies.compare,
+    ratings.scale,
+    ratings.series,
+    ratings.migration,
 ):
     app.command()(command)
 app.add_typer(keys.app, name="keys")
@@ -51,7 +54,7 @@ def main() -> None:
     try:
         app()
     except (InputError, Refusal) as error:
-        _fail(error.message)
+        _fail(error.message.replace("with default_value", "with --default-value"))
     except ValidationError as error:
         _fail(problems.invalid(error.errors()).detail)
     except UNREACHABLE as error:

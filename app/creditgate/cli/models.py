@@ -98,6 +98,7 @@ def release(
     decline: Annotated[
         str | None, typer.Option(metavar="RULE", help="Likewise. Without it, nothing is declined.")
     ] = None,
+    rating_scale: Annotated[str | None, typer.Option(help="The id of a stored scale, to grade decisions.")] = None,
     note: Note = None,
     settings: SettingsFile = None,
     as_json: AsJson = False,
@@ -105,7 +106,12 @@ def release(
     """Make a version live."""
     store = open_store()
     request = read_settings(
-        settings, version=version, review_threshold=_rule(review), decline_threshold=_rule(decline), note=note
+        settings,
+        version=version,
+        review_threshold=_rule(review),
+        decline_threshold=_rule(decline),
+        rating_scale_id=rating_scale,
+        note=note,
     )
     request.setdefault("version", training.get_model(store, name).latest_version)
     (print_json if as_json else views.print_release)(

@@ -1,6 +1,7 @@
 """The one place where errors become HTTP: problem details, as in RFC 9457."""
 
 import logging
+import re
 from collections.abc import Sequence
 from http import HTTPStatus
 from typing import Any
@@ -28,6 +29,13 @@ _STATUS: dict[type[Exception], int] = {
     errors.Unavailable: 503,
 }
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "1"}}
+_WORDING = {
+    "extra_forbidden": "there is no such option",
+    "tuple_type": "should be a list",
+    "model_attributes_type": "should be an object",
+    "model_type": "should be an object",
+}
+_UNION_BRANCH = re.compile(r"float|int|str|bool|constrained-\w+|[\w-]+\[.*\]")
 
 
 class Problem(Failure):
@@ -69,16 +77,11 @@ def explain(error: Exception) -> tuple[int, Failure]:
 
 
 def invalid(found: Sequence[Any]) -> Failure:
-    """Describe pydantic's validation errors, the first few in full."""
-    faults = [(".".join(map(str, fault["loc"]))[:200], fault) for fault in found[:5]]
-    details = [
-        f"{field or 'body'}: "
-        + (
-            "there is no such option"
-            if fault["type"] == "extra_forbidden"
-            else fault["msg"].removeprefix("Value error, ")
-        )
-        for field, fault in faults
-    ]
+    """Describe pydantic's validation errors, the first few in full, in the words of JSON."""
+    faults: dict[str, list[str]] = {}
+    for fault in found[:5]:
+        field = ".".join(str(part) for part in fault["loc"] if not _UNION_BRANCH.fullmatch(str(part)))[:200]
+        faults.setdefault(field, []).append(_WORDING.get(fault["type"]) or fault["msg"].removeprefix("Value error, "))
+    detail = "; ".join(f"{field or 'body'}: {', or '.join(dict.fromkeys(texts))}" for field, texts in faults.items())
     code = "unknown_option" if found[0]["type"] == "extra_forbidden" else "invalid_request"
-    return Failure(code=code, detail="; ".join(details) + ".", field=faults[0][0] or None)
+    return Failure(code=code, detail=f"{detail}.", field=next(iter(faults)) or None)

@@ -11,10 +11,9 @@ def parse(body: bytes, max_depth: int) -> Any:
     try:
         value = orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:
-        message = (
-            f"The body is not valid JSON in UTF-8: {error.msg} (line {error.lineno}, column {error.colno}). "
-            "Write a missing number as null, not NaN."
-        )
+        message = f"This is not valid JSON in UTF-8: {error.msg} (line {error.lineno}, column {error.colno})."
+        if b"NaN" in body or b"Infinity" in body:
+            message += " Write a missing number as null."
         raise Malformed("invalid_json", message) from None
     if body.count(b"{") + body.count(b"[") > max_depth or b"\\u0000" in body:
         _inspect(value, max_depth, look_for_nul=b"\\u0000" in body)

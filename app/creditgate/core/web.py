@@ -16,7 +16,12 @@ from creditgate.core.paging import PageRequest
 from creditgate.core.store import Store
 from creditgate_models.base import listing
 
-MEDIA_TYPES = {"csv": "text/csv", "parquet": "application/vnd.apache.parquet"}
+MEDIA_TYPES = {
+    "csv": "text/csv",
+    "parquet": "application/vnd.apache.parquet",
+    "svg": "image/svg+xml",
+    "png": "image/png",
+}
 
 
 def bounded(receive: Receive, declared: str | bytes | None, limit: int) -> Receive:

@@ -15,6 +15,10 @@ class UploadOptions(ReadOptions):
     """A label for people. By default, the name of a multipart file."""
 
 
+class FromDataset(Record):
+    dataset_id: str
+
+
 class ValueCount(Record):
     value: str
     count: int

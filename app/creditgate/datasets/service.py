@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -25,6 +26,12 @@ def lineage(store: Store, dataset_id: str) -> list[Dataset]:
         while "dataset_id" in found[-1].source:
             found.append(get_dataset(store, found[-1].source["dataset_id"]))
     return found
+
+
+def missing_values(store: Store, dataset_id: str, more: Sequence[str] = ()) -> tuple[str, ...]:
+    """What a dataset's upload read as missing. A model must do the same, or it would serve those values otherwise."""
+    own = lineage(store, dataset_id)[-1].source.get("options", {}).get("missing_values", ())
+    return tuple(dict.fromkeys([*more, *own]))
 
 
 def blob_of(store: Store, dataset_id: str) -> str:

@@ -1,5 +1,7 @@
 """A release, unfolded so that one application becomes one decision with no I/O."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from typing import Any
 
 from creditgate.core.store import Store
@@ -19,6 +21,10 @@ class Decider:
         self.review_pd = policy.review_threshold.pd
         self.decline_pd = policy.decline_threshold.pd if policy.decline_threshold else float("inf")
         self.reviews_unseen = policy.on_unseen == "review"
+        self.grade_starts = [band.from_pd for band in policy.grades[1:]]
+        self._grades: Sequence[tuple[str | None, float | None]] = [(b.name, b.pd) for b in policy.grades] or [
+            (None, None)
+        ]
         self._max_reasons = policy.max_reasons
         self._reasons = [(feature.name, *feature.reason) for feature in model.features]
         self._table_names = [table.name for table in model.tables]
@@ -46,10 +52,12 @@ class Decider:
         points = None
         if self._base_points is not None:
             points = dict(zip(self._table_names, map(self._points_per_unit.__mul__, contributions), strict=True))
+        grade, grade_pd = self._grades[bisect_right(self.grade_starts, pd)]
         return {
             "pd": pd,
             "score": score,
-            "grade": None,
+            "grade": grade,
+            "grade_pd": grade_pd,
             "decision": verdict,
             "flagged": verdict != "accept",
             "reasons": reasons,

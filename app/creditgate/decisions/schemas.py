@@ -50,6 +50,9 @@ class Decision(Record):
     score: float
     """Higher is safer."""
     grade: str | None
+    """Null unless the release carries a rating scale."""
+    grade_pd: float | None = None
+    """The scale's PD for that grade. Thresholds apply to `pd`."""
     decision: Verdict
     flagged: bool
     """True unless the decision is `accept`."""

@@ -40,12 +40,12 @@ def read_parquet(path: Path, reading: Reading) -> pl.DataFrame:
         reading.check_shape(rows, len(schema))
         reading.check_unpacked(8 * rows * len(schema))
         for name, dtype in schema.items():
-            if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
+            if dtype.is_nested() or dtype == pl.Binary:
                 raise unreadable(
                     f"The column {name!r} holds {dtype}. Each cell must be a number, text, a date or true/false."
                 )
-        frame = scan.collect()
+        frame = scan.with_columns(pl.col(pl.Duration).dt.total_seconds() / 86_400).collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
         raise unreadable("The Parquet file is damaged or cut short.") from None
-    reading.notes.append("Read as Parquet.")
+    reading.notes.append("Read as Parquet" + (", with durations in days." if pl.Duration in schema.dtypes() else "."))
     return frame.with_row_index(LINE, offset=1)

@@ -9,7 +9,7 @@ from creditgate.files.reading import Reading
 from creditgate.files.twofold import Twofold
 from creditgate_models.base import listing
 from creditgate_models.columns import find_column
-from creditgate_models.values import MISSING_WORDS
+from creditgate_models.values import MISSING_WORDS, number_or_text
 
 _MISSING_AMONG_FIGURES = ["none", "?", "nat"]  # Among words, these can be real categories.
 
@@ -54,6 +54,8 @@ def _prepared(column: pl.Series, as_text: bool, reading: Reading, blanked: set[s
             return column
     text = column.cast(pl.String).str.strip_chars()
     is_missing = text.str.to_lowercase().is_in([*MISSING_WORDS, *words])
+    if codes := [code for code in map(number_or_text, words) if isinstance(code, float)]:
+        is_missing |= text.str.replace(r",(0+)$", ".${1}").cast(pl.Float64, strict=False).is_in(codes)
     blanked.update(set(text.filter(is_missing).unique()) - {""})
     return text.set(is_missing.fill_null(value=False), None)
 
@@ -94,7 +96,11 @@ def _converted(column: pl.Series, candidate: Twofold, way: str, lines: pl.Series
             f"Read {name!r} with {'a decimal comma' if is_number else 'the ' + way.replace('_', ' ')}."
         )
     if is_number and values.str.ends_with("%").any():
+        # Beside 5%, a bare 7 could be 7% or 700%, so it is treated like a stray word.
+        parsed = parsed.set((~values.str.ends_with("%") & (parsed.abs() > 1)).fill_null(value=False), None)
         reading.notes.append(f"Read the percentages in {name!r} as fractions: 5% is 0.05.")
+    if is_number and len(signs := values.str.extract(r"(\p{Sc})").drop_nulls().unique().sort()) > 1:
+        reading.notes.append(f"{name!r} mixes the currencies {listing(signs)}. Nothing was converted.")
     if blanked := set(column.filter(~column.is_in(values.implode())).unique()):
         reading.notes.append(f"Read {listing(sorted(blanked))} in {name!r} as missing.")
     stray = values.filter(parsed.is_null())

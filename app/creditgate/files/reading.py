@@ -21,7 +21,13 @@ class Reading:
 
     def check_shape(self, rows: int, columns: int) -> None:
         if columns > self.limits.max_columns:
-            raise TooLarge("too_many_columns", f"A table may have at most {self.limits.max_columns:,} columns.")
+            raise TooLarge(
+                "too_many_columns",
+                (
+                    f"A table may have at most {self.limits.max_columns:,} columns. "
+                    "If curl sent it, use --data-binary, since -d removes line ends."
+                ),
+            )
         if rows > self.limits.max_rows:
             raise TooLarge("too_many_rows", f"A table may have at most {self.limits.max_rows:,} rows.")
 

@@ -3,10 +3,10 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
+from creditgate.training.schemas import Serial
 from creditgate_models.base import Notice, Record
 from creditgate_models.thresholds import Cutoff, ThresholdRule
 
-Serial = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
 Note = Annotated[str, Field(max_length=2000)]
 
 
@@ -34,6 +34,8 @@ class ReleaseRequest(_Conduct):
     """By default, `max_f1`."""
     decline_threshold: ThresholdRule | None = None
     """Without one, nothing is declined."""
+    rating_scale_id: str | None = None
+    """A stored rating scale, which gives each decision a `grade`."""
     note: Note | None = None
 
 
@@ -41,7 +43,7 @@ class RollbackRequest(Record):
     model_config = ConfigDict(json_schema_extra={"examples": [{"release": 1, "note": "Back to the first release"}]})
 
     release: Serial | None = None
-    """The release to return to. By default, the one before the live one."""
+    """The release to return to. By default, the one before the live one, or before the one that it repeats."""
     note: Note | None = None
 
 
@@ -50,6 +52,15 @@ class Threshold(ThresholdRule):
     """A PD at or above this crosses the threshold."""
     expected: Cutoff
     """What it does on the version's held-out loans."""
+    training_flag_rate: float
+    """The share of its training loans that the served model flags."""
+
+
+class GradeBand(Record):
+    name: str
+    pd: float
+    from_pd: float
+    """Served PDs from this up to the next band's get this grade."""
 
 
 class Policy(_Conduct):
@@ -57,6 +68,9 @@ class Policy(_Conduct):
 
     review_threshold: Threshold
     decline_threshold: Threshold | None
+    rating_scale_id: str | None = None
+    grades: tuple[GradeBand, ...] = ()
+    """Best first."""
 
 
 class Release(Record):

@@ -2,26 +2,29 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from creditgate.artefacts import service as artefacts
 from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.paging import Page, PageRequest, from_row, read_page
 from creditgate.core.store import Store
-from creditgate.releases.schemas import Policy, Release, ReleaseRequest, RollbackRequest, Threshold
+from creditgate.ratings.schemas import SCALES
+from creditgate.releases.schemas import GradeBand, Policy, Release, ReleaseRequest, RollbackRequest, Threshold
 from creditgate.releases.tables import releases
 from creditgate.training import service as training
 from creditgate.training.tables import models
 from creditgate_models.base import Notice
 from creditgate_models.metrics import Curve
-from creditgate_models.thresholds import ThresholdRule, choose_threshold
+from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff_at
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
     """Place the thresholds on the version's held-out PDs, and make it live."""
     curve = training.load_curve(store, name, request.version)
-    review = _place(curve, request.review_threshold or ThresholdRule(rule="max_f1"))
-    decline = None if request.decline_threshold is None else _place(curve, request.decline_threshold)
+    fitted = training.load_curve(store, name, request.version, fitted=True)
+    review = _place(curve, fitted, request.review_threshold or ThresholdRule(rule="max_f1"))
+    decline = None if request.decline_threshold is None else _place(curve, fitted, request.decline_threshold)
     warnings = []
     if decline is not None and decline.pd < review.pd:
         order = f"The decline threshold (PD {decline.pd:.4g}) is below the review threshold (PD {review.pd:.4g})"
@@ -36,17 +39,37 @@ def create_release(store: Store, actor: Actor, name: str, request: ReleaseReques
         warnings.append(
             Notice(code="flags_everything", message="Every good held-out loan reaches the review threshold.")
         )
+    for threshold in filter(None, (review, decline)):
+        expected, served = threshold.expected.flag_rate or 0, threshold.training_flag_rate
+        if abs(served - expected) > 0.002 + 0.1 * expected:
+            message = (
+                f"From a PD of {threshold.pd:.4g}, {expected:.1%} of held-out loans are flagged, "
+                f"but the served model flags {served:.1%} of its training loans. "
+                "Many may share one PD; consider a fixed threshold."
+            )
+            warnings.append(Notice(code="flag_rate_differs", message=message))
+    grades = () if request.rating_scale_id is None else _grades(store, name, request, warnings)
     policy = Policy(
-        review_threshold=review, decline_threshold=decline, on_unseen=request.on_unseen, max_reasons=request.max_reasons
+        rating_scale_id=request.rating_scale_id,
+        grades=grades,
+        review_threshold=review,
+        decline_threshold=decline,
+        on_unseen=request.on_unseen,
+        max_reasons=request.max_reasons,
     )
     return _go_live(store, actor, name, request.version, policy, request.note, tuple(warnings))
 
 
 def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -> Release:
     """Repeat an earlier release exactly, as a new one."""
-    number = request.release or live_release(store, name).release - 1
+    number = request.release
+    if number is None:  # A second rollback goes further back; it does not undo the first.
+        original = live_release(store, name)
+        while original.rollback_of is not None:
+            original = get_release(store, name, original.rollback_of)
+        number = original.release - 1
     if not number:
-        raise Conflict("nothing_to_roll_back", "The model has had only one release.")
+        raise Conflict("nothing_to_roll_back", "No release came before the live one.")
     earlier = get_release(store, name, number)
     return _go_live(store, actor, name, earlier.version, earlier.policy, request.note, earlier.warnings, number)
 
@@ -74,9 +97,31 @@ def live_numbers(store: Store) -> dict[str, int]:
         return {row.name: row.live_release for row in connection.execute(query)}
 
 
-def _place(curve: Curve, rule: ThresholdRule) -> Threshold:
+def _place(curve: Curve, fitted: Curve, rule: ThresholdRule) -> Threshold:
     cutoff = choose_threshold(curve, rule)
-    return Threshold(**rule.model_dump(), pd=cutoff.threshold, expected=cutoff)
+    return Threshold(
+        **rule.model_dump(),
+        pd=cutoff.threshold,
+        expected=cutoff,
+        training_flag_rate=cutoff_at(fitted, cutoff.threshold).flag_rate or 0,
+    )
+
+
+def _grades(store: Store, name: str, request: ReleaseRequest, warnings: list[Notice]) -> tuple[GradeBand, ...]:
+    scale = artefacts.get_artefact(store, SCALES, str(request.rating_scale_id), "rating_scale_id")
+    if scale.outcome != "rate":
+        raise InputError("invalid_scale", "This scale is of amounts, so it cannot grade PDs.", "rating_scale_id")
+    best_first = scale.grades if scale.order == "best_first" else scale.grades[::-1]
+    source = scale.inputs.get("model")
+    if source is None and len({grade.pd for grade in best_first}) < len(best_first):
+        message = "Some grades share a PD, so a model's PD cannot tell them well apart. Fit the scale with min_ratio."
+        warnings.append(Notice(code="pooled_grades", message=message))
+    if source is not None and (source["name"], source["version"]) != (name, request.version):
+        warnings.append(
+            Notice(code="scale_of_other_version", message="The scale's PDs were estimated for another model version.")
+        )
+    warnings += [warning for warning in scale.warnings if warning.code == "zero_pd"]
+    return tuple(GradeBand(name=grade.name, pd=grade.pd, from_pd=grade.from_pd or 0) for grade in best_first)
 
 
 def _latest(store: Store, name: str, condition: sa.ColumnElement[bool], otherwise: str) -> Release:

@@ -1,7 +1,7 @@
 from pydantic import ConfigDict
 
 from creditgate.datasets.example import EXAMPLE_ID
-from creditgate.releases.schemas import Serial
+from creditgate.training.schemas import Serial
 from creditgate_models.base import Record
 
 

@@ -76,7 +76,14 @@ def _score_part(part: pl.DataFrame, start: int, scorer: Scorer, decider: Decider
 def _verdicts(decider: Decider, pds: Floats, has_unseen: Mask) -> list[pl.Series]:
     review = (pds >= decider.review_pd) | (has_unseen & decider.reviews_unseen)
     verdicts = np.where(pds >= decider.decline_pd, 2, review.astype(int))
-    return [pl.Series("decision", ["accept", "review", "decline"]).gather(verdicts), pl.Series("flagged", verdicts > 0)]
+    columns = [
+        pl.Series("decision", ["accept", "review", "decline"]).gather(verdicts),
+        pl.Series("flagged", verdicts > 0),
+    ]
+    if bands := decider.release.policy.grades:
+        grades = pl.DataFrame({"grade": [band.name for band in bands], "grade_pd": [band.pd for band in bands]})
+        columns += grades[np.searchsorted(decider.grade_starts, pds, side="right")].get_columns()
+    return columns
 
 
 def _reasons(impacts: Floats, codes: list[str], most: int) -> list[pl.Series]:

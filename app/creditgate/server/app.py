@@ -28,6 +28,7 @@ from creditgate.health import routes as health
 from creditgate.jobs import routes as jobs
 from creditgate.keys import routes as keys
 from creditgate.keys.service import active_keys
+from creditgate.ratings import routes as ratings
 from creditgate.releases import routes as releases
 from creditgate.scorings import routes as scorings
 from creditgate.server import access, openapi
@@ -35,7 +36,7 @@ from creditgate.server.gateway import Gateway
 from creditgate.studies import routes as studies
 from creditgate.training import routes as training
 
-_CAPABILITIES = (decisions, datasets, training, releases, studies, scorings, jobs, keys, audit, health)
+_CAPABILITIES = (decisions, datasets, training, releases, studies, ratings, scorings, jobs, keys, audit, health)
 
 
 def create_app() -> ASGIApp:

@@ -21,6 +21,7 @@ TAGS = [
     {"name": "Releases", "description": "Choose thresholds, go live, roll back."},
     {"name": "Decisions", "description": "What a loan origination system calls."},
     {"name": "Acceptance study", "description": "Samples from a panel, feature rankings, and comparisons of models."},
+    {"name": "Ratings", "description": "Scales without flip-over, monotone series, and migration matrices."},
     {"name": "Scoring a book", "description": "Score a stored dataset, without logging decisions."},
     {"name": "Jobs", "description": "Follow or cancel long work."},
     {"name": "Keys and audit", "description": "Who may do what, and who did."},

@@ -4,7 +4,7 @@ from pydantic import ConfigDict, Field
 
 from creditgate.datasets.example import EXAMPLE_ID
 from creditgate.datasets.schemas import Dataset
-from creditgate.releases.schemas import Serial
+from creditgate.training.schemas import Serial
 from creditgate_models.base import Record
 from creditgate_models.panel_settings import SampleSettings, SampleSummary
 from creditgate_models.settings import TrainingSettings

@@ -27,6 +27,7 @@ def request_comparison(store: Store, actor: Actor, name: str, request: Compariso
             find_column(dataset.column_names, feature.name, "versions")
     # What a candidate leaves unset comes from the study, so only what was set is stored.
     job = request.model_dump(mode="json", exclude_unset=True)
+    job["missing_values"] = datasets.missing_values(store, dataset.id, request.missing_values)
     if (sample := dataset.sample_settings) and request.panel is None:
         job |= {
             "exclude": [*request.exclude, sample.time_column],

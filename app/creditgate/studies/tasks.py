@@ -80,7 +80,7 @@ def _contender(store: Store, reference: VersionReference, dataset_id: str) -> Co
         warnings.append(Notice(code="tested_on_training_data", message=message))
     model = training.load_model(store, version.model, version.version)
     curve = training.load_curve(store, version.model, version.version)
-    return Contender(model, curve, version.metrics.train.gini, (*warnings, *version.warnings))
+    return Contender(model, curve, version.metrics, (*warnings, *version.warnings))
 
 
 def _may_have_seen(store: Store, trained_on: str, tested_on: str) -> bool:

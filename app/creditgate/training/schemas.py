@@ -1,7 +1,7 @@
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import ConfigDict, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from creditgate.datasets.example import EXAMPLE_ID
 from creditgate_models.base import Record
@@ -9,6 +9,9 @@ from creditgate_models.model import Kind
 from creditgate_models.report import TrainingReport
 from creditgate_models.settings import TrainingSettings, Validation
 from creditgate_models.thresholds import Cutoff
+
+Serial = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
+"""The number of a version or a release."""
 
 
 class StoredValidation(Validation):

@@ -34,7 +34,8 @@ def request_training(store: Store, actor: Actor, name: str, request: TrainReques
     """Queue a training job, after the checks that need only the dataset's profile."""
     check_name(name)
     dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
-    request = suited_to(dataset, request)
+    missing = datasets.missing_values(store, dataset.id, request.missing_values)
+    request = suited_to(dataset, request).model_copy(update={"missing_values": missing})
     if request.validation.dataset_id is not None:
         other = datasets.get_dataset(store, request.validation.dataset_id, "validation.dataset_id")
         find_column(other.column_names, request.target, "validation.dataset_id")
@@ -51,7 +52,10 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
     settings = get_version(store, name, model.live_version or model.latest_version).settings
     present = {fold(column) for column in datasets.get_dataset(store, dataset_id, "dataset_id").column_names}
     exclude = [column for column in settings.exclude if fold(column) in present]
-    request = TrainRequest.model_validate(settings.model_dump() | {"dataset_id": dataset_id, "exclude": exclude})
+    absent = [*settings.exclude_if_present, *(column for column in settings.exclude if column not in exclude)]
+    request = TrainRequest.model_validate(
+        settings.model_dump() | {"dataset_id": dataset_id, "exclude": exclude, "exclude_if_present": absent}
+    )
     return request_training(store, actor, name, request)
 
 
@@ -114,11 +118,11 @@ def predictions_blob(store: Store, name: str, version: int) -> str:
     return str(_version(store, name, version, sa.select(versions.c.predictions_blob_id))[0])
 
 
-def load_curve(store: Store, name: str, version: int) -> Curve:
-    """The version's held-out PDs."""
+def load_curve(store: Store, name: str, version: int, *, fitted: bool = False) -> Curve:
+    """The version's held-out PDs, or those that it gives its own training rows."""
     blob_id = _version(store, name, version, sa.select(versions.c.curve_blob_id))[0]
     with np.load(io.BytesIO(b"".join(blobs.parts(store, blob_id))), allow_pickle=False) as arrays:
-        return Curve(*(arrays[field.name] for field in fields(Curve)))
+        return Curve(*(arrays["fitted_" * fitted + field.name] for field in fields(Curve)))
 
 
 def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:

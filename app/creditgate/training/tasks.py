@@ -48,7 +48,11 @@ def staged_version(
     """Store a trained model's files, and yield a function that makes it the next version of a named model."""
     held_out, model_json = trained.held_out, trained.model.model_dump_json()
     curve, predictions = io.BytesIO(), io.BytesIO()
-    np.savez_compressed(curve, **asdict(trained.curve))
+    np.savez_compressed(
+        curve,
+        **asdict(trained.curve),
+        **{f"fitted_{name}": sums for name, sums in asdict(trained.fitted_curve).items()},
+    )
     pl.DataFrame(
         {
             "row": held_out.rows + 1,

@@ -47,8 +47,8 @@ class Binned:
 
     @property
     def ordered(self) -> int:
-        """How many bins are intervals."""
-        return self.ordinary if isinstance(self.feature, NumericFeature) else 0
+        """How many bins are intervals, or categories in a declared order."""
+        return self.ordinary if isinstance(self.feature, NumericFeature) or self.feature.shape == "rising" else 0
 
     def merged(self, groups: Ints, **changes: Any) -> "Binned":
         """Merge the ordinary bins that share a number in `groups`. Intervals merge with neighbours only."""
@@ -72,12 +72,17 @@ class Binned:
 def bin_feature(loans: Loans, name: str, options: FitOptions, intervals: int, *, tails: bool = False) -> Binned:
     """Cut one column into at most `intervals` intervals, or one bin per category."""
     column, own = loans.columns[name], options.of(name)
-    shared = {"name": name, "reason_code": own.reason_code, "reason_text": own.reason_text}
+    shared = {
+        "name": name,
+        "missing_values": options.missing_values,
+        "reason_code": own.reason_code,
+        "reason_text": own.reason_text,
+    }
     feature: Feature
     if is_numeric(column, name, options):
         feature = _numeric(loans, name, options, intervals, tails).model_copy(update=shared)
     else:
-        feature = _categorical(as_labels(column), loans.weights, name).model_copy(update=shared)
+        feature = _categorical(as_labels(column), loans.weights, name, options).model_copy(update=shared)
     bins = feature.locate(column)
     counts, defaults = loans.tally(bins, feature.size)
     feature = feature.model_copy(update={"shares": _shares(counts)})
@@ -91,9 +96,20 @@ def is_numeric(column: Column, name: str, options: FitOptions) -> bool:
     is refused: as categories they would make a useless feature, silently.
     """
     own = options.of(name)
-    if own.type is not None or own.must_be_numeric or not isinstance(column, Labels):
-        return own.type != "categorical"
-    special = {category_key(value) for value in options.special_values_of(name) if isinstance(value, str)}
+    if (
+        own.must_be_numeric
+        and isinstance(column, Labels)
+        and not any(value is not None and _reads_as_number(value) for value in column.values)
+    ):
+        message = f"{name!r} holds text, so it cannot have edges or a shape. To rank its categories, give their order."
+        raise InputError("not_a_number", message, f"features.{name}")
+    if own.type is not None or own.order or own.must_be_numeric or not isinstance(column, Labels):
+        return own.type != "categorical" and not own.order
+    special = {
+        category_key(value)
+        for value in (*options.special_values_of(name), *options.missing_values)
+        if isinstance(value, str)
+    }
     values = [value for code in np.unique(column.codes) if category_key(value := column.values[code]) is not None]
     if any(_CODE.fullmatch(str(value).strip()) for value in values):
         return False
@@ -158,7 +174,7 @@ def _roundest(low: float, high: float) -> float:
 
 def _numeric(loans: Loans, name: str, options: FitOptions, intervals: int, tails: bool) -> NumericFeature:
     column, declared = loans.columns[name], options.special_values_of(name)
-    probe = NumericFeature(name=name, special_values=declared, has_missing=True)
+    probe = NumericFeature(name=name, special_values=declared, missing_values=options.missing_values, has_missing=True)
     place = probe.locate(column)
     present = np.bincount(place, minlength=probe.size) > 0
     edges = options.of(name).edges
@@ -176,12 +192,19 @@ def _numeric(loans: Loans, name: str, options: FitOptions, intervals: int, tails
     )
 
 
-def _categorical(column: Labels, weights: Floats, name: str) -> CategoricalFeature:
+def _categorical(column: Labels, weights: Floats, name: str, options: FitOptions) -> CategoricalFeature:
     spellings: dict[str | None, list[tuple[float, str]]] = {}
     for value, weight in zip(column.values, np.bincount(column.codes, weights).tolist(), strict=False):
         if weight:
             spellings.setdefault(category_key(value), []).append((-weight, category_label(value) or ""))
-    has_missing = spellings.pop(None, None) is not None
+    missing = spellings.keys() & {None, *map(category_key, options.missing_values)}
+    has_missing, spellings = bool(missing), {key: found for key, found in spellings.items() if key not in missing}
+    if (order := options.of(name).order) is not None:
+        if unlisted := [min(spellings[key])[1] for key in spellings.keys() - set(map(category_key, order))]:
+            message = f"The order of {name!r} must list every category, but lacks {listing(sorted(unlisted))}."
+            raise InputError("unknown_category", message, f"features.{name}.order")
+        seen = tuple((category,) for category in order if category_key(category) in spellings)
+        return CategoricalFeature(name=name, groups=seen, has_missing=has_missing, shape="rising")
     by_size = sorted((sum(weight for weight, _ in found), min(found)[1]) for found in spellings.values())
     labels = [label for _, label in by_size]
     groups: list[tuple[str, ...]] = [(label,) for label in sorted(labels[:MAX_CATEGORY_BINS], key=str.casefold)]

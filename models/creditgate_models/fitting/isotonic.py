@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from creditgate_models.base import InputError, Ints
-from creditgate_models.features import NumericFeature
 from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.classing import coarse_bins, pool_intervals
 from creditgate_models.fitting.lattice import fit_lattice
@@ -65,7 +64,7 @@ def _oriented(feature: Binned, options: FitOptions) -> tuple[Binned, Ints]:
     """
     rates = feature.defaults / np.maximum(feature.counts, 1e-300)
     position = np.arange(feature.size)
-    if isinstance(feature.feature, NumericFeature):
+    if feature.ordered:
         ordered = slice(feature.ordered)
         shape, groups = pool_intervals(
             options.shape_of(feature.name), feature.counts[ordered], feature.defaults[ordered]

@@ -124,7 +124,7 @@ def _independent(features: list[Binned], loans: Loans) -> tuple[list[Binned], li
 
 
 def _is_declared(feature: Binned, options: FitOptions) -> bool:
-    return options.of(feature.name).shape in _REVERSED
+    return options.of(feature.name).shape in _REVERSED or bool(options.of(feature.name).order)
 
 
 def _oriented(feature: Feature, slope: float) -> Feature:

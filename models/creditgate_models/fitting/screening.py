@@ -3,15 +3,18 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from creditgate_models.base import InputError, Notice
-from creditgate_models.columns import Column, Labels
+from creditgate_models.base import Floats, InputError, Ints, Notice
+from creditgate_models.columns import Column, Labels, as_columns, as_labels
 from creditgate_models.fitting.binning import Binned, bin_feature, is_numeric
 from creditgate_models.loans import Loans
 from creditgate_models.metrics import Curve
 from creditgate_models.options import FitOptions
+from creditgate_models.values import category_key
 
 MAX_CATEGORIES = 5_000
 CERTAIN_LEAK_GINI = 0.98
@@ -52,6 +55,28 @@ def leak_warnings(loans: Loans) -> list[Notice]:
     return warnings
 
 
+def overlap_warnings(loans: Loans, test_frame: Any) -> list[Notice]:
+    """Whether more validation rows repeat a training row than training rows repeat each other."""
+    if not loans.columns:
+        return []
+    seen, tested = _fingerprints(loans.columns), _fingerprints(as_columns(test_frame, list(loans.columns)))
+    repeated, by_chance = (
+        np.isin(tested, seen).mean(),
+        1 - (np.unique(seen, return_counts=True)[1] == 1).sum() / len(seen),
+    )
+    message = f"{repeated:.0%} of the validation rows are also training rows, so the validation figures are flattering."
+    return [Notice(code="validated_on_training_rows", message=message)] if repeated > by_chance + 0.05 else []
+
+
+def _fingerprints(columns: dict[str, Column]) -> Ints:
+    labelled = map(as_labels, columns.values())
+    hashes = (
+        np.array([hash((at, category_key(value))) for value in labels.values])[labels.codes]
+        for at, labels in enumerate(labelled)
+    )
+    return reduce(lambda total, more: total * 1_000_003 + more, hashes)
+
+
 def _examine(loans: Loans, name: str, options: FitOptions) -> tuple[Notice | None, Notice | None]:
     column, own = loans.columns[name], options.of(name)
 
@@ -59,13 +84,13 @@ def _examine(loans: Loans, name: str, options: FitOptions) -> tuple[Notice | Non
         advice = f" To use it all the same, set features.{name}.keep." if can_keep else ""
         return Notice(code=code, message=f"{name!r} {reason}.{advice}", feature=name)
 
-    if isinstance(column, Labels) and column.are_dates and own.type != "categorical":
+    if (column.are_dates if isinstance(column, Labels) else _spells_dates(column)) and own.type is None:
         return notice("date", "holds dates, which new applications will not repeat", can_keep=False), None
     if not own.keep and _is_identifier(name, column, is_numeric(column, name, options)):
         return notice("identifier", "looks like an identifier or a row number"), None
     binned = bin_feature(loans, name, options, 50)
     if np.count_nonzero(binned.counts) < 2 and not binned.is_fixed:
-        return notice("constant", "has the same value in every row", can_keep=False), None
+        return notice("constant", "is empty, or has the same value in every row", can_keep=False), None
     if not binned.ordered and sum(map(len, getattr(binned.feature, "groups", ()))) > MAX_CATEGORIES:
         return notice("too_many_categories", f"has more than {MAX_CATEGORIES:,} categories", can_keep=False), None
     gini = _lone_gini(binned, loans)
@@ -78,6 +103,19 @@ def _examine(loans: Loans, name: str, options: FitOptions) -> tuple[Notice | Non
         )
         return None, notice("likely_leak", reason, can_keep=False)
     return None, None
+
+
+def _spells_dates(numbers: Floats) -> bool:
+    """Whether all are like 202401, or all like 20240131."""
+    if not (np.isnan(numbers) | ((numbers > 1900_00) & (numbers < 2200_00_00))).all():
+        return False
+    values = np.unique(numbers[~np.isnan(numbers)])
+    months, days = (values, np.ones(1)) if values.max(initial=0) < 2200_00 else np.divmod(values, 100)
+    return (
+        len(values) > 5
+        and months.min() > 1900_00
+        and bool(np.isin(months % 100, range(1, 13)).all() and np.isin(days, range(1, 32)).all())
+    )
 
 
 def _is_identifier(name: str, column: Column, holds_numbers: bool) -> bool:

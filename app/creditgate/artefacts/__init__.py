@@ -1,0 +1,1 @@
+"""Quick calculations, stored with their inputs, to be listed, read, downloaded and drawn."""

@@ -1,0 +1,37 @@
+"""Calculating, tabulating and drawing, outside the serving process."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from threadpoolctl import threadpool_limits
+
+from creditgate.artefacts import service
+from creditgate.artefacts.schemas import ArtefactKind, ArtefactRequest, PictureFormat, Stored
+from creditgate.core.actors import Actor
+from creditgate.core.errors import InputError
+from creditgate.core.store import Store
+from creditgate.files.write import write_table
+from creditgate_models.base import listing
+
+
+def create(store: Store, actor: Actor, kind: ArtefactKind[Stored], request: ArtefactRequest) -> Stored:
+    calculate = kind.function("tasks", "calculate")
+    with threadpool_limits(limits=1):
+        return service.save(store, actor, kind, request, calculate(store, request))
+
+
+def as_csv(store: Store, kind: ArtefactKind[Stored], artefact_id: str, table: str | None) -> bytes:
+    tables = kind.function("tasks", "tabulate")(service.get_artefact(store, kind, artefact_id))
+    if table is not None and table not in tables:
+        raise InputError("unknown_table", f"This result has the tables {listing(tables)}.", "table")
+    with TemporaryDirectory(prefix="creditgate-") as folder:
+        path = Path(folder, "table.csv")
+        write_table(tables[table or next(iter(tables))].lazy(), path, "csv")
+        return path.read_bytes()
+
+
+def as_picture(store: Store, kind: ArtefactKind[Stored], artefact_id: str, picture_format: PictureFormat) -> bytes:
+    from creditgate.artefacts.drawing import render  # Deferred: most calls need no matplotlib.
+
+    artefact = service.get_artefact(store, kind, artefact_id)
+    return render(lambda: kind.function("pictures", "draw")(artefact), picture_format)

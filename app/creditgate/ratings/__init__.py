@@ -1,0 +1,1 @@
+"""Rating scales, monotone series and migration matrices."""

@@ -1,0 +1,1 @@
+"""Rating migration: estimating a matrix, smoothing it, and carrying it to other horizons."""

@@ -1,0 +1,250 @@
+"""A risk for each grade that never falls as the grades get worse.
+
+Yang, "Resolutions to flip-over credit risk and beyond" (2019).
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import scipy
+from pydantic import Field, model_validator
+
+from creditgate_models.base import Count, Estimate, Floats, InputError, Ints, Notice, Record, listing
+from creditgate_models.grades import MAX_GRADES, GradeName, Order, order_doubts, require_distinct
+from creditgate_models.metrics import proportion
+from creditgate_models.monotone.curves import pd_curve
+from creditgate_models.monotone.pooling import Pooled, Spacing, least_squares, most_likely
+
+Gap = Annotated[float, Field(ge=0, le=1e15)]
+Method = Literal["isotonic", "exp_cdf", "logit_probit"]
+
+
+class Grade(Record):
+    name: GradeName
+    obligors: Count
+    defaults: Annotated[float, Field(ge=-1e18, le=1e18)]
+    """The sum of the outcome over the grade: defaults, loss rates or amounts. It may be fractional."""
+    weight: Annotated[float, Field(ge=1e-12, le=1e15)] = 1
+    """How much each of its obligors counts."""
+
+
+class ScaleOptions(Record):
+    order: Order = "best_first"
+    method: Method = "isotonic"
+    outcome: Literal["rate", "amount"] = "rate"
+    """`rate` lies in [0, 1], like default or a loss rate. `amount` is any number, and is fitted by least squares."""
+    min_gap: Gap | tuple[Gap, ...] | None = None
+    """Each grade is at least this much riskier than the next better one.
+    A list has one gap per step, in the grades' order."""
+    min_ratio: float | None = Field(default=None, ge=1, le=1e6)
+    """Or at least this many times as risky."""
+    objective: Literal["least_squares", "likelihood"] | None = None
+    """They differ only under a gap or a ratio. By default, least squares for a gap and likelihood for a ratio."""
+
+    @model_validator(mode="after")
+    def _options_agree(self) -> Self:
+        if self.min_gap is not None and self.min_ratio is not None:
+            raise ValueError("give min_gap or min_ratio, not both")
+        if self.method != "isotonic" and (self.min_gap, self.min_ratio, self.objective) != (None, None, None):
+            raise ValueError("min_gap, min_ratio and objective need the method isotonic")
+        if self.outcome == "amount" and (self.method != "isotonic" or self.objective == "likelihood"):
+            raise ValueError("an amount can be fitted only by the method isotonic, with least squares")
+        return self
+
+
+class FittedGrade(Grade):
+    observed: float | None
+    """Null for a grade without obligors."""
+    observed_interval: Estimate | None
+    """Jeffreys' 95%, for rates. It is too wide for loss rates, which vary less than defaults."""
+    pd: float
+    """The fitted risk."""
+    from_pd: float | None = None
+    """In a release, a model's PDs from this up to the next worse grade's get this grade."""
+
+
+class MethodFit(Record):
+    method: str
+    pds: tuple[float, ...]
+    log_likelihood: float | None
+    sse: float
+    mean_pd: float
+
+
+class RatingScale(Record):
+    method: str
+    order: Order
+    outcome: Literal["rate", "amount"]
+    grades: tuple[FittedGrade, ...]
+    groups: tuple[tuple[str, ...], ...]
+    """The grades' names, with those that were pooled together."""
+    log_likelihood: float | None
+    """Weighted, Bernoulli, without binomial coefficients. Null for amounts."""
+    sse: float
+    """Σ weight · obligors · (observed − pd)²."""
+    mean_pd: float
+    observed_mean: float
+    parameters: dict[str, float] | None = None
+    converged: bool = True
+    comparison: tuple[MethodFit, ...]
+    """The isotonic fit and both benchmark curves, side by side."""
+    warnings: tuple[Notice, ...]
+
+
+class _Book:
+    """The grades as arrays, best first."""
+
+    def __init__(self, grades: Sequence[Grade], options: ScaleOptions) -> None:
+        self.step = 1 if options.order == "best_first" else -1
+        self.are_rates = options.outcome == "rate"
+        self.obligors, self.defaults, weights = np.array(
+            [(g.obligors, g.defaults, g.weight) for g in grades[:: self.step]]
+        ).T
+        self.weights = weights * self.obligors
+        self.rates = self.defaults / np.maximum(self.obligors, 1e-300)
+
+    def judge(self, method: str, pds: Floats) -> MethodFit:
+        likelihood = None
+        if self.are_rates:
+            bads = self.weights * self.rates
+            likelihood = (scipy.special.xlogy(bads, pds) + scipy.special.xlog1py(self.weights - bads, -pds)).sum()
+        return MethodFit(
+            method=method,
+            pds=tuple(pds[:: self.step].tolist()),
+            log_likelihood=likelihood if likelihood is not None and np.isfinite(likelihood) else None,
+            sse=self.weights @ (self.rates - pds) ** 2,
+            mean_pd=np.average(pds, weights=self.weights),
+        )
+
+
+def fit_scale(
+    grades: Sequence[Grade], options: ScaleOptions | None = None, *, boundaries: Sequence[float] | None = None
+) -> RatingScale:
+    """Fit a monotone risk scale. The answer keeps the order of `grades`.
+
+    `boundaries` are the model PDs at which the grades were cut, if they were; otherwise grades
+    meet at the geometric mean of their PDs.
+
+    >>> counts = [("A", 100, 3), ("B", 300, 5), ("C", 100, 9)]
+    >>> scale = fit_scale([Grade(name=name, obligors=n, defaults=d) for name, n, d in counts])
+    >>> [round(grade.pd, 6) for grade in scale.grades], scale.groups
+    ([0.02, 0.02, 0.09], (('A', 'B'), ('C',)))
+    """
+    options = options or ScaleOptions()
+    _check(grades, options)
+    book = _Book(grades, options)
+    pooled = _isotonic(book, options)
+    curves = {
+        name: pd_curve(name, book.obligors, book.rates, book.weights)
+        for name in ("exp_cdf", "logit_probit")
+        if book.are_rates
+    }
+    fits = {"isotonic": pooled.values} | {name: curve.values for name, curve in curves.items()}
+    pds, curve = fits[options.method], curves.get(options.method)
+    groups = pooled.groups if options.method == "isotonic" else np.arange(len(grades))
+    fit = book.judge(options.method, pds)
+    starts = [0.0, *(_midpoints(pds) if boundaries is None else boundaries)][:: book.step]
+    fitted = tuple(
+        FittedGrade(
+            **dict(grade),
+            observed=grade.defaults / grade.obligors if grade.obligors else None,
+            observed_interval=proportion(grade.defaults, grade.obligors) if book.are_rates and grade.obligors else None,
+            pd=pd,
+            from_pd=start if book.are_rates else None,
+        )
+        for grade, pd, start in zip(grades, fit.pds, starts, strict=True)
+    )
+    converged = curve is None or curve.converged
+    return RatingScale(
+        **fit.model_dump(exclude={"pds"}),
+        order=options.order,
+        outcome=options.outcome,
+        grades=fitted,
+        groups=named_groups([grade.name for grade in grades], groups[:: book.step]),
+        observed_mean=np.average(book.rates, weights=book.weights),
+        parameters=curve and curve.parameters,
+        converged=converged,
+        comparison=tuple(book.judge(name, values) for name, values in fits.items()),
+        warnings=tuple(_warnings(fitted[:: book.step], book, fit, converged)),
+    )
+
+
+def named_groups(names: Sequence[str], groups: Ints) -> tuple[tuple[str, ...], ...]:
+    ends = [0, *(np.flatnonzero(np.diff(groups)) + 1), len(names)]
+    return tuple(tuple(names[start:end]) for start, end in pairwise(ends))
+
+
+def _check(grades: Sequence[Grade], options: ScaleOptions) -> None:
+    if len(grades) > MAX_GRADES:
+        raise InputError("too_many_grades", f"A scale may have at most {MAX_GRADES} grades.", "grades")
+    require_distinct([grade.name for grade in grades], "grades")
+    for at, grade in enumerate(grades):
+        if (grade.defaults and not grade.obligors) or (
+            options.outcome == "rate" and not 0 <= grade.defaults <= grade.obligors
+        ):
+            message = (
+                f"Grade {grade.name!r} has {grade.defaults:g} defaults among {grade.obligors:g} obligors. "
+                "They must lie between 0 and that."
+            )
+            raise InputError("invalid_counts", message, f"grades.{at}.defaults")
+    if not any(grade.obligors for grade in grades):
+        raise InputError("invalid_counts", "At least one grade needs obligors.", "grades")
+
+
+def _isotonic(book: _Book, options: ScaleOptions) -> Pooled:
+    gaps = options.min_gap[:: book.step] if isinstance(options.min_gap, tuple) else options.min_gap
+    spacing = Spacing.of(len(book.rates), gaps, options.min_ratio)
+    objective = options.objective or ("likelihood" if options.min_ratio and book.are_rates else "least_squares")
+    if objective == "likelihood":
+        pooled = most_likely(book.rates, book.weights, spacing)
+    else:
+        pooled = least_squares(book.rates, book.weights, spacing, are_rates=book.are_rates)
+    return Pooled(pooled.values.clip(0, 1), pooled.groups) if book.are_rates else pooled
+
+
+def _midpoints(pds: Floats) -> list[float]:
+    middles = [float(np.sqrt(low * high) if low > 0 and high > 0 else (low + high) / 2) for low, high in pairwise(pds)]
+    return [float(middle) for middle in np.maximum.accumulate(middles)]
+
+
+def _warnings(best_first: Sequence[FittedGrade], book: _Book, fit: MethodFit, converged: bool) -> list[Notice]:
+    warnings = order_doubts([grade.name for grade in best_first])
+    if empty := [grade.name for grade in best_first if not grade.obligors]:
+        message = (
+            f"{listing(empty)} has no obligors, so it has no observed rate, and its risk follows from the other grades."
+        )
+        warnings.append(Notice(code="no_data", message=message))
+    if book.are_rates and (zero := [grade.name for grade in best_first if grade.pd < 1e-12]):
+        message = (
+            f"The PD is 0 for {listing(zero)}, and no borrower is that safe. "
+            "For few defaults, use the method most_prudent or beta_posterior."
+        )
+        warnings.append(Notice(code="zero_pd", message=message))
+    if book.are_rates and fit.log_likelihood is None:
+        warnings.append(
+            Notice(
+                code="no_likelihood",
+                message="The log-likelihood is undefined: a PD of 0 or 1 contradicts the outcomes.",
+            )
+        )
+    position = np.arange(len(best_first))
+    if (
+        book.weights @ ((position - np.average(position, weights=book.weights)) * book.rates)
+        < -1e-12 * book.weights.sum()
+    ):
+        warnings.append(
+            Notice(
+                code="reversed_order",
+                message="Observed risk mostly falls toward the worse grades. Check the option order.",
+            )
+        )
+    if not converged:
+        warnings.append(
+            Notice(
+                code="not_converged",
+                message="These outcomes do not determine a rising curve; the fit stopped at a limit.",
+            )
+        )
+    return warnings
