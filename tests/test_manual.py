@@ -40,6 +40,7 @@ def test_the_tutorial_runs_as_written(tmp_path):
     ("page", "lines"),
     [
         ("study.md", ["default within the horizon", "Ranking by stepwise", "highest test Gini"]),
+        ("forecasts.md", ["Recommended: 2.16%. Covariate shift"]),
         ("ratings.md", ["Pooled: A + B", "Monotone series", "Pooled blocks: 2"]),
     ],
 )

@@ -3,6 +3,14 @@ from .estimators import IsotonicClassifier as IsotonicClassifier
 from .estimators import ScorecardClassifier as ScorecardClassifier
 from .estimators import WoeLogisticClassifier as WoeLogisticClassifier
 from .fitting.lattice import fit_lattice as fit_lattice
+from .forecast.backtest import History as History
+from .forecast.estimators import Population as Population
+from .forecast.estimators import most_likely_rate as most_likely_rate
+from .forecast.forecasting import forecast_bands as forecast_bands
+from .forecast.forecasting import forecast_loans as forecast_loans
+from .forecast.records import Band as Band
+from .forecast.records import ForecastOptions as ForecastOptions
+from .forecast.records import PeriodColumns as PeriodColumns
 from .metrics import Curve as Curve
 from .migration.given import given_matrix as given_matrix
 from .migration.given import printed_matrix as printed_matrix

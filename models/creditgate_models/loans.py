@@ -98,11 +98,11 @@ def read_numbers(series: Any, name: str, field: str) -> Floats:
     return numbers[column.codes]
 
 
-def read_weights(series: Any, name: str = "weight", field: str = "weight_column") -> Floats:
+def read_weights(series: Any, name: str = "weight", field: str = "weight_column", most: float = 1e12) -> Floats:
     weights = read_numbers(series, name, field)
-    wrong = ~((weights >= 0) & (weights <= 1e12))
+    wrong = ~((weights >= 0) & (weights <= most))
     if wrong.any():
-        message = f"{name!r} must be a number from 0 to 1e12, and not missing."
+        message = f"{name!r} must be a number from 0 to {most:g}, and not missing."
         raise RowError("invalid_weight", message, field, int(wrong.argmax()))
     return weights
 

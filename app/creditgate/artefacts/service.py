@@ -1,12 +1,14 @@
+from typing import Any
+
 import sqlalchemy as sa
 
-from creditgate.artefacts.schemas import ArtefactKind, ArtefactRequest, ArtefactSummary, Stored
+from creditgate.artefacts.schemas import Artefact, ArtefactKind, ArtefactRequest, ArtefactSummary, Stored
 from creditgate.artefacts.tables import artefacts
 from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, now
 from creditgate.core.errors import NotFound
-from creditgate.core.paging import Page, PageRequest, fields_of, read_page
+from creditgate.core.paging import Item, Page, PageRequest, fields_of, from_row, read_page
 from creditgate.core.store import Store
 from creditgate_models.base import Record
 
@@ -25,14 +27,26 @@ def save(store: Store, actor: Actor, kind: ArtefactKind[Stored], request: Artefa
 
 
 def get_artefact(store: Store, kind: ArtefactKind[Stored], artefact_id: str, field: str | None = None) -> Stored:
-    query = sa.select(artefacts).where(artefacts.c.id == artefact_id, artefacts.c.kind == kind.name)
+    row = _row(store, kind.name, artefact_id, field)
+    return kind.stored(**dict(from_row(Artefact, row)), **row.result)
+
+
+def read_result(
+    store: Store, kind: str, result: type[Item], artefact_id: str, field: str
+) -> tuple[Item, dict[str, Any]]:
+    """An artefact's result and inputs, for a capability that the artefact's own builds on."""
+    row = _row(store, kind, artefact_id, field)
+    return result.model_validate(row.result), row.inputs
+
+
+def _row(store: Store, kind: str, artefact_id: str, field: str | None) -> sa.Row[Any]:
     with store.read() as connection:
-        row = connection.execute(query).first()
+        row = connection.execute(
+            sa.select(artefacts).where(artefacts.c.id == artefact_id, artefacts.c.kind == kind)
+        ).first()
     if row is None:
-        raise NotFound(f"{kind.name}_not_found", f"There is no {kind.name.replace('_', ' ')} with this id.", field)
-    return kind.stored(
-        id=row.id, name=row.name, created_at=row.created_at, created_by=row.created_by, inputs=row.inputs, **row.result
-    )
+        raise NotFound(f"{kind}_not_found", f"There is no {kind.replace('_', ' ')} with this id.", field)
+    return row
 
 
 def list_artefacts(store: Store, kind: ArtefactKind[Stored], page: PageRequest) -> Page[ArtefactSummary]:

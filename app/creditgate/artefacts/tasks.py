@@ -1,8 +1,10 @@
 """Calculating, tabulating and drawing, outside the serving process."""
 
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import polars as pl
 from threadpoolctl import threadpool_limits
 
 from creditgate.artefacts import service
@@ -12,6 +14,9 @@ from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.files.write import write_table
 from creditgate_models.base import listing
+
+Tables = dict[str, pl.DataFrame | Callable[[Store], pl.DataFrame]]
+"""A table that is too large to store is made when it is asked for."""
 
 
 def create(store: Store, actor: Actor, kind: ArtefactKind[Stored], request: ArtefactRequest) -> Stored:
@@ -26,7 +31,8 @@ def as_csv(store: Store, kind: ArtefactKind[Stored], artefact_id: str, table: st
         raise InputError("unknown_table", f"This result has the tables {listing(tables)}.", "table")
     with TemporaryDirectory(prefix="creditgate-") as folder:
         path = Path(folder, "table.csv")
-        write_table(tables[table or next(iter(tables))].lazy(), path, "csv")
+        chosen = tables[table or next(iter(tables))]
+        write_table((chosen(store) if callable(chosen) else chosen).lazy(), path, "csv")
         return path.read_bytes()
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from creditgate.cli import demo, keys, models, ratings, serving, studies
+from creditgate.cli import demo, forecasts, keys, models, ratings, serving, studies
 from creditgate.cli.terminal import errors
 from creditgate.core import problems
 from creditgate.core.errors import InputError, Refusal
@@ -30,6 +30,7 @@ for command in (
     ratings.scale,
     ratings.series,
     ratings.migration,
+    forecasts.forecast,
 ):
     app.command()(command)
 app.add_typer(keys.app, name="keys")

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from creditgate.cli import views
+from creditgate.cli.artefacts import with_source
 from creditgate.cli.local import (
     AsJson,
     DefaultValue,
@@ -98,6 +99,11 @@ def release(
     decline: Annotated[
         str | None, typer.Option(metavar="RULE", help="Likewise. Without it, nothing is declined.")
     ] = None,
+    long_run_rate: Annotated[float | None, typer.Option(help="Shift the PDs to this mean.")] = None,
+    forecast: Annotated[
+        str | None, typer.Option(help="Or to the recommended rate of the forecast with this id.")
+    ] = None,
+    pd_floor: float | None = None,
     rating_scale: Annotated[str | None, typer.Option(help="The id of a stored scale, to grade decisions.")] = None,
     note: Note = None,
     settings: SettingsFile = None,
@@ -111,8 +117,11 @@ def release(
         review_threshold=_rule(review),
         decline_threshold=_rule(decline),
         rating_scale_id=rating_scale,
+        pd_floor=pd_floor,
         note=note,
     )
+    if long_run_rate is not None or forecast is not None:
+        request = with_source(request, "calibration", long_run_rate=long_run_rate, forecast_id=forecast)
     request.setdefault("version", training.get_model(store, name).latest_version)
     (print_json if as_json else views.print_release)(
         releases.create_release(store, user(), name, ReleaseRequest.model_validate(request))

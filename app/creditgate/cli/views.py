@@ -113,6 +113,8 @@ def print_release(release: Release) -> None:
     thresholds = {"Review": release.policy.review_threshold, "Decline": release.policy.decline_threshold}
     title = f"{release.model}: version {release.version} is live, as release {release.release}"
     print_cutoffs(title, [(name, threshold.expected) for name, threshold in thresholds.items() if threshold])
+    if (level := release.policy.calibration) is not None:
+        out.print(f"PDs are shifted by {level.log_odds_shift:+.3f} in log-odds, to a rate of {percent(level.rate, 2)}.")
     print_warnings(release.warnings)
 
 

@@ -22,6 +22,11 @@ def new_id(prefix: str) -> str:
     return f"{prefix}_{time.time_ns() // 1000:014x}{os.urandom(9).hex()}"
 
 
+def first_id(prefix: str, moment: datetime) -> str:
+    """Sorts before every identifier made at or after a moment."""
+    return f"{prefix}_{max(0, min(int(moment.timestamp() * 1e6), 16**14 - 1)):014x}"
+
+
 def _within_reason(moment: datetime) -> datetime:
     if not 1900 <= moment.year <= 9000:
         raise ValueError("the year must be from 1900 to 9000")

@@ -28,6 +28,15 @@ def lineage(store: Store, dataset_id: str) -> list[Dataset]:
     return found
 
 
+def may_overlap(store: Store, trained_on: str, tested_on: str) -> bool:
+    """Whether two datasets go back to the same table, other than as the two sides of one comparison."""
+    first, second = lineage(store, trained_on), lineage(store, tested_on)
+    sides = [dataset.source for dataset in (first[0], second[0])]
+    if sides[0].get("comparison") == sides[1].get("comparison") and sides[0].get("part") != sides[1].get("part"):
+        return False
+    return not {dataset.content_hash for dataset in first}.isdisjoint(dataset.content_hash for dataset in second)
+
+
 def missing_values(store: Store, dataset_id: str, more: Sequence[str] = ()) -> tuple[str, ...]:
     """What a dataset's upload read as missing. A model must do the same, or it would serve those values otherwise."""
     own = lineage(store, dataset_id)[-1].source.get("options", {}).get("missing_values", ())

@@ -8,12 +8,15 @@ from creditgate.core.store import Store
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import Release
 from creditgate.training import service as training
+from creditgate_models.calibration import adjusted_model
 from creditgate_models.model import Model
 from creditgate_models.scorer import Scorer
 
 
 class Decider:
     def __init__(self, release: Release, model: Model) -> None:
+        level = release.policy.calibration
+        model = adjusted_model(model, level.log_odds_shift if level else 0.0, release.policy.pd_floor)
         self.release = release
         self.scorer = Scorer(model)
         self.reference = {"name": release.model, "version": release.version, "release": release.release}

@@ -1,16 +1,42 @@
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from creditgate.training.schemas import Serial
 from creditgate_models.base import Notice, Record
+from creditgate_models.forecast.records import Estimator
 from creditgate_models.thresholds import Cutoff, ThresholdRule
 
 Note = Annotated[str, Field(max_length=2000)]
 
 
+class Calibration(Record):
+    """The level to move the PDs to, by one shift in log-odds. Nothing is ever recalibrated unasked."""
+
+    long_run_rate: Annotated[float, Field(ge=1e-6, le=1 - 1e-6)] | None = None
+    """The mean PD that the version's training loans should get."""
+    forecast_id: str | None = None
+    estimator: Literal["recommended"] | Estimator = "recommended"
+    """Which of the forecast's rates."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.long_run_rate is None) == (self.forecast_id is None):
+            raise ValueError("give long_run_rate or forecast_id")
+        if self.estimator != "recommended" and self.forecast_id is None:
+            raise ValueError("estimator needs a forecast_id")
+        return self
+
+
+class Level(Calibration):
+    rate: float
+    log_odds_shift: float
+
+
 class _Conduct(Record):
+    pd_floor: Annotated[float, Field(gt=0, le=0.5)] | None = None
+    """No served PD is lower. It applies after any calibration."""
     on_unseen: Literal["review", "score"] = "review"
     """What a value that training never saw does to an `accept`: send it to `review`, or only warn."""
     max_reasons: int = Field(default=4, ge=1, le=20)
@@ -34,6 +60,8 @@ class ReleaseRequest(_Conduct):
     """By default, `max_f1`."""
     decline_threshold: ThresholdRule | None = None
     """Without one, nothing is declined."""
+    calibration: Calibration | None = None
+    """Thresholds that come from a rule move with it, and fixed ones stay."""
     rating_scale_id: str | None = None
     """A stored rating scale, which gives each decision a `grade`."""
     note: Note | None = None
@@ -68,6 +96,7 @@ class Policy(_Conduct):
 
     review_threshold: Threshold
     decline_threshold: Threshold | None
+    calibration: Level | None = None
     rating_scale_id: str | None = None
     grades: tuple[GradeBand, ...] = ()
     """Best first."""

@@ -2,30 +2,42 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from creditgate.artefacts import service as artefacts
 from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.paging import Page, PageRequest, from_row, read_page
 from creditgate.core.store import Store
-from creditgate.ratings.schemas import SCALES
-from creditgate.releases.schemas import GradeBand, Policy, Release, ReleaseRequest, RollbackRequest, Threshold
+from creditgate.releases.adjustments import find_grades, find_level
+from creditgate.releases.schemas import Policy, Release, ReleaseRequest, RollbackRequest, Threshold
 from creditgate.releases.tables import releases
 from creditgate.training import service as training
 from creditgate.training.tables import models
 from creditgate_models.base import Notice
-from creditgate_models.metrics import Curve
+from creditgate_models.calibration import adjusted_curve
 from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff_at
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
-    """Place the thresholds on the version's held-out PDs, and make it live."""
-    curve = training.load_curve(store, name, request.version)
-    fitted = training.load_curve(store, name, request.version, fitted=True)
-    review = _place(curve, fitted, request.review_threshold or ThresholdRule(rule="max_f1"))
-    decline = None if request.decline_threshold is None else _place(curve, fitted, request.decline_threshold)
-    warnings = []
+    """Place the thresholds on the version's held-out PDs, as they will be served, and make it live."""
+    version, warnings = request.version, list[Notice]()
+    level = None if request.calibration is None else find_level(store, name, version, request.calibration, warnings)
+    shift = level.log_odds_shift if level else 0.0
+    held_out, fitted = (
+        adjusted_curve(training.load_curve(store, name, version, fitted=own), shift, request.pd_floor)
+        for own in (False, True)
+    )
+
+    def place(rule: ThresholdRule) -> Threshold:
+        cutoff = choose_threshold(held_out, rule)
+        # A shifted PD is rounded a little differently when served, and must still reach its own threshold.
+        pd = cutoff.threshold * (1 - 1e-12) if shift and rule.rule != "fixed" and cutoff.flag_rate else cutoff.threshold
+        return Threshold(
+            **rule.model_dump(), pd=pd, expected=cutoff, training_flag_rate=cutoff_at(fitted, pd).flag_rate or 0
+        )
+
+    review = place(request.review_threshold or ThresholdRule(rule="max_f1"))
+    decline = None if request.decline_threshold is None else place(request.decline_threshold)
     if decline is not None and decline.pd < review.pd:
         order = f"The decline threshold (PD {decline.pd:.4g}) is below the review threshold (PD {review.pd:.4g})"
         if request.review_threshold is not None:
@@ -33,31 +45,18 @@ def create_release(store: Store, actor: Actor, name: str, request: ReleaseReques
                 "thresholds_out_of_order", f"{order}. Raise the one or lower the other.", "decline_threshold"
             )
         warnings.append(Notice(code="no_review_band", message=f"{order}, so no PD leads to review."))
-    if not (review.expected.flag_rate or (decline and decline.expected.flag_rate)):
-        warnings.append(Notice(code="flags_nothing", message="No held-out loan reaches the review threshold."))
-    elif not review.expected.true_negatives:
-        warnings.append(
-            Notice(code="flags_everything", message="Every good held-out loan reaches the review threshold.")
-        )
-    for threshold in filter(None, (review, decline)):
-        expected, served = threshold.expected.flag_rate or 0, threshold.training_flag_rate
-        if abs(served - expected) > 0.002 + 0.1 * expected:
-            message = (
-                f"From a PD of {threshold.pd:.4g}, {expected:.1%} of held-out loans are flagged, "
-                f"but the served model flags {served:.1%} of its training loans. "
-                "Many may share one PD; consider a fixed threshold."
-            )
-            warnings.append(Notice(code="flag_rate_differs", message=message))
-    grades = () if request.rating_scale_id is None else _grades(store, name, request, warnings)
     policy = Policy(
-        rating_scale_id=request.rating_scale_id,
-        grades=grades,
+        **request.model_dump(include={"on_unseen", "max_reasons", "pd_floor", "rating_scale_id"}),
         review_threshold=review,
         decline_threshold=decline,
-        on_unseen=request.on_unseen,
-        max_reasons=request.max_reasons,
+        calibration=level,
+        grades=()
+        if request.rating_scale_id is None
+        else find_grades(store, name, version, request.rating_scale_id, warnings),
     )
-    return _go_live(store, actor, name, request.version, policy, request.note, tuple(warnings))
+    return _go_live(
+        store, actor, name, version, policy, request.note, (*warnings, *_threshold_warnings(review, decline))
+    )
 
 
 def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -> Release:
@@ -97,31 +96,24 @@ def live_numbers(store: Store) -> dict[str, int]:
         return {row.name: row.live_release for row in connection.execute(query)}
 
 
-def _place(curve: Curve, fitted: Curve, rule: ThresholdRule) -> Threshold:
-    cutoff = choose_threshold(curve, rule)
-    return Threshold(
-        **rule.model_dump(),
-        pd=cutoff.threshold,
-        expected=cutoff,
-        training_flag_rate=cutoff_at(fitted, cutoff.threshold).flag_rate or 0,
-    )
-
-
-def _grades(store: Store, name: str, request: ReleaseRequest, warnings: list[Notice]) -> tuple[GradeBand, ...]:
-    scale = artefacts.get_artefact(store, SCALES, str(request.rating_scale_id), "rating_scale_id")
-    if scale.outcome != "rate":
-        raise InputError("invalid_scale", "This scale is of amounts, so it cannot grade PDs.", "rating_scale_id")
-    best_first = scale.grades if scale.order == "best_first" else scale.grades[::-1]
-    source = scale.inputs.get("model")
-    if source is None and len({grade.pd for grade in best_first}) < len(best_first):
-        message = "Some grades share a PD, so a model's PD cannot tell them well apart. Fit the scale with min_ratio."
-        warnings.append(Notice(code="pooled_grades", message=message))
-    if source is not None and (source["name"], source["version"]) != (name, request.version):
+def _threshold_warnings(review: Threshold, decline: Threshold | None) -> list[Notice]:
+    warnings = []
+    if not (review.expected.flag_rate or (decline and decline.expected.flag_rate)):
+        warnings.append(Notice(code="flags_nothing", message="No held-out loan reaches the review threshold."))
+    elif not review.expected.true_negatives:
         warnings.append(
-            Notice(code="scale_of_other_version", message="The scale's PDs were estimated for another model version.")
+            Notice(code="flags_everything", message="Every good held-out loan reaches the review threshold.")
         )
-    warnings += [warning for warning in scale.warnings if warning.code == "zero_pd"]
-    return tuple(GradeBand(name=grade.name, pd=grade.pd, from_pd=grade.from_pd or 0) for grade in best_first)
+    for threshold in filter(None, (review, decline)):
+        expected, served = threshold.expected.flag_rate or 0, threshold.training_flag_rate
+        if abs(served - expected) > 0.002 + 0.1 * expected:
+            message = (
+                f"From a PD of {threshold.pd:.4g}, {expected:.1%} of held-out loans are flagged, "
+                f"but the served model flags {served:.1%} of its training loans. "
+                "Many may share one PD; consider a fixed threshold."
+            )
+            warnings.append(Notice(code="flag_rate_differs", message=message))
+    return warnings
 
 
 def _latest(store: Store, name: str, condition: sa.ColumnElement[bool], otherwise: str) -> Release:

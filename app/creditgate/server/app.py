@@ -24,6 +24,7 @@ from creditgate.core.store import Store
 from creditgate.datasets import routes as datasets
 from creditgate.decisions import routes as decisions
 from creditgate.decisions.desk import Desk
+from creditgate.forecasts import routes as forecasts
 from creditgate.health import routes as health
 from creditgate.jobs import routes as jobs
 from creditgate.keys import routes as keys
@@ -36,7 +37,20 @@ from creditgate.server.gateway import Gateway
 from creditgate.studies import routes as studies
 from creditgate.training import routes as training
 
-_CAPABILITIES = (decisions, datasets, training, releases, studies, ratings, scorings, jobs, keys, audit, health)
+_CAPABILITIES = (
+    decisions,
+    datasets,
+    training,
+    releases,
+    studies,
+    ratings,
+    forecasts,
+    scorings,
+    jobs,
+    keys,
+    audit,
+    health,
+)
 
 
 def create_app() -> ASGIApp:

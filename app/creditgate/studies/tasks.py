@@ -72,7 +72,7 @@ def run_comparison(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
 
 def _contender(store: Store, reference: VersionReference, dataset_id: str) -> Contender:
     version, warnings = training.get_version(store, reference.model, reference.version), []
-    if _may_have_seen(store, version.dataset_id, dataset_id):
+    if datasets.may_overlap(store, version.dataset_id, dataset_id):
         message = (
             "This version was trained on loans from the same data, so its test figures are flattering and its paired "
             "tests void."
@@ -81,12 +81,3 @@ def _contender(store: Store, reference: VersionReference, dataset_id: str) -> Co
     model = training.load_model(store, version.model, version.version)
     curve = training.load_curve(store, version.model, version.version)
     return Contender(model, curve, version.metrics, (*warnings, *version.warnings))
-
-
-def _may_have_seen(store: Store, trained_on: str, tested_on: str) -> bool:
-    """Whether two datasets go back to the same table, other than as the two sides of one comparison."""
-    first, second = datasets.lineage(store, trained_on), datasets.lineage(store, tested_on)
-    sides = [dataset.source for dataset in (first[0], second[0])]
-    if sides[0].get("comparison") == sides[1].get("comparison") and sides[0].get("part") != sides[1].get("part"):
-        return False
-    return not {dataset.content_hash for dataset in first}.isdisjoint(dataset.content_hash for dataset in second)

@@ -125,6 +125,12 @@ def load_curve(store: Store, name: str, version: int, *, fitted: bool = False) -
         return Curve(*(arrays["fitted_" * fitted + field.name] for field in fields(Curve)))
 
 
+def reference_curve(store: Store, name: str, version: int) -> Curve:
+    """The PDs of the version's training population: out of fold, where it was validated that way."""
+    is_out_of_fold = get_version(store, name, version).settings.validation.method in ("out_of_fold", "group")
+    return load_curve(store, name, version, fitted=not is_out_of_fold)
+
+
 def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:
     curve = load_curve(store, name, version)
     return CutoffTable(

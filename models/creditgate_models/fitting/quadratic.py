@@ -1,7 +1,7 @@
 """Quadratic minimisation under sign constraints."""
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
 
 from creditgate_models.base import Floats, Mask
 
@@ -19,8 +19,8 @@ def minimise(hessian: Floats, target: Floats, bounded: Mask, start: Floats, slac
     tolerance = slack * max(np.abs(target).max(), 1e-300)
     for _ in range(_PIVOTING_ROUNDS):
         x = np.zeros(len(target))
-        factor = linalg.cho_factor(hessian[np.ix_(free, free)], overwrite_a=True, check_finite=False)
-        x[free] = linalg.cho_solve(factor, target[free], check_finite=False)
+        factor = scipy.linalg.cho_factor(hessian[np.ix_(free, free)], overwrite_a=True, check_finite=False)
+        x[free] = scipy.linalg.cho_solve(factor, target[free], check_finite=False)
         wrong = bounded & np.where(free, x < 0, hessian @ x - target < -tolerance)
         if not wrong.any():
             return x
@@ -29,9 +29,9 @@ def minimise(hessian: Floats, target: Floats, bounded: Mask, start: Floats, slac
 
 
 def _by_nnls(hessian: Floats, target: Floats, bounded: Mask) -> Floats:
-    root = linalg.cholesky(hessian)
-    goal = linalg.solve_triangular(root, target, trans="T")
-    both_signs, _ = optimize.nnls(np.hstack([root, -root[:, ~bounded]]), goal, maxiter=50 * len(goal))
+    root = scipy.linalg.cholesky(hessian)
+    goal = scipy.linalg.solve_triangular(root, target, trans="T")
+    both_signs, _ = scipy.optimize.nnls(np.hstack([root, -root[:, ~bounded]]), goal, maxiter=50 * len(goal))
     x: Floats = both_signs[: len(goal)]
     x[~bounded] -= both_signs[len(goal) :]
     return x

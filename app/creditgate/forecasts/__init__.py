@@ -1,0 +1,1 @@
+"""Default-rate and loss forecasts under prior shift."""

@@ -1,0 +1,89 @@
+import io
+from datetime import UTC, datetime
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import special
+
+from tests.support.server import problem
+
+FORECASTS = "/v1/admin/forecasts"
+
+
+def table(api, path, **params):
+    return pl.read_csv(io.BytesIO(api.get(path, params=params).content))
+
+
+@pytest.mark.parametrize("kind", ["logistic", "isotonic"])
+def test_a_forecast_from_a_model_and_a_release_recalibrated_to_it(api, book, dataset, kind):
+    name = f"level-{kind}"
+    api.train(name, dataset, kind=kind, include=["up", "down"], special_values=[-999], validation={"folds": 3})
+    held_out = table(api, f"/v1/admin/models/{name}/versions/1/predictions")
+    worse = pl.concat([book.head(1000), book.filter(defaulted=1).tail(150)]).with_columns(amount=100)
+
+    def decide():
+        applications = [{"features": row} for row in worse.to_dicts()]
+        return pl.DataFrame(
+            api.create(f"/v1/models/{name}/decisions/batch", applications=applications)["decisions"]
+        ).select("pd", "flagged")
+
+    api.release(name)
+    api.decide(name, {"up": 9, "down": -9})
+    since, before = datetime.now(UTC).isoformat(), decide()
+    source = {"name": name, "version": 1, "exposure_column": "amount"}
+    forecast = api.create(FORECASTS, model=source | {"dataset_id": api.upload(worse)})
+    from_log = api.create(FORECASTS, model=source | {"decisions": {"since": since}})
+    likeliest = forecast["estimates"]["maximum_likelihood"]
+    assert from_log["estimates"]["maximum_likelihood"]["rate"] == pytest.approx(likeliest["rate"])
+    assert forecast["reference_rate"] == pytest.approx(held_out["pd"].mean())
+    assert forecast["recommended"]["rate"] == pytest.approx(before["pd"].mean())
+    assert likeliest["interval"][0] < worse["defaulted"].mean() < likeliest["interval"][1]
+    assert likeliest["exposures"][0] == pytest.approx(100 * len(worse) * likeliest["rate"])
+
+    release = api.release(name, calibration={"forecast_id": forecast["id"], "estimator": "maximum_likelihood"})
+    after = decide()
+    assert release["warnings"][0]["code"] == "not_recommended"
+    assert after["pd"].mean() == pytest.approx(likeliest["rate"])
+    assert after["pd"].to_numpy() == pytest.approx(
+        table(api, f"{FORECASTS}/{from_log['id']}/file", table="loans")["maximum_likelihood"].to_numpy()
+    )
+    assert after["flagged"].equals(before["flagged"])
+
+    policy = api.release(
+        name, calibration={"long_run_rate": 0.02}, pd_floor=0.01, decline_threshold={"rule": "fixed", "value": 0.5}
+    )["policy"]
+    shift = policy["calibration"]["log_odds_shift"]
+    assert special.expit(special.logit(held_out["pd"].to_numpy()) + shift).mean() == pytest.approx(0.02)
+    assert decide()["pd"].to_numpy() == pytest.approx(
+        np.maximum(special.expit(special.logit(before["pd"].to_numpy()) + shift), 0.01)
+    )
+    assert policy["decline_threshold"]["pd"] == 0.5
+
+
+def test_a_back_test_is_stored_and_drawn(api, book, version):
+    loans = api.upload(book.with_columns(year=2010 + np.arange(len(book)) % 6))
+    history = {
+        "dataset_id": loans,
+        "period_column": "year",
+        "outcome_column": "defaulted",
+        "model": {"name": "live", "version": 1},
+    }
+    forecast = api.create(FORECASTS, history=history)
+    assert table(api, f"{FORECASTS}/{forecast['id']}/file", table="back_test")["period"].to_list() == list(
+        range(2011, 2016)
+    )
+    assert "Back-test" in api.get(f"{FORECASTS}/{forecast['id']}/picture").text
+
+
+def test_a_boundary_solution_cannot_be_released(api, version):
+    bands = api.upload(b"band,reference_weight,reference_rate,current_weight\na,50,4%,10\nb,50,1%,90\n")
+    calibration = {
+        "forecast_id": api.create(FORECASTS, dataset={"dataset_id": bands})["id"],
+        "estimator": "maximum_likelihood",
+    }
+    problem(
+        api.post("/v1/admin/models/live/releases", json={"version": 1, "calibration": calibration}),
+        422,
+        "unusable_forecast",
+    )
