@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.data import public_file
 from tests.support.server import environment, free_port
 
 ROOT = Path(__file__).parents[1]
@@ -47,6 +48,13 @@ def test_the_tutorial_runs_as_written(tmp_path):
 def test_a_method_page_runs_as_written(tmp_path, page, lines):
     output = run_page(ROOT / "docs" / page, tmp_path)
     assert [line for line in lines if line not in output] == []
+
+
+def test_the_low_default_page_runs_as_written(tmp_path):
+    (tmp_path / "moodys_default_rates.csv").symlink_to(public_file("moodys_default_rates.csv"))
+    output = run_page(ROOT / "docs" / "low-default.md", tmp_path)
+    assert [line for line in ("adverse: 32 years", "favourable: 32 years", "most_prudent") if line not in output] == []
+    assert output.count("Posterior, with an entropy") == 2
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)

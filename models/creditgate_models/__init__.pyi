@@ -1,4 +1,10 @@
 from .base import InputError as InputError
+from .bayes.choice import ChoiceOptions as ChoiceOptions
+from .bayes.choice import Year as Year
+from .bayes.choosing import choose_prior as choose_prior
+from .bayes.posteriors import Book as Book
+from .bayes.posteriors import posterior as posterior
+from .bayes.priors import Prior as Prior
 from .estimators import IsotonicClassifier as IsotonicClassifier
 from .estimators import ScorecardClassifier as ScorecardClassifier
 from .estimators import WoeLogisticClassifier as WoeLogisticClassifier

@@ -1,7 +1,9 @@
 """The papers' own algorithms, written plainly, to hold the fast ones to."""
 
+import math
+
 import numpy as np
-from scipy import optimize
+from scipy import integrate, optimize
 
 
 def dense_lattice_fit(means, weights):
@@ -33,3 +35,32 @@ def forward_search(rates, weights):
         means = np.cumsum((rates * weights)[start:]) / np.cumsum(weights[start:])
         estimates += [means.min()] * (np.flatnonzero(means == means.min())[-1] + 1)
     return np.array(estimates)
+
+
+def entropy_and_correlation(pi, beta, c, counts, tolerance):
+    """Bodvin (2010), equation 5.1, integrated over the triangle by scipy's dblquad."""
+
+    def integral(factor):
+        def integrand(p2, p1):
+            p3 = max(1 - p1 - p2, 1e-300)
+            kernel = p1 ** (pi[0] - 1) * p2 ** (pi[1] - 1) * p3 ** (pi[2] - 1)
+            return factor(p1, p2, p3) * kernel * (c * p1 / beta[0] + c * p2 / beta[1] + p3) ** -sum(pi)
+
+        return integrate.dblquad(integrand, 0, 1, 0, lambda p1: 1 - p1, epsabs=0, epsrel=tolerance)[0]
+
+    def likelihood(p1, p2, p3):
+        return p1 ** counts[0] * p2 ** counts[1] * p3 ** counts[2]
+
+    def weighted_entropy(p1, p2, p3):
+        return -likelihood(p1, p2, p3) * (p1 * math.log(p1) + p2 * math.log(p2) + p3 * math.log(p3))
+
+    whole = (
+        math.prod(math.gamma(shape) for shape in pi)
+        / math.gamma(sum(pi))
+        * (beta[0] / c) ** pi[0]
+        * (beta[1] / c) ** pi[1]
+    )
+    m1, m2, m11, m22, m12 = (
+        integral(lambda p1, p2, _, a=a, b=b: p1**a * p2**b) / whole for a, b in ((1, 0), (0, 1), (2, 0), (0, 2), (1, 1))
+    )
+    return integral(weighted_entropy) / integral(likelihood), (m12 - m1 * m2) / math.sqrt((m11 - m1**2) * (m22 - m2**2))

@@ -36,7 +36,7 @@ def read_result(
 ) -> tuple[Item, dict[str, Any]]:
     """An artefact's result and inputs, for a capability that the artefact's own builds on."""
     row = _row(store, kind, artefact_id, field)
-    return result.model_validate(row.result), row.inputs
+    return result.model_validate(row.result, extra="ignore"), row.inputs
 
 
 def _row(store: Store, kind: str, artefact_id: str, field: str | None) -> sa.Row[Any]:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from creditgate.cli import demo, forecasts, keys, models, ratings, serving, studies
+from creditgate.cli import bayes, demo, forecasts, keys, models, ratings, serving, studies
 from creditgate.cli.terminal import errors
 from creditgate.core import problems
 from creditgate.core.errors import InputError, Refusal
@@ -31,6 +31,8 @@ for command in (
     ratings.series,
     ratings.migration,
     forecasts.forecast,
+    bayes.prior,
+    bayes.posterior,
 ):
     app.command()(command)
 app.add_typer(keys.app, name="keys")

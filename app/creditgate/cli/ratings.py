@@ -48,6 +48,8 @@ def scale(
     method: Method | None = None,
     min_ratio: MinRatio = None,
     min_gap: float | None = None,
+    confidence: Annotated[float | None, typer.Option(help="For most_prudent and beta_posterior.")] = None,
+    correlation: Annotated[float | None, typer.Option(help="For most_prudent.")] = None,
     settings: SettingsFile = None,
     read: ReadSettings = None,
     output: CsvFile = None,
@@ -56,7 +58,15 @@ def scale(
 ) -> None:
     """Fit a rating scale without flip-over."""
     delivery, store = Delivery(file, output, picture, as_json), open_store()
-    request = read_settings(settings, order=order, method=method, min_ratio=min_ratio, min_gap=min_gap)
+    request = read_settings(
+        settings,
+        order=order,
+        method=method,
+        min_ratio=min_ratio,
+        min_gap=min_gap,
+        confidence=confidence,
+        correlation=correlation,
+    )
     if model is not None:
         request = with_source(request, "model", name=model)
         request["model"].setdefault("version", training.get_model(store, model).latest_version)

@@ -25,7 +25,17 @@ def draw_scale(scale: RatingScale) -> Figure:
     is_log = scale.outcome == "rate" and len(positive) > 0
     floor = positive.min() / 2 if is_log else -np.inf  # Zeros are drawn here, at the foot of a logarithmic axis.
     for position, grade in enumerate(scale.grades):
-        if (interval := grade.observed_interval) and interval.lower is not None and interval.upper is not None:
+        if grade.pd_interval is not None:
+            axes.vlines(
+                position,
+                max(grade.pd_interval[0], floor),
+                grade.pd_interval[1],
+                color=BLUE,
+                alpha=0.3,
+                linewidth=6,
+                label="" if position else "95% credible interval",
+            )
+        elif (interval := grade.observed_interval) and interval.lower is not None and interval.upper is not None:
             axes.vlines(position, max(interval.lower, floor), interval.upper, color="#bbbbbb", linewidth=3)
     others = [fit for fit in scale.comparison if fit.method != scale.method]
     for fit, colour in zip(others, (ORANGE, GREEN, PURPLE), strict=False):
@@ -37,7 +47,7 @@ def draw_scale(scale: RatingScale) -> Figure:
         "o",
         color=INK,
         markersize=4,
-        label="observed, with its 95% interval" if is_log else "observed",
+        label="observed, with its 95% interval" if is_log and not scale.grades[0].pd_interval else "observed",
     )
     if is_log:
         axes.set_yscale("log")

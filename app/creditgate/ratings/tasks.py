@@ -50,7 +50,12 @@ def calculate_migration(store: Store, request: MigrationRequest) -> Migration:
 
 def tabulate_scale(scale: RatingScale) -> dict[str, pl.DataFrame]:
     grades = pl.DataFrame(
-        [grade.model_dump(exclude={"observed_interval"}) for grade in scale.grades], infer_schema_length=None
+        [
+            grade.model_dump(exclude={"observed_interval", "pd_interval"})
+            | dict(zip(("pd_lower", "pd_upper"), grade.pd_interval or (), strict=False))
+            for grade in scale.grades
+        ],
+        infer_schema_length=None,
     )
     comparison = pl.DataFrame([fit.model_dump(exclude={"pds"}) for fit in scale.comparison])
     return {

@@ -8,7 +8,8 @@ from creditgate.core.store import Store
 from creditgate.releases.schemas import Calibration, GradeBand, Level
 from creditgate.training import service as training
 from creditgate_models.base import Notice
-from creditgate_models.calibration import shift_to_mean
+from creditgate_models.bayes.posteriors import Posterior
+from creditgate_models.calibration import LARGEST_SHIFT, shift_to_mean
 from creditgate_models.forecast.records import Forecast
 from creditgate_models.monotone.scales import RatingScale
 
@@ -18,10 +19,14 @@ def find_level(store: Store, name: str, version: int, request: Calibration, warn
     rate, shift = request.long_run_rate, None
     if request.forecast_id is not None:
         rate, shift = _from_forecast(store, name, version, request, warnings)
+    elif request.posterior_id is not None:
+        rate = _from_posterior(store, request)
     assert rate is not None
     if shift is None:
         curve = training.reference_curve(store, name, version)
         shift = shift_to_mean(curve.pds, curve.goods + curve.bads, rate)
+    if abs(shift) >= LARGEST_SHIFT:
+        raise InputError("unreachable_rate", f"A rate of {rate:.3g} is too far from the version's PDs.", "calibration")
     return Level(**dict(request), rate=rate, log_odds_shift=shift)
 
 
@@ -54,6 +59,20 @@ def _from_forecast(
     return chosen.rate, None
 
 
+def _from_posterior(store: Store, request: Calibration) -> float:
+    found, _ = artefacts.read_result(
+        store, "posterior", Posterior, str(request.posterior_id), "calibration.posterior_id"
+    )
+    if found.likelihood == "counts":
+        raise InputError(
+            "unusable_posterior",
+            "A posterior from counts gives shares of a book, not PDs. Use segments.",
+            "calibration.posterior_id",
+        )
+    segment = found.segments[(request.segment or 1) - 1]
+    return segment.conservative_pd if request.conservative else segment.pd
+
+
 def find_grades(store: Store, name: str, version: int, scale_id: str, warnings: list[Notice]) -> tuple[GradeBand, ...]:
     scale, inputs = artefacts.read_result(store, "rating_scale", RatingScale, scale_id, "rating_scale_id")
     if scale.outcome != "rate":
@@ -66,7 +85,7 @@ def find_grades(store: Store, name: str, version: int, scale_id: str, warnings: 
         warnings.append(
             Notice(code="scale_of_other_version", message="The scale's PDs were estimated for another model version.")
         )
-    warnings += [warning for warning in scale.warnings if warning.code == "zero_pd"]
+    warnings += [warning for warning in scale.warnings if warning.code in ("zero_pd", "not_ordered")]
     return tuple(GradeBand(name=grade.name, pd=grade.pd, from_pd=grade.from_pd or 0) for grade in best_first)
 
 

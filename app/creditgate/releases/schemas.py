@@ -19,11 +19,19 @@ class Calibration(Record):
     forecast_id: str | None = None
     estimator: Literal["recommended"] | Estimator = "recommended"
     """Which of the forecast's rates."""
+    posterior_id: str | None = None
+    """Take a stored posterior's PD as the long-run rate."""
+    segment: Literal[1, 2] | None = None
+    """Which of its segments."""
+    conservative: bool = False
+    """Its conservative PD, and not its mean."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if (self.long_run_rate is None) == (self.forecast_id is None):
-            raise ValueError("give long_run_rate or forecast_id")
+        if [self.long_run_rate, self.forecast_id, self.posterior_id].count(None) != 2:
+            raise ValueError("give one of long_run_rate, forecast_id and posterior_id")
+        if (self.segment is None) != (self.posterior_id is None) or (self.conservative and self.segment is None):
+            raise ValueError("posterior_id needs a segment, and only it takes segment and conservative")
         if self.estimator != "recommended" and self.forecast_id is None:
             raise ValueError("estimator needs a forecast_id")
         return self

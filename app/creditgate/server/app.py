@@ -15,6 +15,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from creditgate.audit import routes as audit
+from creditgate.bayes import routes as bayes
 from creditgate.core import logs, problems
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError, Refusal
@@ -45,6 +46,7 @@ _CAPABILITIES = (
     studies,
     ratings,
     forecasts,
+    bayes,
     scorings,
     jobs,
     keys,

@@ -23,6 +23,7 @@ TAGS = [
     {"name": "Acceptance study", "description": "Samples from a panel, feature rankings, and comparisons of models."},
     {"name": "Ratings", "description": "Scales without flip-over, monotone series, and migration matrices."},
     {"name": "Forecasts", "description": "Default and loss rates under prior shift, and how far to trust them."},
+    {"name": "Low-default books", "description": "Bayesian PDs where defaults are too few to train on."},
     {"name": "Scoring a book", "description": "Score a stored dataset, without logging decisions."},
     {"name": "Jobs", "description": "Follow or cancel long work."},
     {"name": "Keys and audit", "description": "Who may do what, and who did."},

@@ -12,13 +12,15 @@ import scipy
 from pydantic import Field, model_validator
 
 from creditgate_models.base import Count, Estimate, Floats, InputError, Ints, Notice, Record, listing
+from creditgate_models.bayes.by_grade import beta_quantiles, most_prudent
 from creditgate_models.grades import MAX_GRADES, GradeName, Order, order_doubts, require_distinct
 from creditgate_models.metrics import proportion
 from creditgate_models.monotone.curves import pd_curve
 from creditgate_models.monotone.pooling import Pooled, Spacing, least_squares, most_likely
 
 Gap = Annotated[float, Field(ge=0, le=1e15)]
-Method = Literal["isotonic", "exp_cdf", "logit_probit"]
+Pd = Annotated[float, Field(ge=1e-9, lt=1)]
+Method = Literal["isotonic", "exp_cdf", "logit_probit", "beta_posterior", "most_prudent"]
 
 
 class Grade(Record):
@@ -28,6 +30,15 @@ class Grade(Record):
     """The sum of the outcome over the grade: defaults, loss rates or amounts. It may be fractional."""
     weight: Annotated[float, Field(ge=1e-12, le=1e15)] = 1
     """How much each of its obligors counts."""
+
+
+class BetaPrior(Record):
+    """An expert's view of the PDs, as a beta distribution."""
+
+    mean: Pd | tuple[Pd, ...]
+    """One for all grades, or one for each, in the grades' order."""
+    strength: float = Field(ge=0.01, le=1e9)
+    """How many obligors' worth of evidence the view has."""
 
 
 class ScaleOptions(Record):
@@ -42,9 +53,24 @@ class ScaleOptions(Record):
     """Or at least this many times as risky."""
     objective: Literal["least_squares", "likelihood"] | None = None
     """They differ only under a gap or a ratio. By default, least squares for a gap and likelihood for a ratio."""
+    confidence: float | None = Field(default=None, ge=0.5, le=0.9999)
+    """`most_prudent`: by default 0.9. `beta_posterior`: take this quantile, and not the mean."""
+    correlation: float | None = Field(default=None, ge=0, le=0.99)
+    """`most_prudent`: the asset correlation of a one-factor model. By default, none."""
+    prior: BetaPrior | None = None
+    """`beta_posterior`: by default, Jeffreys'."""
 
     @model_validator(mode="after")
     def _options_agree(self) -> Self:
+        allowed = {"most_prudent": ("confidence", "correlation"), "beta_posterior": ("confidence", "prior")}.get(
+            self.method, ()
+        )
+        if stray := [
+            name
+            for name in ("confidence", "correlation", "prior")
+            if getattr(self, name) is not None and name not in allowed
+        ]:
+            raise ValueError(f"the method {self.method} takes no {stray[0]}")
         if self.min_gap is not None and self.min_ratio is not None:
             raise ValueError("give min_gap or min_ratio, not both")
         if self.method != "isotonic" and (self.min_gap, self.min_ratio, self.objective) != (None, None, None):
@@ -61,6 +87,8 @@ class FittedGrade(Grade):
     """Jeffreys' 95%, for rates. It is too wide for loss rates, which vary less than defaults."""
     pd: float
     """The fitted risk."""
+    pd_interval: tuple[float, float] | None = None
+    """The 95% credible interval of a beta posterior."""
     from_pd: float | None = None
     """In a release, a model's PDs from this up to the next worse grade's get this grade."""
 
@@ -142,6 +170,13 @@ def fit_scale(
         if book.are_rates
     }
     fits = {"isotonic": pooled.values} | {name: curve.values for name, curve in curves.items()}
+    intervals: Sequence[tuple[float, float] | None] = [None] * len(grades)
+    if options.method == "most_prudent":
+        fits[options.method] = most_prudent(
+            book.obligors, book.defaults, options.confidence or 0.9, options.correlation or 0
+        )
+    elif options.method == "beta_posterior":
+        fits[options.method], intervals = _beta_posteriors(book, options)
     pds, curve = fits[options.method], curves.get(options.method)
     groups = pooled.groups if options.method == "isotonic" else np.arange(len(grades))
     fit = book.judge(options.method, pds)
@@ -152,9 +187,10 @@ def fit_scale(
             observed=grade.defaults / grade.obligors if grade.obligors else None,
             observed_interval=proportion(grade.defaults, grade.obligors) if book.are_rates and grade.obligors else None,
             pd=pd,
+            pd_interval=interval,
             from_pd=start if book.are_rates else None,
         )
-        for grade, pd, start in zip(grades, fit.pds, starts, strict=True)
+        for grade, pd, interval, start in zip(grades, fit.pds, intervals[:: book.step], starts, strict=True)
     )
     converged = curve is None or curve.converged
     return RatingScale(
@@ -189,6 +225,8 @@ def _check(grades: Sequence[Grade], options: ScaleOptions) -> None:
                 "They must lie between 0 and that."
             )
             raise InputError("invalid_counts", message, f"grades.{at}.defaults")
+    if options.method in ("beta_posterior", "most_prudent") and any(grade.weight != 1 for grade in grades):
+        raise InputError("invalid_request", f"{options.method} counts obligors, so it takes no weights.", "grades")
     if not any(grade.obligors for grade in grades):
         raise InputError("invalid_counts", "At least one grade needs obligors.", "grades")
 
@@ -202,6 +240,16 @@ def _isotonic(book: _Book, options: ScaleOptions) -> Pooled:
     else:
         pooled = least_squares(book.rates, book.weights, spacing, are_rates=book.are_rates)
     return Pooled(pooled.values.clip(0, 1), pooled.groups) if book.are_rates else pooled
+
+
+def _beta_posteriors(book: _Book, options: ScaleOptions) -> tuple[Floats, list[tuple[float, float]]]:
+    mean, strength = (options.prior.mean, options.prior.strength) if options.prior else (0.5, 1.0)
+    if isinstance(mean, tuple) and len(mean) != len(book.obligors):
+        raise InputError("invalid_request", "Give one prior mean, or one for each grade.", "prior.mean")
+    means = np.broadcast_to(mean, len(book.obligors))[:: book.step]
+    a, b = strength * means + book.defaults, strength * (1 - means) + (book.obligors - book.defaults)
+    pds = a / (a + b) if options.confidence is None else beta_quantiles(a, b, options.confidence)
+    return pds, list(zip(beta_quantiles(a, b, 0.025).tolist(), beta_quantiles(a, b, 0.975).tolist(), strict=True))
 
 
 def _midpoints(pds: Floats) -> list[float]:
@@ -229,6 +277,13 @@ def _warnings(best_first: Sequence[FittedGrade], book: _Book, fit: MethodFit, co
                 message="The log-likelihood is undefined: a PD of 0 or 1 contradicts the outcomes.",
             )
         )
+    if flipped := [
+        worse.name for better, worse in pairwise(best_first) if worse.pd < better.pd - 1e-12 * abs(better.pd)
+    ]:
+        message = (
+            f"The PD falls at {listing(flipped)}: this method does not keep the grades in order. Consider merging them."
+        )
+        warnings.append(Notice(code="not_ordered", message=message))
     position = np.arange(len(best_first))
     if (
         book.weights @ ((position - np.average(position, weights=book.weights)) * book.rates)

@@ -1,0 +1,1 @@
+"""Priors and posteriors for books with few defaults."""

@@ -1,0 +1,15 @@
+from creditgate.artefacts.routes import add_artefact_routes
+from creditgate.bayes.schemas import POSTERIORS, PRIORS
+from creditgate.core.web import new_router
+
+router = new_router("/v1/admin/bayes", "Low-default books")
+
+add_artefact_routes(
+    router,
+    "/priors",
+    PRIORS,
+    "Choose a prior for each regime of a history of default rates, or from an expert's figures.",
+)
+add_artefact_routes(
+    router, "/posteriors", POSTERIORS, "Update a prior with a book's defaults, for PDs that are never zero."
+)
