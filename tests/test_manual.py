@@ -34,7 +34,7 @@ def run_page(page, folder):
 def test_the_tutorial_runs_as_written(tmp_path):
     output = run_page(ROOT / "docs" / "tutorial.md", tmp_path)
     assert '"model":{"name":"mortgage","version":2,"release":1}' in output
-    assert (tmp_path / "scored.csv").read_text().count("\n") == 40_001
+    assert (tmp_path / "scored.csv").read_text().count("\n") == 10_001
 
 
 @pytest.mark.parametrize(

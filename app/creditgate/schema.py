@@ -8,6 +8,8 @@ from creditgate.datasets import tables as datasets
 from creditgate.decisions import tables as decisions
 from creditgate.jobs import tables as jobs
 from creditgate.keys import tables as keys
+from creditgate.outcomes import tables as outcomes
+from creditgate.records import tables as records
 from creditgate.releases import tables as releases
 from creditgate.scorings import tables as scorings
 from creditgate.training import tables as training
@@ -21,6 +23,8 @@ __all__ = [
     "jobs",
     "keys",
     "metadata",
+    "outcomes",
+    "records",
     "releases",
     "scorings",
     "training",

@@ -8,6 +8,9 @@ from .bayes.priors import Prior as Prior
 from .estimators import IsotonicClassifier as IsotonicClassifier
 from .estimators import ScorecardClassifier as ScorecardClassifier
 from .estimators import WoeLogisticClassifier as WoeLogisticClassifier
+from .exchange.pmml import to_pmml as to_pmml
+from .exchange.points import PointsTable as PointsTable
+from .exchange.sql import to_sql as to_sql
 from .fitting.lattice import fit_lattice as fit_lattice
 from .forecast.backtest import History as History
 from .forecast.estimators import Population as Population
@@ -25,6 +28,11 @@ from .migration.records import HistoryColumns as HistoryColumns
 from .migration.records import MigrationOptions as MigrationOptions
 from .migration.smoothing import smooth_migration as smooth_migration
 from .model import Model as Model
+from .monitoring.fairness import fairness as fairness
+from .monitoring.statistics import auc_p_value as auc_p_value
+from .monitoring.statistics import jeffreys_p_value as jeffreys_p_value
+from .monitoring.statistics import psi as psi
+from .monitoring.statistics import weighted_bandwidths as weighted_bandwidths
 from .monotone.scales import Grade as Grade
 from .monotone.scales import ScaleOptions as ScaleOptions
 from .monotone.scales import fit_scale as fit_scale

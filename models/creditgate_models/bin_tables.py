@@ -30,8 +30,9 @@ class Bin(Record):
     share: float
     default_rate: float | None
     """Null for an empty bin."""
-    woe: float
-    iv: float
+    woe: float | None
+    """Null unless there are both defaults and good loans to count."""
+    iv: float | None
     points: float | None
     """Null if the model is not a sum of points."""
 
@@ -42,7 +43,7 @@ class FeatureTable(Record):
     shape: Shape | None
     reason_code: str
     reason_text: str
-    iv: float
+    iv: float | None
     importance: float
     """The mean absolute impact over the training rows."""
     unseen_points: float | None
@@ -75,10 +76,13 @@ class Lattice(Record):
 
 def feature_tables(scorer: Scorer, loans: Loans, bins: list[Ints]) -> tuple[FeatureTable, ...]:
     model, tables = scorer.model, []
-    importances = loans.weights @ np.abs(scorer.impacts(bins, len(loans))) / loans.weights.sum()
+    importances = loans.weights @ np.abs(scorer.impacts(bins, len(loans))) / (loans.weights.sum() or 1)
     for feature, located, importance in zip(model.features, bins, importances, strict=True):
-        counts, defaults = loans.tally(located, feature.size)
-        woe, iv = weight_of_evidence(counts, defaults), information_values(counts, defaults)
+        counts, defaults = (sums[:-1] for sums in loans.tally(located, feature.size + 1))  # Less unseen values.
+        has_both = 0 < defaults.sum() < counts.sum()
+        woe, iv = (
+            (weight_of_evidence(counts, defaults), information_values(counts, defaults)) if has_both else (None, None)
+        )
         points = _points(model, feature)
         rows = [
             Bin.model_validate(
@@ -88,8 +92,8 @@ def feature_tables(scorer: Scorer, loans: Loans, bins: list[Ints]) -> tuple[Feat
                     "defaults": defaults[at],
                     "share": feature.shares[at],
                     "default_rate": defaults[at] / counts[at] if counts[at] else None,
-                    "woe": woe[at],
-                    "iv": iv[at],
+                    "woe": None if woe is None else woe[at],
+                    "iv": None if iv is None else iv[at],
                     "points": None if points is None else points[at],
                 }
                 | definition
@@ -103,7 +107,7 @@ def feature_tables(scorer: Scorer, loans: Loans, bins: list[Ints]) -> tuple[Feat
                 shape=feature.shape if isinstance(feature, NumericFeature) or feature.shape == "rising" else None,
                 reason_code=feature.reason[0],
                 reason_text=feature.reason[1],
-                iv=iv.sum(),
+                iv=None if iv is None else iv.sum(),
                 importance=importance,
                 unseen_points=None if points is None else np.average(points, weights=feature.shares),
                 bins=tuple(rows),
@@ -126,7 +130,7 @@ def pair_tables(model: Model) -> tuple[PairTable, ...]:
 
 
 def lattice_of(model: Model) -> Lattice | None:
-    if model.kind != "isotonic" or not model.tables:
+    if model.link != "identity" or len(model.tables) != 1 or model.tables[0].steps is None:
         return None
     table = model.tables[0]
     levels = tuple(level_labels(model, table, axis) for axis in range(len(table.features)))

@@ -31,6 +31,10 @@ def read_times(column: pl.Series, field: str, *, as_periods: bool = False) -> pl
     Numbers that all look like 202401 or 20240131 are dates, since adding months to them as
     numbers would be wrong.
     """
+    if column.dtype == pl.String:  # 2023Q3 and Q3 2023 become the quarter's first day.
+        column = column.str.replace(r"(?i)^q([1-4])[ /-]?(\d{4})$", "${2}Q${1}")
+        for quarter, month in enumerate(("01", "04", "07", "10"), 1):
+            column = column.str.replace(rf"(?i)^(\d{{4}})[ /-]?q{quarter}$", f"${{1}}-{month}-01")
     if (
         column.dtype == pl.String
         and (dates := column.str.head(10).str.to_date("%Y-%m-%d", strict=False)).count() == column.count()

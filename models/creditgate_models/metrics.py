@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -146,6 +147,13 @@ class Curve:
             )
             for rows in members
         )
+
+
+def pd_bands(pds: Floats, weights: Floats, count: int = 10) -> tuple[Floats, list[str]]:
+    """Up to `count` bands of about equal weight: edges for `searchsorted`, and names. Equal PDs stay together."""
+    tops = np.unique(np.quantile(pds, np.arange(1, count) / count, weights=weights, method="inverted_cdf"))
+    tops = tops[tops * (1 + 1e-12) < pds.max()]
+    return tops * (1 + 1e-12), [f"{low:.3%} to {high:.3%}" for low, high in pairwise([0, *tops, 1])]
 
 
 def proportion(events: float, trials: float) -> Estimate:

@@ -84,6 +84,8 @@ class Table(Record):
             raise ValueError(f"Table {self.name!r} needs either values or steps.")
         if self.values is not None and len(self.values) != math.prod(shape):
             raise ValueError(f"Table {self.name!r} needs {math.prod(shape)} values.")
+        if max(map(abs, self.values or [step.height for step in self.steps or ()]), default=0) > 1e9:
+            raise ValueError(f"Table {self.name!r} has a value beyond 1e9.")
         for step in self.steps or ():
             if len(step.corner) != len(shape) or any(at >= end for at, end in zip(step.corner, shape, strict=True)):
                 raise ValueError(f"Table {self.name!r} has a step outside its levels.")
@@ -95,7 +97,7 @@ class Model(Record):
     format_version: Literal[1] = 1
     kind: Kind
     link: Literal["logit", "identity"]
-    intercept: float
+    intercept: float = Field(ge=-1e9, le=1e9)
     features: tuple[Feature, ...]
     tables: tuple[Table, ...]
     log_odds_shift: float = Field(default=0, ge=-50, le=50)

@@ -81,6 +81,14 @@ def _windows(column: pl.Series, settings: SampleSettings) -> tuple[pl.Series, pl
     """Each row's time and the end of its window, in one comparable unit."""
     times, notes = read_times(column, "time_column", as_periods=settings.time_format == "period"), list[Notice]()
     if times.dtype != pl.Date:
+        if settings.time_format == "auto" and (times.drop_nulls().unique().sort().diff() > 5).any():
+            message = (
+                f"{column.name!r} was read as period numbers, and the horizon added to them, "
+                "but they jump by more than 5. "
+                "If they are coded dates, such as 2312 or a spreadsheet's day numbers, "
+                "the outcomes are wrong: write them as dates."
+            )
+            notes.append(Notice(code="uneven_periods", message=message, feature=column.name))
         return times, (times + settings.horizon).round(9), notes
     if column.dtype.is_numeric():
         message = (

@@ -24,7 +24,7 @@ class Performance(Record):
     """On held-out rows. This is the figure to quote."""
 
 
-class TrainingReport(Record):
+class ModelReport(Record):
     kind: Kind
     base_points: float | None
     """The score is this plus the points of each feature and each pair."""
@@ -37,9 +37,14 @@ class TrainingReport(Record):
     selection: tuple[SelectionStep, ...] | None = None
     left_out: tuple[Notice, ...]
     folds: int
-    metrics: Performance
+    metrics: Performance | None
+    """Null for a model that was imported without loans to measure it on."""
     converged: bool
     warnings: tuple[Notice, ...]
+
+
+class TrainingReport(ModelReport):
+    metrics: Performance
 
 
 class Ranking(Record):
@@ -58,7 +63,9 @@ def reversal_warnings(features: Sequence[FeatureTable]) -> list[Notice]:
         bins = [row for row in feature.bins if row.points is not None and 0 < row.defaults < row.count]
         for safer, riskier in permutations(bins, 2):
             error = math.sqrt(sum(1 / row.defaults + 1 / (row.count - row.defaults) for row in (safer, riskier)))
-            if safer.woe - riskier.woe > 4 * error and (riskier.points or 0) - (safer.points or 0) > REVERSAL_POINTS:
+            if (safer.woe or 0) - (riskier.woe or 0) > 4 * error and (riskier.points or 0) - (
+                safer.points or 0
+            ) > REVERSAL_POINTS:
                 message = (
                     f"In {feature.name!r}, {riskier.label[:40]!r} defaults more than {safer.label[:40]!r} "
                     "but gets more points, because other features overlap it. "

@@ -65,6 +65,11 @@ class Scorer:
         strides = tuple(math.prod(array.shape[axis + 1 :]) for axis in range(array.ndim))
         return _Lookup(array, flat, tuple(self.names.index(name) for name in table.features), strides)
 
+    @property
+    def unfolded(self) -> list[Floats]:
+        """Each table by bin, with the training average as one more bin on every axis."""
+        return [table.array for table in self._tables]
+
     def bins_of(self, application: Mapping[str, object]) -> list[int]:
         """The bin of each feature, for one applicant."""
         try:

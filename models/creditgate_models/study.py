@@ -207,8 +207,18 @@ def _test(contenders: dict[str, Contender], data: _Samples, settings: StudySetti
         warnings.append(
             Notice(code="flags_nothing", message="A model flags no test loan, so its precision is undefined.")
         )
+    tainted = [
+        entry.name for entry in entries if any(warning.code == "tested_on_training_data" for warning in entry.warnings)
+    ]
+    if tainted:
+        warnings.append(
+            Notice(
+                code="tested_on_training_data", message=f"{', '.join(tainted)} may have been trained on the test loans."
+            )
+        )
+    fair = [entry.name for entry in entries if entry.name not in tainted]
     return Comparison(
-        conclusion=_conclusion(entries[0].name, gaps),
+        conclusion=_conclusion(fair, gaps, tainted),
         test_loans=len(data.defaulted),
         test_defaults=defaults,
         models=tuple(entries),
@@ -217,7 +227,15 @@ def _test(contenders: dict[str, Contender], data: _Samples, settings: StudySetti
     )
 
 
-def _conclusion(best: str, gaps: list[Difference]) -> str:
+def _conclusion(fair: list[str], gaps: list[Difference], tainted: list[str]) -> str:
+    if tainted:
+        rest = (
+            _conclusion(fair, [gap for gap in gaps if gap.second in fair], [])
+            if len(fair) > 1
+            else "Too few others remain to compare."
+        )
+        return f"Leaving aside {', '.join(tainted)}, which may have been trained on the test loans: {rest}"
+    best = fair[0]
     clear, unclear = (
         [gap.second for gap in gaps if gap.first == best and gap.is_clear == wanted] for wanted in (True, False)
     )

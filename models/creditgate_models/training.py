@@ -27,7 +27,14 @@ from creditgate_models.loans import (
 from creditgate_models.metrics import Curve
 from creditgate_models.model import Model
 from creditgate_models.options import FitOptions, Selection
-from creditgate_models.report import Performance, Ranking, TrainingReport, performance_warnings, reversal_warnings
+from creditgate_models.report import (
+    ModelReport,
+    Performance,
+    Ranking,
+    TrainingReport,
+    performance_warnings,
+    reversal_warnings,
+)
 from creditgate_models.scorer import Scorer
 from creditgate_models.settings import TrainingSettings
 from creditgate_models.splits import ALWAYS_TRAIN, fold_count, spread_counts, stratified_folds, time_folds
@@ -60,14 +67,19 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Trained:
+class Assessed:
     model: Model
-    report: TrainingReport
+    report: ModelReport
     held_out: HeldOut
     curve: Curve
     """The held-out PDs, ready for choosing thresholds."""
     fitted_curve: Curve
     """The model's own PDs for its training rows."""
+
+
+@dataclass(frozen=True)
+class Trained(Assessed):
+    report: TrainingReport
 
 
 @dataclass(frozen=True)
@@ -118,6 +130,14 @@ def train(
     defaults = loans.bads.sum() if counts else loans.defaulted.sum()
     features = feature_tables(scorer, loans, bins)
     doubts += reversal_warnings(features) if settings.kind == "scorecard" else []
+    if settings.kind == "isotonic" and (
+        at_top := (fitted.goods + fitted.bads)[fitted.pds >= result.model.pd_range[1]].sum()
+    ):
+        message = (
+            f"The fit reaches 1 for {at_top:.0f} training loans, so their PD is clipped and too sure. "
+            "A scorecard suits so risky a book better."
+        )
+        doubts.append(Notice(code="clipped_pds", message=message))
     report = TrainingReport(
         kind=result.model.kind,
         base_points=result.model.base_points,

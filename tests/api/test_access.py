@@ -7,11 +7,12 @@ from tests.support.server import ADMIN_KEY, bearer, expect, problem, wait_for
 
 OPEN = {"GET /health/live", "GET /health/ready"}
 READING = {"GET /v1/decisions/{decision_id}", "GET /v1/models/{name}/schema", "GET /metrics"}
+REVIEWING = {"GET /v1/review-queue", "POST /v1/decisions/{decision_id}/reviews"}
 DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}
 
 
 @pytest.mark.parametrize(
-    ("role", "allowed"), [(None, OPEN), ("reviewer", OPEN | READING), ("scorer", OPEN | READING | DECIDING)]
+    ("role", "allowed"), [(None, OPEN), ("reviewer", OPEN | READING | REVIEWING), ("scorer", OPEN | READING | DECIDING)]
 )
 def test_each_role_reaches_its_routes_and_no_other(api, role, allowed):
     headers = bearer(api.new_key(role)["key"]) if role else {"Authorization": ""}

@@ -17,7 +17,7 @@ def test_every_example_runs_as_it_stands(api):
     ]
     ran = 0
     for method, path, operation in sorted(
-        operations, key=lambda entry: (entry[0] != "post", tags.index(entry[2]["tags"][0]))
+        operations, key=lambda entry: (entry[0] == "get", tags.index(entry[2]["tags"][0]))
     ):
         parameters = [parameter for parameter in operation.get("parameters", []) if parameter["in"] == "path"]
         if method == "delete" or not all("examples" in parameter for parameter in parameters):
@@ -26,7 +26,7 @@ def test_every_example_runs_as_it_stands(api):
         response = api.request(method, url, **_example_body(document, operation))
         assert response.is_success, (method, path, response.text)
         if response.status_code == 202:
-            assert api.ended(response.json())["error"] is None
+            assert api.ended(response.json())["error"] is None, path
         ran += 1
     assert ran > 20
 

@@ -45,7 +45,8 @@ def test_a_comparison_can_be_checked_and_its_winner_served(api, dataset, version
     candidates = [{"name": "thin", "include": ["kind"]}, {"name": "full"}]
     result = api.run(path, **request, candidates=candidates, versions=[{"model": "live", "version": 1}])
     entries = {entry["name"]: entry for entry in result["models"]}
-    assert "clearly ahead of" in result["conclusion"]
+    assert result["conclusion"].startswith("Leaving aside live v1")
+    assert "full has the highest test Gini. It is clearly ahead of thin" in result["conclusion"]
     assert entries["live v1"]["warnings"][0]["code"] == "tested_on_training_data"
 
     api.release("study", entries["full"]["version"])

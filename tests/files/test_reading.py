@@ -129,7 +129,7 @@ def test_an_ambiguous_file_names_the_cause_and_the_option(read, content, named, 
 def test_a_stray_word_is_reported_with_its_line(read):
     content = "a;b\n1,5;x\n2,5;x\ntbc;y\n3;y\n"
     frame, notes = read(content)
-    assert frame["a"].to_list() == ["1.5", "2.5", "tbc", "3.0"]
+    assert frame["a"].to_list() == ["1.5", "2.5", "tbc", "3"]
     assert "'tbc' (line 4)" in " ".join(notes)
     assert read(content, missing_values=["tbc"]).frame["a"].to_list() == [1.5, 2.5, None, 3]
 
@@ -182,3 +182,7 @@ def test_three_published_copies_of_one_book_agree(read):
     )
     assert first.shape == (30_000, 25)
     assert all(other.rows() == first.rows() and other.columns[:-1] == first.columns[:-1] for other in others)
+
+
+def test_notched_grades_keep_their_names(read):
+    assert read("g,n\n1,5\n2+,5\n2,5\n2-,5\n3,5\n").frame["g"].to_list() == ["1", "2+", "2", "2-", "3"]

@@ -290,3 +290,8 @@ def test_beta_posteriors_by_grade():
         (3, 2, 1), method="beta_posterior", order="worst_first", prior={"mean": [0.04, 0.01, 0.001], "strength": 100}
     )
     assert [grade.pd for grade in expert.grades] == pytest.approx([7 / 200, 3 / 500, 1.1 / 400])
+
+
+def test_jeffreys_prior_does_not_grade_an_empty_grade():
+    with pytest.raises(InputError, match="no obligors in 'A'"):
+        scale((0, 0, 2), (0, 200, 300), method="beta_posterior")

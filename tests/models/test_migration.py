@@ -205,6 +205,7 @@ def test_the_policies_for_repeated_dates_and_ratings_after_default():
     [
         "From/To,AA,BB,D,NR\nAA,81,4.5,4.5,10\nBB,10,70,20,-\n",
         "One-year rates\n\n;AA;BB;D\nBB;10,0%;70,0%;20,0%\nAA;90,0%;5,0%;5,0%\n",
+        "From,Issuers,AA,BB,D\nAA,250,90,5,5\nBB,120,10,70,20\n",
         "AA,0.9,0.05,0.05\nBB,0.1,0.7,0.2\n",
         "AA,BB,D\n0.9,0.05,0.05\n0.1,0.7,0.2\n0,0,1\n",
         "grade,AA,BB,D,Total\nAA,180,10,10,200\nBB,3,21,6,30\n",

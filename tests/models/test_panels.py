@@ -84,9 +84,10 @@ def test_the_sample_is_what_a_plain_loop_gives(rows, horizon, observations):
         ["2020-01-15", "2021-01-15", "2021-01-16", "2021-01-17"],
         [201912, 202012, 202101, 202102],
         [20191231, 20201231, 20210131, 20210228],
+        ["2019Q4", "Q4 2020", "2021-q1", "2021Q2"],
         [88, 100, 101, 102],
     ],
-    ids=["month ends", "last working days", "exact days", "yyyymm", "yyyymmdd", "periods"],
+    ids=["month ends", "last working days", "exact days", "yyyymm", "yyyymmdd", "quarters", "periods"],
 )
 def test_the_window_ends_twelve_months_on(times):
     start, inside, outside, last = times
@@ -133,3 +134,9 @@ def test_a_large_untidy_panel_gives_the_sample_of_its_clean_form():
     assert found.summary.dropped.repeated_rows == 40_000
     assert [(warning.code, warning.feature) for warning in found.summary.warnings] == [("likely_leak", "loss_amount")]
     assert not sample_of(clean, exclude=["loss_amount"]).summary.warnings
+
+
+def test_coded_dates_that_pass_for_periods_are_pointed_out():
+    assert "uneven_periods" in [
+        warning.code for warning in sample_of([(1, 2011, 0), (1, 2012, 0), (1, 2101, 1)]).summary.warnings
+    ]

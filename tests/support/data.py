@@ -1,6 +1,7 @@
 """Small books with known answers, and the public data sets where they are at hand."""
 
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -60,3 +61,10 @@ def low_default_book(seed, rows=22_000):
     log_odds = -6.6 + 0.7 * X[:, 0] + 0.8 * np.maximum(X[:, 1], 0) - 0.4 * X[:, 2] + 0.3 * X[:, 20]
     book = pl.DataFrame(X, schema=[f"x{at}" for at in range(30)])
     return book.with_columns(defaulted=(rng.random(rows) < 1 / (1 + np.exp(-log_odds))).astype(int))
+
+
+def program(name):
+    if (path := shutil.which(name)) is None and not os.environ.get("CI"):
+        pytest.skip(f"{name} is not installed")
+    assert path is not None, f"CI needs {name}"
+    return path

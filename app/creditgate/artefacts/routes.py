@@ -8,10 +8,9 @@ from creditgate.artefacts import service
 from creditgate.artefacts.schemas import ArtefactKind, ArtefactSummary, PictureFormat
 from creditgate.core.offload import offload
 from creditgate.core.paging import Page
-from creditgate.core.web import MEDIA_TYPES, Caller, Download, Paging, StoreDep, downloads
+from creditgate.core.web import INERT, MEDIA_TYPES, Caller, Download, Paging, StoreDep, downloads
 
 _TASKS = "creditgate.artefacts.tasks"
-_INERT = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 
 
 def add_artefact_routes(router: APIRouter, path: str, kind: ArtefactKind[Any], description: str) -> None:
@@ -42,4 +41,4 @@ def add_artefact_routes(router: APIRouter, path: str, kind: ArtefactKind[Any], d
     @router.get(f"{one}/picture", name=f"draw_{name}", response_class=Response, responses=downloads("svg", "png"))
     async def draw(store: StoreDep, artefact_id: str, format: PictureFormat = "svg") -> Response:
         content = await offload(store, f"{_TASKS}:as_picture", kind, artefact_id, format)
-        return Response(content, headers=_INERT, media_type=MEDIA_TYPES[format])
+        return Response(content, headers=INERT, media_type=MEDIA_TYPES[format])

@@ -23,11 +23,13 @@ def draw_prior(choice: StoredPrior) -> Figure:
     rows = -(-len(choice.regimes) // columns)
     figure = Figure(figsize=(5.2 * columns, 4.6 * rows))
     names = choice.inputs.get("dataset", {}).get("rate_columns") or ("segment 1", "segment 2")
+    corners = [np.multiply(year, 1.1) for entry in choice.regimes for year in entry.years]
+    reach = np.max(
+        [np.full(2, 1e-9), *corners, *(_reach(entry.chosen.prior) for entry in choice.regimes if entry.chosen)], axis=0
+    )
     for at, entry in enumerate(choice.regimes, 1):
         axes = figure.add_subplot(rows, columns, at)
-        reach = np.max(entry.years or [(0, 0)], axis=0) * 1.1
         if entry.chosen is not None:
-            reach = np.maximum(reach, _reach(entry.chosen.prior))
             _contours(axes, entry.chosen.prior, Book(), np.array([(0, 0), reach]), ORANGE, f"prior, {_LEGEND}")
         _finish(
             axes, entry.years, names, reach, short(entry.regime, 30) + ("" if entry.chosen else ": no prior was chosen")

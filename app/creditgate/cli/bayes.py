@@ -8,8 +8,9 @@ import typer
 from creditgate.bayes.schemas import POSTERIORS, PRIORS
 from creditgate.cli.artefacts import CsvFile, Delivery, PictureFile, split_names, with_source
 from creditgate.cli.local import AsJson, ReadSettings, SettingsFile, import_file, open_store, read_settings
-from creditgate.cli.terminal import figure, out, percent, print_table
+from creditgate.cli.terminal import out, print_table
 from creditgate.core.errors import InputError
+from creditgate.core.figures import figure, percent
 from creditgate_models.bayes.choice import PriorChoice
 from creditgate_models.bayes.posteriors import Posterior
 from creditgate_models.bayes.priors import Family, Moments

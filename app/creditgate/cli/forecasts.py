@@ -15,7 +15,8 @@ from creditgate.cli.local import (
     open_store,
     read_settings,
 )
-from creditgate.cli.terminal import figure, out, percent, print_table
+from creditgate.cli.terminal import out, print_table
+from creditgate.core.figures import figure, percent
 from creditgate.forecasts.schemas import FORECASTS
 from creditgate.training import service as training
 from creditgate_models.forecast.records import Forecast

@@ -8,9 +8,8 @@ from typing import Annotated
 import typer
 from pydantic import ValidationError
 
-from creditgate.cli import bayes, demo, forecasts, keys, models, ratings, serving, studies
+from creditgate.cli import bayes, demo, forecasts, keys, models, oversight, ratings, serving, studies
 from creditgate.cli.terminal import errors
-from creditgate.core import problems
 from creditgate.core.errors import InputError, Refusal
 from creditgate.core.store import UNREACHABLE
 
@@ -33,8 +32,13 @@ for command in (
     forecasts.forecast,
     bayes.prior,
     bayes.posterior,
+    oversight.report,
+    oversight.outcomes,
+    oversight.monitor,
+    oversight.export,
 ):
     app.command()(command)
+app.command("import")(oversight.import_model)
 app.add_typer(keys.app, name="keys")
 
 
@@ -59,6 +63,8 @@ def main() -> None:
     except (InputError, Refusal) as error:
         _fail(error.message.replace("with default_value", "with --default-value"))
     except ValidationError as error:
+        from creditgate.core import problems  # Deferred: most commands need no web framework.
+
         _fail(problems.invalid(error.errors()).detail)
     except UNREACHABLE as error:
         _fail(f"Cannot use the database in CREDITGATE_DATABASE_URL: {getattr(error, 'orig', error)}")

@@ -23,7 +23,8 @@ from creditgate.cli.local import (
     user,
     write_output,
 )
-from creditgate.cli.terminal import out, percent, print_json, print_table
+from creditgate.cli.terminal import out, print_json, print_table
+from creditgate.core.figures import percent
 from creditgate.core.paging import PageRequest
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import ReleaseRequest, RollbackRequest
@@ -86,6 +87,8 @@ def show(
         return print_json(shown)
     views.print_bins(shown)
     views.print_version(shown)
+    if shown.metrics is None:
+        return None
     table = training.cutoffs(store, name, shown.version, rows=15)
     return views.print_cutoffs(
         "Cut-offs, on held-out loans", [("max_f1", table.max_f1), *(("", row) for row in table.cutoffs)]

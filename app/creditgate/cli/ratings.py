@@ -16,8 +16,9 @@ from creditgate.cli.local import (
     open_store,
     read_settings,
 )
-from creditgate.cli.terminal import figure, out, percent, print_table
+from creditgate.cli.terminal import out, print_table
 from creditgate.core.errors import InputError
+from creditgate.core.figures import figure, percent
 from creditgate.ratings.schemas import MIGRATIONS, SCALES, SERIES
 from creditgate.training import service as training
 from creditgate_models.grades import Order

@@ -11,7 +11,6 @@ from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
-import uvicorn
 
 from creditgate.cli.local import open_store
 from creditgate.core import logs
@@ -19,6 +18,7 @@ from creditgate.core.errors import Conflict
 from creditgate.core.settings import Settings
 from creditgate.jobs.worker import work, working
 from creditgate.keys.service import active_keys
+from creditgate.records.erasure import queue_retention
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=1, max=65535)]
@@ -34,6 +34,8 @@ def serve(
     jobs: Annotated[bool, typer.Option(help="Run jobs too. Without, start `creditgate worker` somewhere.")] = True,
 ) -> None:
     """Migrate the store, serve the API, and run jobs."""
+    import uvicorn  # Deferred: the other commands start faster without it.
+
     if not is_free(host, port):
         raise Conflict("address_in_use", f"Cannot listen on {host} port {port}. Choose another with --host or --port.")
     logs.configure(Settings().log_level)
@@ -44,7 +46,7 @@ def serve(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
         if jobs:
-            stack.enter_context(working(store))
+            stack.enter_context(working(store, chore=queue_retention))
         if workers > 1:
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = stack.enter_context(
                 TemporaryDirectory(prefix="creditgate-metrics-")
@@ -73,7 +75,7 @@ def worker() -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stop.set())
     _log.info("Waiting for jobs")
-    work(store, stop)
+    work(store, stop, chore=queue_retention)
 
 
 def is_free(host: str, port: int) -> bool:

@@ -23,7 +23,8 @@ from creditgate.cli.local import (
     user,
     write_output,
 )
-from creditgate.cli.terminal import figure, out, percent, print_json, print_table, print_warnings
+from creditgate.cli.terminal import out, print_json, print_table, print_warnings
+from creditgate.core.figures import figure, percent
 from creditgate.datasets import service as datasets
 from creditgate.studies import service
 from creditgate.studies.schemas import ComparisonRequest, RankingRequest, SampleRequest

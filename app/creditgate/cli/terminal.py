@@ -34,11 +34,3 @@ def print_json(record: BaseModel) -> None:
 def print_warnings(warnings: Iterable[Notice]) -> None:
     for warning in warnings:
         out.print(f"Warning: {warning.message}", style="yellow")
-
-
-def percent(share: float | None, digits: int = 1) -> str:
-    return "n/a" if share is None else f"{share:.{digits}%}"
-
-
-def figure(value: float | None, digits: int = 3) -> str:
-    return "n/a" if value is None else f"{value:z,.{digits}f}"

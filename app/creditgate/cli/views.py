@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from creditgate.cli.terminal import figure, out, percent, print_table, print_warnings
+from creditgate.cli.terminal import out, print_table, print_warnings
+from creditgate.core.figures import figure, percent
 from creditgate.decisions.schemas import Decision
 from creditgate.releases.schemas import Release
 from creditgate.training.schemas import Version
@@ -17,7 +18,9 @@ def print_version(version: Version) -> None:
         [(f.name, f.shape or "categories", len(f.bins), figure(f.iv), figure(f.importance)) for f in features],
         text_columns=2,
     )
-    samples = {"Training": version.metrics.train, "Held out": version.metrics.validation}
+    samples = {"Training": version.metrics.train, "Held out": version.metrics.validation} if version.metrics else {}
+    if samples and version.settings is None:
+        samples = {"Dataset": samples["Held out"]}
     print_table(
         "Performance",
         ["", "Loans", "Defaults", "Gini", "95% interval", "KS", "Brier"],

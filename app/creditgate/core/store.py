@@ -107,6 +107,7 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.isolation_level = None  # Store.transaction begins transactions, not the driver.
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute("PRAGMA secure_delete = ON")  # What is erased does not linger in free pages.
     deadline = time.monotonic() + _SQLITE_WAIT_SECONDS
     while True:
         try:

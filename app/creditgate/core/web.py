@@ -21,7 +21,12 @@ MEDIA_TYPES = {
     "parquet": "application/vnd.apache.parquet",
     "svg": "image/svg+xml",
     "png": "image/png",
+    "json": "application/json",
+    "sql": "text/plain",
+    "pmml": "application/xml",
 }
+INERT = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
+"""Headers for a page or picture that holds users' text: it runs nothing, and fetches nothing."""
 
 
 def bounded(receive: Receive, declared: str | bytes | None, limit: int) -> Receive:
@@ -105,12 +110,7 @@ class Download(StreamingResponse):
 
 def downloads(*formats: str) -> dict[int | str, dict[str, Any]]:
     """The OpenAPI answer of a route that returns a Download."""
-    return {
-        200: {
-            "description": "The file.",
-            "content": {MEDIA_TYPES[name]: {"schema": {"type": "string", "format": "binary"}} for name in formats},
-        }
-    }
+    return {200: {"description": "The file.", "content": {MEDIA_TYPES[name]: {"schema": {}} for name in formats}}}
 
 
 async def _store(request: Request) -> Store:

@@ -28,8 +28,10 @@ def lineage(store: Store, dataset_id: str) -> list[Dataset]:
     return found
 
 
-def may_overlap(store: Store, trained_on: str, tested_on: str) -> bool:
+def may_overlap(store: Store, trained_on: str | None, tested_on: str) -> bool:
     """Whether two datasets go back to the same table, other than as the two sides of one comparison."""
+    if trained_on is None:
+        return False
     first, second = lineage(store, trained_on), lineage(store, tested_on)
     sides = [dataset.source for dataset in (first[0], second[0])]
     if sides[0].get("comparison") == sides[1].get("comparison") and sides[0].get("part") != sides[1].get("part"):

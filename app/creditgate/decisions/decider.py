@@ -6,7 +6,7 @@ from typing import Any
 
 from creditgate.core.store import Store
 from creditgate.releases import service as releases
-from creditgate.releases.schemas import Release
+from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
 from creditgate_models.calibration import adjusted_model
 from creditgate_models.model import Model
@@ -14,13 +14,10 @@ from creditgate_models.scorer import Scorer
 
 
 class Decider:
-    def __init__(self, release: Release, model: Model) -> None:
-        level = release.policy.calibration
-        model = adjusted_model(model, level.log_odds_shift if level else 0.0, release.policy.pd_floor)
-        self.release = release
-        self.scorer = Scorer(model)
-        self.reference = {"name": release.model, "version": release.version, "release": release.release}
-        policy = release.policy
+    def __init__(self, policy: Policy, model: Model, reference: dict[str, Any]) -> None:
+        """`reference` holds the model's name, version and release, for the answer."""
+        model = adjusted_model(model, policy.calibration.log_odds_shift if policy.calibration else 0.0, policy.pd_floor)
+        self.policy, self.reference, self.scorer = policy, reference, Scorer(model)
         self.review_pd = policy.review_threshold.pd
         self.decline_pd = policy.decline_threshold.pd if policy.decline_threshold else float("inf")
         self.reviews_unseen = policy.on_unseen == "review"
@@ -36,7 +33,11 @@ class Decider:
     @classmethod
     def load(cls, store: Store, name: str, number: int) -> "Decider":
         release = releases.get_release(store, name, number)
-        return cls(release, training.load_model(store, name, release.version))
+        return cls(
+            release.policy,
+            training.load_model(store, name, release.version),
+            {"name": name, "version": release.version, "release": number},
+        )
 
     def decide(self, features: dict[str, Any]) -> dict[str, Any]:
         """The fields of a Decision that follow from the features alone."""

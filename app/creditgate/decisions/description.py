@@ -13,7 +13,7 @@ def describe(decider: Decider) -> InputDescription:
     features = decider.scorer.model.features
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "title": f"An application for {decider.release.model}, release {decider.release.release}",
+        "title": f"An application for {decider.reference['name']}, release {decider.reference['release']}",
         "type": "object",
         "required": ["features"],
         "additionalProperties": False,

@@ -40,7 +40,7 @@ class Desk:
     def _load_live(self, current: dict[str, Decider]) -> dict[str, Decider]:
         return {
             name: current[name]
-            if name in current and current[name].release.release == number
+            if name in current and current[name].reference["release"] == number
             else Decider.load(self.store, name, number)
             for name, number in releases.live_numbers(self.store).items()
         }
@@ -100,8 +100,8 @@ class Desk:
             decision_id,
             moment.replace("T", " ") + self._zone,
             actor.name,
-            decider.release.model,
-            decider.release.release,
+            decider.reference["name"],
+            decider.reference["release"],
             reference,
             outcome["pd"],
             outcome["decision"],

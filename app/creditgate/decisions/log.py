@@ -19,7 +19,7 @@ import sqlalchemy as sa
 from creditgate.core.errors import Unavailable
 from creditgate.core.metrics import COMMIT_SECONDS
 from creditgate.core.store import UNREACHABLE, Store
-from creditgate.decisions.tables import decisions, idempotency_keys
+from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
 
 _ROWS_PER_STATEMENT = 200
 
@@ -116,7 +116,13 @@ class DecisionLog:
         connection = self._connection = self._connection or self._store.read()
         with self._store.transaction(connection):
             self._settle_claims(connection, entries)
-            self._insert(connection, decisions, [row for entry in entries if entry.outcome for row in entry.rows])
+            rows = [row for entry in entries if entry.outcome for row in entry.rows]
+            self._insert(connection, decisions, rows)
+            self._insert(
+                connection,
+                review_queue,
+                [(row.id, row.model, row.decision, row.pd) for row in rows if row.decision != "accept"],
+            )
 
     def _settle_claims(self, connection: sa.Connection, entries: list[_Entry]) -> None:
         """The first entry to use a key gets it, unless the store has it already."""

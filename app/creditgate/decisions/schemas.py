@@ -1,12 +1,14 @@
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictInt, StrictStr
+from pydantic import ConfigDict, Field, StrictInt, StrictStr, model_validator
 
+from creditgate.core.clock import Moment
 from creditgate_models.base import Notice, Record
 
 MAX_BATCH = 10_000
 
+ApplicationId = Annotated[StrictStr, Field(min_length=1, max_length=200)] | StrictInt
 Verdict = Literal["accept", "review", "decline"]
 
 _EXAMPLE: dict[str, Any] = {"application_id": "A-1001", "features": {"loan_to_value": 0.95, "employment": "temporary"}}
@@ -17,7 +19,7 @@ class Application(Record):
 
     features: dict[str, Any]
     """Every feature that the model uses, with null for a missing value. Other keys are logged, not scored."""
-    application_id: Annotated[StrictStr, Field(min_length=1, max_length=200)] | StrictInt | None = None
+    application_id: ApplicationId | None = None
     """Your own reference. A number is kept as text."""
 
 
@@ -63,15 +65,40 @@ class Decision(Record):
     points: dict[str, float] | None
     """By feature, and by pair of features. With `base_points` they add up to the score."""
     model: ModelReference
+    erased_at: datetime | None = Field(default=None, exclude_if=lambda moment: moment is None)
+    """Present once the application's personal data have been erased."""
 
 
 class Decisions(Record):
     decisions: list[Decision]
 
 
-class LoggedDecision(Decision):
-    features: dict[str, Any]
+class Review(Record):
+    decision_id: str
+    decision: Literal["accept", "decline"]
+    note: str | None
+    """Null once erased."""
+    created_at: datetime
     created_by: str
+
+
+class LoggedDecision(Decision):
+    features: dict[str, Any] | None
+    """Null once erased."""
+    created_by: str
+    reviews: list[Review]
+
+
+class Period(Record):
+    since: Moment | None = None
+    until: Moment | None = None
+    """Not included."""
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if self.since is not None and self.until is not None and self.since >= self.until:
+            raise ValueError("since must be before until")
+        return self
 
 
 class InputDescription(Record):

@@ -31,3 +31,28 @@ idempotency_keys = sa.Table(
     sa.Column("request_hash", sa.Text, nullable=False),
     sa.Column("decision_ids", sa.Text, nullable=False),  # In order, with spaces between.
 )
+
+review_queue = sa.Table(
+    "review_queue",  # The flagged decisions that have no review yet. It is written in their commit.
+    metadata,
+    sa.Column("decision_id", sa.Text, primary_key=True),
+    sa.Column("model", sa.Text, nullable=False),
+    sa.Column("decision", sa.Text, nullable=False),
+    sa.Column("pd", sa.Double, nullable=False),
+    sa.Index(None, "decision", "decision_id"),
+    sa.Index(None, "model", "decision", "decision_id"),
+)
+
+reviews = sa.Table(
+    "reviews",
+    metadata,
+    sa.Column("decision_id", sa.ForeignKey("decisions.id"), primary_key=True),
+    sa.Column("decision", sa.Text, nullable=False),
+    sa.Column("note", sa.Text),
+    sa.Column("created_at", Timestamp, nullable=False),
+    sa.Column("created_by", sa.Text, nullable=False),
+    sa.Column("key_id", sa.Text),
+)
+
+ERASED = "null"
+"""The `features` of a decision whose personal data have been erased."""

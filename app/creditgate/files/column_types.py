@@ -110,7 +110,9 @@ def _converted(column: pl.Series, candidate: Twofold, way: str, lines: pl.Series
             f"{name!r} holds {'numbers' if is_number else 'dates'} but also {listing(stray, 5)} "
             f"(line {line}), so it is kept as text. If that means missing, add it to missing_values."
         )
-        parsed = _narrowed(parsed).cast(pl.String).fill_null(values)
+        parsed = values.zip_with(
+            parsed.is_null() | values.str.contains(r"^\d+[-+]?$"), _narrowed(parsed).cast(pl.String)
+        )
     return column.replace_strict(values, parsed, default=None, return_dtype=parsed.dtype)
 
 

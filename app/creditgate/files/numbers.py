@@ -28,7 +28,7 @@ class NumberColumn(Twofold):
             .str.replace_all(r"['’]", " ")
             .str.replace_all("−", "-")
             .str.strip_chars()
-            .str.replace(r"^\((.*)\)$|^([\d.,]+)-$", "-${1}${2}")
+            .str.replace(r"^\((.*)\)$|^(\d[\d.,]+)-$", "-${1}${2}")
             .str.replace_all(r"^([+-]) +| +(%)$", "${1}${2}")
         )
         column = cls(values, {mark: _read(text, mark) for mark in _PATTERNS})

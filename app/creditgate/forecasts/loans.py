@@ -10,7 +10,8 @@ from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.datasets.tasks import load
 from creditgate.decisions import service as decisions
-from creditgate.forecasts.schemas import DecisionPeriod, ScoredLoans
+from creditgate.decisions.schemas import Period
+from creditgate.forecasts.schemas import ScoredLoans
 from creditgate.training import service as training
 from creditgate_models.base import Notice
 from creditgate_models.columns import find_column
@@ -29,9 +30,9 @@ def scored_loans(store: Store, source: ScoredLoans, made_at: datetime) -> tuple[
             source.exposure_column and frame[find_column(frame.columns, source.exposure_column, "exposure_column")]
         )
     else:
-        period, rows, exposures, total = source.decisions or DecisionPeriod(), [], [], 0
+        period, rows, exposures, total = source.decisions or Period(), [], [], 0
         for decision_id, features in decisions.logged_features(
-            store, source.name, period.since, period.until or made_at
+            store, source.name, period.model_copy(update={"until": period.until or made_at})
         ):
             total += 1
             with suppress(InputError):

@@ -59,7 +59,7 @@ def _estimates(axes: Axes, forecast: Forecast) -> None:
 def _back_test(axes: Axes, back_test: BackTest) -> None:
     windows = back_test.windows
     for name, colour in (_COLOURS | {"same_as_last_time": "#999999", "blend": BLUE}).items():
-        label = f"{name.replace('_', ' ')} ({100 * back_test.scores[name].mean_absolute_error:.2f})"
+        label = f"{name.replace('_', ' ')} ({100 * back_test.scores[name].mean_absolute_error:.2f} points off)"
         axes.plot(
             [getattr(window, name) for window in windows],
             ".-",
@@ -69,7 +69,7 @@ def _back_test(axes: Axes, back_test: BackTest) -> None:
         )
     axes.plot([window.actual for window in windows], "o", color=INK, label="what followed")
     name_ticks(axes, [window.period for window in windows])
-    axes.set(title="Back-test (mean absolute error, in points)", ylim=(0, None))
+    axes.set(title="Past forecasts and what followed", ylim=(0, None))
     in_percent(axes.yaxis)
     axes.grid(axis="y")
-    axes.get_figure(root=True).legend(*axes.get_legend_handles_labels(), loc=("outside lower center"), ncols=3)  # type: ignore[union-attr]
+    axes.get_figure(root=True).legend(*axes.get_legend_handles_labels(), loc=("outside lower center"), ncols=2)  # type: ignore[union-attr]

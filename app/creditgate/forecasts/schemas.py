@@ -3,8 +3,8 @@ from typing import Self
 from pydantic import ConfigDict, Field, model_validator
 
 from creditgate.artefacts.schemas import Artefact, ArtefactKind, ArtefactRequest
-from creditgate.core.clock import Moment
 from creditgate.datasets.schemas import FromDataset
+from creditgate.decisions.schemas import Period
 from creditgate.training.schemas import Serial
 from creditgate_models.base import Record
 from creditgate_models.forecast.records import MAX_BANDS, Band, Forecast, ForecastOptions, PeriodColumns
@@ -21,12 +21,6 @@ class BandDataset(FromDataset):
     exposure_column: str | None = None
 
 
-class DecisionPeriod(Record):
-    since: Moment | None = None
-    until: Moment | None = None
-    """Not included. By default, the time of the forecast."""
-
-
 class NamedVersion(Record):
     name: str
     version: Serial
@@ -36,7 +30,7 @@ class ScoredLoans(NamedVersion):
     """The current loans, scored by a version: a stored dataset, or the model's logged applications."""
 
     dataset_id: str | None = None
-    decisions: DecisionPeriod | None = None
+    decisions: Period | None = None
     exposure_column: str | None = None
     """A column of the dataset, or a key of the logged features."""
 

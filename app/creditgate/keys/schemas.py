@@ -10,7 +10,7 @@ class _Holder(Record):
     name: str = Field(pattern=r"^[^:\x00-\x1f]{1,100}$")
     """Who holds the key; it appears in the audit trail. Give a replacement key the same name. No colons."""
     role: Role
-    """A scorer makes and reads decisions, a reviewer reads them, and an admin does everything."""
+    """A scorer makes and reads decisions, a reviewer reads and settles them, and an admin does everything."""
 
 
 class KeyRequest(_Holder):

@@ -37,9 +37,9 @@ def draw_scale(scale: RatingScale) -> Figure:
             )
         elif (interval := grade.observed_interval) and interval.lower is not None and interval.upper is not None:
             axes.vlines(position, max(interval.lower, floor), interval.upper, color="#bbbbbb", linewidth=3)
-    others = [fit for fit in scale.comparison if fit.method != scale.method]
-    for fit, colour in zip(others, (ORANGE, GREEN, PURPLE), strict=False):
-        axes.plot(at, np.maximum(fit.pds, floor), "--", color=colour, linewidth=1, label=fit.method)
+    for fit, colour in zip(scale.comparison, (PURPLE, ORANGE, GREEN), strict=False):
+        if fit.method != scale.method:
+            axes.plot(at, np.maximum(fit.pds, floor), "--", color=colour, linewidth=1, label=fit.method)
     axes.plot(at, np.maximum(pds, floor), "s-", color=BLUE, linewidth=2, label=f"fitted: {scale.method}")
     axes.plot(
         at,
@@ -54,7 +54,9 @@ def draw_scale(scale: RatingScale) -> Figure:
         axes.set_ylim(bottom=floor / 1.1)
         in_percent(axes.yaxis)
     has_zero = is_log and (np.concatenate([pds, observed]) <= 1e-9).any()
-    axes.set(title="Risk by grade", xlabel="Grade", ylabel="Zeros are drawn at the foot" if has_zero else "")
+    axes.set(title="Risk by grade", xlabel="Grade", ylabel="Rate" if is_log else "Mean")
+    if has_zero:
+        axes.axhline(floor, color=INK, linestyle=":", linewidth=0.8, label="on this line: lower, or zero")
     name_ticks(axes, [grade.name for grade in scale.grades])
     axes.grid(axis="y")
     axes.legend()
@@ -113,7 +115,7 @@ def _heat_map(axes: Axes, migration: Migration, matrix: Matrix, title: str) -> N
                 ha="center",
                 va="center",
                 fontsize=8 if count < 12 else 7,
-                color="white" if value > 0.06 else INK,
+                color="white" if value > 0.035 else INK,
             )
     name_ticks(axes, migration.states)
     axes.set_yticks(range(count), [short(state) for state in migration.states])

@@ -1,5 +1,6 @@
 """What a release takes from stored artefacts: the level of its PDs, and its grades."""
 
+from itertools import pairwise
 from typing import Any
 
 from creditgate.artefacts import service as artefacts
@@ -7,7 +8,7 @@ from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.releases.schemas import Calibration, GradeBand, Level
 from creditgate.training import service as training
-from creditgate_models.base import Notice
+from creditgate_models.base import Notice, listing
 from creditgate_models.bayes.posteriors import Posterior
 from creditgate_models.calibration import LARGEST_SHIFT, shift_to_mean
 from creditgate_models.forecast.records import Forecast
@@ -78,6 +79,8 @@ def find_grades(store: Store, name: str, version: int, scale_id: str, warnings: 
     if scale.outcome != "rate":
         raise InputError("invalid_scale", "This scale is of amounts, so it cannot grade PDs.", "rating_scale_id")
     best_first = scale.grades if scale.order == "best_first" else scale.grades[::-1]
+    if unreachable := [grade.name for grade, worse in pairwise(best_first) if grade.from_pd == worse.from_pd]:
+        warnings.append(Notice(code="unreachable_grades", message=f"No PD leads to {listing(unreachable)}."))
     if "model" not in inputs and len({grade.pd for grade in best_first}) < len(best_first):
         message = "Some grades share a PD, so a model's PD cannot tell them well apart. Fit the scale with min_ratio."
         warnings.append(Notice(code="pooled_grades", message=message))

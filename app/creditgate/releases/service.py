@@ -19,16 +19,27 @@ from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
-    """Place the thresholds on the version's held-out PDs, as they will be served, and make it live."""
+    policy, warnings = plan(store, name, request)
+    return _go_live(store, actor, name, request.version, policy, request.note, tuple(warnings))
+
+
+def plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, list[Notice]]:
+    """Place the thresholds on the version's held-out PDs, as they would be served."""
     version, warnings = request.version, list[Notice]()
     level = None if request.calibration is None else find_level(store, name, version, request.calibration, warnings)
     shift = level.log_odds_shift if level else 0.0
     held_out, fitted = (
-        adjusted_curve(training.load_curve(store, name, version, fitted=own), shift, request.pd_floor)
+        adjusted_curve(training.load_curve(store, name, version, fitted=own, required=False), shift, request.pd_floor)
         for own in (False, True)
     )
 
     def place(rule: ThresholdRule) -> Threshold:
+        if rule.rule != "fixed" and not len(held_out.pds):
+            raise InputError(
+                "not_validated",
+                "This version was imported without loans, so its thresholds must be fixed.",
+                "review_threshold",
+            )
         cutoff = choose_threshold(held_out, rule)
         # A shifted PD is rounded a little differently when served, and must still reach its own threshold.
         pd = cutoff.threshold * (1 - 1e-12) if shift and rule.rule != "fixed" and cutoff.flag_rate else cutoff.threshold
@@ -54,9 +65,7 @@ def create_release(store: Store, actor: Actor, name: str, request: ReleaseReques
         if request.rating_scale_id is None
         else find_grades(store, name, version, request.rating_scale_id, warnings),
     )
-    return _go_live(
-        store, actor, name, version, policy, request.note, (*warnings, *_threshold_warnings(review, decline))
-    )
+    return policy, warnings + (_threshold_warnings(review, decline) if len(held_out.pds) else [])
 
 
 def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -> Release:

@@ -67,7 +67,7 @@ def _score_part(part: pl.DataFrame, start: int, scorer: Scorer, decider: Decider
     )["unseen"]
     if decider is not None:
         scored = scored.with_columns(_verdicts(decider, pds, unseen.is_not_null().to_numpy()))
-    most = decider.release.policy.max_reasons if decider else _REASONS_WITHOUT_RELEASE
+    most = decider.policy.max_reasons if decider else _REASONS_WITHOUT_RELEASE
     return scored.with_columns(
         *_reasons(scorer.impacts(bins, rows), [feature.reason[0] for feature in features], most), unseen
     )
@@ -80,7 +80,7 @@ def _verdicts(decider: Decider, pds: Floats, has_unseen: Mask) -> list[pl.Series
         pl.Series("decision", ["accept", "review", "decline"]).gather(verdicts),
         pl.Series("flagged", verdicts > 0),
     ]
-    if bands := decider.release.policy.grades:
+    if bands := decider.policy.grades:
         grades = pl.DataFrame({"grade": [band.name for band in bands], "grade_pd": [band.pd for band in bands]})
         columns += grades[np.searchsorted(decider.grade_starts, pds, side="right")].get_columns()
     return columns

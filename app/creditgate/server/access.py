@@ -13,7 +13,7 @@ _OPEN = re.compile(rf"/|/health/(live|ready)|/docs|/openapi\.json|{ASSETS}/[\w.-
 _READING = r"GET /v1/decisions/[^/]+|GET /v1/models/[^/]+/schema|GET /metrics"
 _ALLOWED: dict[Role, re.Pattern[str]] = {
     "scorer": re.compile(rf"POST /v1/models/[^/]+/decisions(/batch)?|{_READING}"),
-    "reviewer": re.compile(_READING),
+    "reviewer": re.compile(rf"GET /v1/review-queue|POST /v1/decisions/[^/]+/reviews|{_READING}"),
 }
 
 

@@ -25,13 +25,19 @@ from creditgate.core.store import Store
 from creditgate.datasets import routes as datasets
 from creditgate.decisions import routes as decisions
 from creditgate.decisions.desk import Desk
+from creditgate.exchange import routes as exchange
 from creditgate.forecasts import routes as forecasts
 from creditgate.health import routes as health
 from creditgate.jobs import routes as jobs
 from creditgate.keys import routes as keys
 from creditgate.keys.service import active_keys
+from creditgate.monitoring import routes as monitoring
+from creditgate.outcomes import routes as outcomes
 from creditgate.ratings import routes as ratings
+from creditgate.records import routes as records
 from creditgate.releases import routes as releases
+from creditgate.reports import routes as reports
+from creditgate.reviews import routes as reviews
 from creditgate.scorings import routes as scorings
 from creditgate.server import access, openapi
 from creditgate.server.gateway import Gateway
@@ -47,6 +53,12 @@ _CAPABILITIES = (
     ratings,
     forecasts,
     bayes,
+    reviews,
+    outcomes,
+    monitoring,
+    records,
+    reports,
+    exchange,
     scorings,
     jobs,
     keys,

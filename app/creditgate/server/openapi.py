@@ -20,6 +20,13 @@ TAGS = [
     {"name": "Training", "description": "Fit a model, and check every number behind it."},
     {"name": "Releases", "description": "Choose thresholds, go live, roll back."},
     {"name": "Decisions", "description": "What a loan origination system calls."},
+    {"name": "Reviews", "description": "The queue of flagged applications, and verdicts."},
+    {"name": "Outcomes and monitoring", "description": "What became of the loans, drift, back-tests and challengers."},
+    {"name": "Decision log", "description": "Search, export, replay, erasure and retention."},
+    {
+        "name": "Reports and exports",
+        "description": "Validation reports; models as JSON, SQL and PMML; and importing one.",
+    },
     {"name": "Acceptance study", "description": "Samples from a panel, feature rankings, and comparisons of models."},
     {"name": "Ratings", "description": "Scales without flip-over, monotone series, and migration matrices."},
     {"name": "Forecasts", "description": "Default and loss rates under prior shift, and how far to trust them."},

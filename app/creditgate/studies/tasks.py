@@ -60,7 +60,7 @@ def run_comparison(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
         for label, candidate in study.candidates.items():
             rows = save(store, actor, candidate.frame, f"{name}: training loans", source | {"part": "training"}, [])
             settings = TrainRequest.model_validate(candidate.settings.model_dump() | {"dataset_id": rows.id})
-            adders[label] = stack.enter_context(staged_version(store, actor, settings, candidate.trained))
+            adders[label] = stack.enter_context(staged_version(store, actor, candidate.trained, rows.id, settings))
         with lease.publish() as (connection, result):
             stored |= {
                 label: VersionReference(model=name, version=add(connection, name)) for label, add in adders.items()
@@ -80,4 +80,5 @@ def _contender(store: Store, reference: VersionReference, dataset_id: str) -> Co
         warnings.append(Notice(code="tested_on_training_data", message=message))
     model = training.load_model(store, version.model, version.version)
     curve = training.load_curve(store, version.model, version.version)
+    assert version.metrics is not None  # Or there would have been no curve.
     return Contender(model, curve, version.metrics, (*warnings, *version.warnings))

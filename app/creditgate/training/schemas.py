@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, model_validator
 from creditgate.datasets.example import EXAMPLE_ID
 from creditgate_models.base import Record
 from creditgate_models.model import Kind
-from creditgate_models.report import TrainingReport
+from creditgate_models.report import ModelReport
 from creditgate_models.settings import TrainingSettings, Validation
 from creditgate_models.thresholds import Cutoff
 
@@ -73,15 +73,15 @@ class VersionSummary(Record):
     validation_gini: float | None
     model_hash: str
     """SHA-256 of the model's JSON. The same data and settings give the same hash."""
-    dataset_id: str
-    data_hash: str
+    dataset_id: str | None
+    data_hash: str | None
     created_at: datetime
     created_by: str
 
 
-class Version(TrainingReport, VersionSummary):
-    settings: VersionSettings
-    """Complete, with the defaults and the seed."""
+class Version(ModelReport, VersionSummary):
+    settings: VersionSettings | None
+    """Complete, with the defaults and the seed. Null for an imported version."""
     software: dict[str, str]
     """The versions of Creditgate and its numerical libraries that trained it."""
 

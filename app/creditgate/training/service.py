@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from creditgate.core import blobs
 from creditgate.core.actors import Actor
-from creditgate.core.errors import InputError, NotFound
+from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
@@ -50,6 +50,8 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
     """Train again with the settings of the live version, or else the latest."""
     model = get_model(store, name)
     settings = get_version(store, name, model.live_version or model.latest_version).settings
+    if settings is None:
+        raise Conflict("imported_version", "That version was imported, so it has no settings to repeat. Use train.")
     present = {fold(column) for column in datasets.get_dataset(store, dataset_id, "dataset_id").column_names}
     exclude = [column for column in settings.exclude if fold(column) in present]
     absent = [*settings.exclude_if_present, *(column for column in settings.exclude if column not in exclude)]
@@ -118,17 +120,24 @@ def predictions_blob(store: Store, name: str, version: int) -> str:
     return str(_version(store, name, version, sa.select(versions.c.predictions_blob_id))[0])
 
 
-def load_curve(store: Store, name: str, version: int, *, fitted: bool = False) -> Curve:
-    """The version's held-out PDs, or those that it gives its own training rows."""
+def load_curve(store: Store, name: str, version: int, *, fitted: bool = False, required: bool = True) -> Curve:
+    """The version's held-out PDs, or those that it gives its own training rows. An imported one may have none."""
     blob_id = _version(store, name, version, sa.select(versions.c.curve_blob_id))[0]
     with np.load(io.BytesIO(b"".join(blobs.parts(store, blob_id))), allow_pickle=False) as arrays:
-        return Curve(*(arrays["fitted_" * fitted + field.name] for field in fields(Curve)))
+        curve = Curve(*(arrays["fitted_" * fitted + field.name] for field in fields(Curve)))
+    if required and not len(curve.pds):
+        raise InputError(
+            "not_validated", "This version was imported without loans. Import it with a dataset.", "version"
+        )
+    return curve
 
 
 def reference_curve(store: Store, name: str, version: int) -> Curve:
     """The PDs of the version's training population: out of fold, where it was validated that way."""
-    is_out_of_fold = get_version(store, name, version).settings.validation.method in ("out_of_fold", "group")
-    return load_curve(store, name, version, fitted=not is_out_of_fold)
+    settings = get_version(store, name, version).settings
+    return load_curve(
+        store, name, version, fitted=settings is None or settings.validation.method in ("time", "dataset")
+    )
 
 
 def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:

@@ -22,7 +22,7 @@ from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.tables import models, versions
-from creditgate_models.training import Trained, train
+from creditgate_models.training import Assessed, train
 
 
 def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
@@ -32,7 +32,10 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     other = request.validation.dataset_id
     test_frame = None if other is None else load(store, other)
     trained = train(load(store, request.dataset_id), request, test_frame=test_frame, progress=lease.progress)
-    with staged_version(store, actor, request, trained) as add_version, lease.publish() as (connection, result):
+    with (
+        staged_version(store, actor, trained, request.dataset_id, request) as add_version,
+        lease.publish() as (connection, result),
+    ):
         result.update(
             model=name,
             version=add_version(connection, name),
@@ -43,9 +46,9 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
 
 @contextmanager
 def staged_version(
-    store: Store, actor: Actor, request: TrainRequest, trained: Trained
+    store: Store, actor: Actor, trained: Assessed, dataset_id: str | None, request: TrainRequest | None = None
 ) -> Iterator[Callable[[sa.Connection, str], int]]:
-    """Store a trained model's files, and yield a function that makes it the next version of a named model."""
+    """Store a model's files, and yield a function that makes it the next version of a named model."""
     held_out, model_json = trained.held_out, trained.model.model_dump_json()
     curve, predictions = io.BytesIO(), io.BytesIO()
     np.savez_compressed(
@@ -64,12 +67,12 @@ def staged_version(
     ).write_parquet(predictions)
     values = {
         "kind": trained.model.kind,
-        "validation_gini": trained.report.metrics.validation.gini,
+        "validation_gini": trained.report.metrics and trained.report.metrics.validation.gini,
         "model_hash": hashlib.sha256(model_json.encode()).hexdigest(),
-        "dataset_id": request.dataset_id,
-        "validation_dataset_id": request.validation.dataset_id,
-        "data_hash": datasets.get_dataset(store, request.dataset_id).content_hash,
-        "settings": request.model_dump(mode="json", exclude={"dataset_id"}),
+        "dataset_id": dataset_id,
+        "validation_dataset_id": request and request.validation.dataset_id,
+        "data_hash": dataset_id and datasets.get_dataset(store, dataset_id).content_hash,
+        "settings": request and request.model_dump(mode="json", exclude={"dataset_id"}),
         "software": {package: importlib.metadata.version(package) for package in ("creditgate", "numpy", "scipy")},
         "report": trained.report.model_dump(mode="json"),
         "model_json": model_json,
@@ -82,7 +85,7 @@ def staged_version(
         version: int = connection.execute(count_up.returning(models.c.latest_version)).scalar_one()
         files = {"curve_blob_id": curve_id, "predictions_blob_id": predictions_id}
         connection.execute(versions.insert().values(model=name, version=version, created_at=now(), **values, **files))
-        audit.record(connection, actor, "version.created", name, version=version, dataset_id=request.dataset_id)
+        audit.record(connection, actor, "version.created", name, version=version, dataset_id=dataset_id)
         return version
 
     with blobs.staged(store, curve) as curve_id, blobs.staged(store, predictions) as predictions_id:

@@ -207,6 +207,14 @@ def _warnings(book: Book, seen: Sequence[Segment], found: list[SegmentPd], error
     if book.counts is not None:
         message = "With counts, each rate is a share of the whole book, not its segment's PD. For PDs, give segments."
         warnings.append(Notice(code="shares_of_book", message=message))
+    if (found[0].prior_mean - found[1].prior_mean) * ((found[0].observed or 0) - (found[1].observed or 0)) < 0 and all(
+        s.obligors for s in seen
+    ):
+        message = (
+            "The prior has one segment as the riskier, and the defaults the other. "
+            "Check that the segments are in the prior's order."
+        )
+        warnings.append(Notice(code="segments_reversed", message=message))
     for segment, result in zip(seen, found, strict=True):
         counts = segment.defaults + 0.5, segment.obligors - segment.defaults + 0.5
         if (

@@ -131,7 +131,10 @@ class History:
         if earlier is None:
             raise InputError(
                 "no_reference",
-                "No earlier period has its outcomes, with both defaults and good loans.",
+                (
+                    "The reference needs mature outcomes, with both defaults and good loans. "
+                    "A larger window pools more periods."
+                ),
                 "outcome_column",
             )
         back_test, (then, now) = self.back_test(for_last_period=True), self._populations(earlier, current)

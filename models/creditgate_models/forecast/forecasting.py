@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -30,9 +29,9 @@ from creditgate_models.forecast.records import (
 )
 from creditgate_models.forecast.uncertainty import covariate_bounds, mixture_test, prior_shift_bounds
 from creditgate_models.grades import require_distinct
+from creditgate_models.metrics import pd_bands
 
 HIGH_MAGNIFICATION = 5
-_PD_BANDS = 10
 
 
 @dataclass(frozen=True)
@@ -115,15 +114,8 @@ def forecast_loans(
     test. Those need one model's PDs on both sides, so give the training loans `rescored` by it.
     """
     alike = rescored or reference
-    pds = alike.probabilities[:, 0]
-    edges = np.unique(
-        np.quantile(pds, np.arange(1, _PD_BANDS) / _PD_BANDS, weights=alike.shares, method="inverted_cdf")
-    )
-    edges = edges[edges < pds.max()]
-    names = [f"{low:.3%} to {high:.3%}" for low, high in pairwise([0, *edges, 1])]
-    reference_bands, current_bands = (
-        np.searchsorted(edges * (1 + 1e-12), side.probabilities[:, 0]) for side in (alike, current)
-    )
+    edges, names = pd_bands(alike.probabilities[:, 0], alike.shares)
+    reference_bands, current_bands = (np.searchsorted(edges, side.probabilities[:, 0]) for side in (alike, current))
     class_bands = np.column_stack(
         [np.bincount(reference_bands, column, len(names)) for column in alike.by_class.T]
     ).astype(np.float64)
@@ -278,7 +270,7 @@ def _warnings(
         "On real books they can be wrong by a factor of ten. Act on the recommended forecast.",
         "boundary": at_boundary
         and (
-            f"{' and '.join(at_boundary)} ran into a share of 0. That is no forecast: "
+            f"{' and '.join(at_boundary)} ran into a rate of 0 or 1. That is no forecast: "
             "it says that prior shift does not fit."
         ),
         "not_identifiable": unknown

@@ -16,6 +16,7 @@ from creditgate_models.values import category_label
 Unit = Literal["probability", "count"]
 
 _MOST_ROUNDING = 0.02
+_NO_STATES = ("total", "sum", "issuers", "obligors", "count", "number", "n")
 _DASHES = ("-", "–", "—")
 
 
@@ -54,7 +55,7 @@ def given_matrix(
 def printed_matrix(frame: Any, options: MigrationOptions, layout: MatrixLayout | None = None) -> Transitions:
     """Read a matrix from a table. Unnamed columns take the rows' names, and one more is default."""
     layout, warnings = layout or MatrixLayout(), list[Notice]()
-    columns = {name: column for name, column in as_columns(frame).items() if grade_key(name) not in ("total", "sum")}
+    columns = {name: column for name, column in as_columns(frame).items() if grade_key(name) not in _NO_STATES}
     if not 2 <= len(columns) <= MAX_STATES + 1 or len(next(iter(columns.values()))) > 50 * MAX_STATES:
         raise InputError(
             "invalid_matrix",
@@ -82,6 +83,16 @@ def printed_matrix(frame: Any, options: MigrationOptions, layout: MatrixLayout |
         options.model_copy(update={"states": tuple(states)}),
         layout.unit or ("count" if are_counts else "probability"),
     )
+    if are_counts and layout.unit is None:
+        warnings.append(
+            Notice(
+                code="counts_assumed",
+                message=(
+                    "The entries are whole numbers, and were read as counts. "
+                    "If they are percentages, set unit to probability."
+                ),
+            )
+        )
     found.warnings[:0] = warnings
     return found
 

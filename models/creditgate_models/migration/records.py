@@ -142,6 +142,8 @@ class Migration(Record):
     pooled: tuple[PooledBlock, ...]
     likelihood_lost: float | None
     """Σ count · ln(observed / smoothed). Without counts, for one obligor in each grade."""
+    bandwidths: tuple[float | None, float | None] = (None, None)
+    """The ECB's matrix weighted bandwidth of the observed moves among live grades, above and below the diagonal."""
     generator: Generator | None
     horizons: tuple[Horizon, ...]
     term_structures: tuple[TermStructure, ...]

@@ -21,6 +21,7 @@ from creditgate_models.migration.records import (
     Transitions,
     Violation,
 )
+from creditgate_models.monitoring.statistics import weighted_bandwidths
 from creditgate_models.monotone.pooling import pool
 
 _ROUNDING = 1e-14
@@ -72,6 +73,7 @@ def smooth_migration(given: Transitions, options: MigrationOptions | None = None
         violations=tuple(violations),
         pooled=tuple(blocks),
         likelihood_lost=max(lost, 0) if np.isfinite(lost) else None,
+        bandwidths=weighted_bandwidths((observed.sizes[:, None] * observed.matrix)[np.ix_(grades, grades)]),
         generator=generator,
         horizons=tuple(horizons),
         term_structures=()

@@ -45,7 +45,8 @@ class ScaleOptions(Record):
     order: Order = "best_first"
     method: Method = "isotonic"
     outcome: Literal["rate", "amount"] = "rate"
-    """`rate` lies in [0, 1], like default or a loss rate. `amount` is any number, and is fitted by least squares."""
+    """A `rate` lies in [0, 1] for each obligor, like default or a loss rate.
+    An `amount` is any number, and is fitted by least squares."""
     min_gap: Gap | tuple[Gap, ...] | None = None
     """Each grade is at least this much riskier than the next better one.
     A list has one gap per step, in the grades' order."""
@@ -227,6 +228,16 @@ def _check(grades: Sequence[Grade], options: ScaleOptions) -> None:
             raise InputError("invalid_counts", message, f"grades.{at}.defaults")
     if options.method in ("beta_posterior", "most_prudent") and any(grade.weight != 1 for grade in grades):
         raise InputError("invalid_request", f"{options.method} counts obligors, so it takes no weights.", "grades")
+    if (
+        options.method == "beta_posterior"
+        and options.prior is None
+        and (empty := [g.name for g in grades if not g.obligors])
+    ):
+        message = (
+            f"There are no obligors in {listing(empty)}, where Jeffreys' prior would give a PD of 50%. "
+            "Give a prior, or use most_prudent."
+        )
+        raise InputError("empty_grade", message, "prior")
     if not any(grade.obligors for grade in grades):
         raise InputError("invalid_counts", "At least one grade needs obligors.", "grades")
 
@@ -261,7 +272,8 @@ def _warnings(best_first: Sequence[FittedGrade], book: _Book, fit: MethodFit, co
     warnings = order_doubts([grade.name for grade in best_first])
     if empty := [grade.name for grade in best_first if not grade.obligors]:
         message = (
-            f"{listing(empty)} has no obligors, so it has no observed rate, and its risk follows from the other grades."
+            f"There are no obligors in {listing(empty)}, so the risk there rests on the method and not on observed "
+            "outcomes."
         )
         warnings.append(Notice(code="no_data", message=message))
     if book.are_rates and (zero := [grade.name for grade in best_first if grade.pd < 1e-12]):
@@ -284,6 +296,13 @@ def _warnings(best_first: Sequence[FittedGrade], book: _Book, fit: MethodFit, co
             f"The PD falls at {listing(flipped)}: this method does not keep the grades in order. Consider merging them."
         )
         warnings.append(Notice(code="not_ordered", message=message))
+    if book.are_rates and 0 < book.defaults.max() < 1 and book.obligors.max() >= 10:
+        warnings.append(
+            Notice(
+                code="rates_as_counts",
+                message="No grade has one whole default. If these are rates, multiply each by its obligors.",
+            )
+        )
     position = np.arange(len(best_first))
     if (
         book.weights @ ((position - np.average(position, weights=book.weights)) * book.rates)

@@ -1,0 +1,1 @@
+"""A period's drift, performance and fairness, and challengers."""

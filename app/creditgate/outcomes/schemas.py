@@ -1,0 +1,62 @@
+from typing import Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from creditgate.core.clock import Moment
+from creditgate.decisions.schemas import ApplicationId, Period
+from creditgate_models.base import Record
+from creditgate_models.panel_settings import Horizon
+from creditgate_models.settings import TargetValues
+
+
+class Outcome(Record):
+    application_id: ApplicationId
+    defaulted: bool | None
+    """Null withdraws an outcome that was sent before."""
+
+
+class OutcomesRequest(Record):
+    """Sending an application's outcome again corrects it."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"outcomes": [{"application_id": "A-1001", "defaulted": False}]}]}
+    )
+
+    outcomes: tuple[Outcome, ...] | None = Field(default=None, min_length=1, max_length=100_000)
+    dataset_id: str | None = None
+    """Or a stored file. Rows with an empty outcome are passed over."""
+    application_id_column: str = "application_id"
+    defaulted_column: str = "defaulted"
+    default_value: TargetValues | None = None
+    observed_at: Moment | None = None
+    """When these outcomes were true. By default, now."""
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.outcomes is None) == (self.dataset_id is None):
+            raise ValueError("give outcomes or dataset_id")
+        return self
+
+
+class OutcomesReceipt(Record):
+    matched: int
+    """Applications that this model has decided."""
+    unmatched: int
+    """The others. Nothing is stored for them."""
+    corrected: int
+    """Matched ones whose stored outcome changed, or was withdrawn."""
+    unmatched_ids: tuple[str, ...]
+    """The first twenty."""
+
+
+class MaturePeriod(Period):
+    horizon_months: Horizon | None = None
+    """Count only outcomes that cover this long after their decision. Without it, every outcome sent is final."""
+
+
+class LogDatasetRequest(MaturePeriod):
+    model_config = ConfigDict(json_schema_extra={"examples": [{}]})
+
+    name: str | None = Field(default=None, max_length=200)
+    target: str | None = Field(default=None, min_length=1, max_length=200)
+    """The outcome column's name. By default, the target that retraining expects."""

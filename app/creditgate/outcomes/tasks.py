@@ -1,0 +1,91 @@
+"""Outcomes from a file, and a dataset from the log."""
+
+import math
+from collections import Counter
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import orjson
+import polars as pl
+
+from creditgate.core.actors import Actor
+from creditgate.core.errors import InputError
+from creditgate.core.store import Store
+from creditgate.datasets.tasks import load, save
+from creditgate.decisions.service import scan
+from creditgate.files.options import ReadOptions
+from creditgate.files.read import read_table
+from creditgate.jobs.lease import Lease
+from creditgate.outcomes import service
+from creditgate.outcomes.schemas import LogDatasetRequest, OutcomesReceipt, OutcomesRequest
+from creditgate.training import service as training
+from creditgate_models.base import Notice
+from creditgate_models.columns import find_column
+from creditgate_models.loans import read_outcomes
+from creditgate_models.values import category_key, fold
+
+
+def record_from_dataset(store: Store, actor: Actor, name: str, request: OutcomesRequest) -> OutcomesReceipt:
+    frame = load(store, str(request.dataset_id))
+    ids, flags = (
+        frame[find_column(frame.columns, getattr(request, field), field)]
+        for field in ("application_id_column", "defaulted_column")
+    )
+    pairs = zip(
+        ids.cast(pl.String), read_outcomes(flags, request.default_value, "defaulted_column").tolist(), strict=True
+    )
+    given = ((key, bool(outcome)) for key, outcome in pairs if key is not None and not math.isnan(outcome))
+    return service.record_outcomes(store, actor, name, given, request.observed_at)
+
+
+def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
+    """The logged features go through the file reader, so they are typed as an upload's would be."""
+    name, store = job.pop("model"), lease.store
+    request, counts = LogDatasetRequest.model_validate(job), Counter[str]()
+    target, labels = _target(store, name, request)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "loans.jsonl")
+        with path.open("wb") as file:
+            for rows in scan(store, service.with_outcomes(name, request)):
+                lease.progress(0.2, "Reading the log")
+                for row in rows:
+                    outcome, features = service.mature_outcome(row, request), orjson.loads(row.features)
+                    if outcome is None or features is None:
+                        counts["declined" if (row.verdict or row.decision) == "decline" else "no_mature_outcome"] += 1
+                        continue
+                    counts.update(rows=1, defaults=outcome)
+                    flat = {
+                        key: value
+                        for key, value in features.items()
+                        if not isinstance(value, dict | list) and fold(key) != fold(target)
+                    }
+                    file.write(orjson.dumps(flat | {target: labels[outcome]}, option=orjson.OPT_APPEND_NEWLINE))
+        if not counts["rows"]:
+            raise InputError("no_outcomes", "No decision in that period has a mature outcome.")
+        frame, notes = read_table(path, ReadOptions(decimal="point"), store.settings)
+    message = (
+        f"Declined applicants are missing, since they have no outcome ({counts['declined']} here). "
+        "A model trained on this learns nothing about them, and may understate their risk."
+    )
+    source = {"decisions_of": name, **request.model_dump(mode="json", exclude={"name", "target"}, exclude_none=True)}
+    dataset = save(store, actor, frame, request.name or f"{name}: logged loans", source, [message, *notes[1:]])
+    with lease.publish() as (_, result):
+        result.update({key: counts[key] for key in ("rows", "defaults", "declined", "no_mature_outcome")})
+        result.update(
+            dataset_id=dataset.id,
+            target=target,
+            warnings=[Notice(code="declined_missing", message=message).model_dump()],
+        )
+
+
+def _target(store: Store, name: str, request: LogDatasetRequest) -> tuple[str, tuple[object, object]]:
+    """The outcome column's name, and its values for good and for default, as the model's settings read them."""
+    model = training.get_model(store, name)
+    settings = training.get_version(store, name, model.live_version or model.latest_version).settings
+    if request.target is not None or settings is None:
+        return request.target or "defaulted", (0, 1)
+    named = settings.default_value if isinstance(settings.default_value, tuple) else (settings.default_value,)
+    if named[0] is None:
+        return settings.target, (0, 1)
+    return settings.target, (1 if "0" in map(category_key, named) else 0, named[0])

@@ -1,0 +1,1 @@
+"""The decision log as a record: search, export, replay, erasure and retention."""

@@ -1,0 +1,13 @@
+import sqlalchemy as sa
+
+from creditgate.core.store import Timestamp, metadata
+
+retention_periods = sa.Table(
+    "retention_periods",  # The latest row is in force.
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    sa.Column("days", sa.Integer),
+    sa.Column("erased_until", Timestamp),
+    sa.Column("created_at", Timestamp, nullable=False),
+    sa.Column("created_by", sa.Text, nullable=False),
+)

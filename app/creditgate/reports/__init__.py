@@ -1,0 +1,1 @@
+"""Pages that a risk committee can read and print."""

@@ -1,0 +1,1 @@
+"""The queue of flagged applications, and reviewers' verdicts."""

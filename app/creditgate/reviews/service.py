@@ -1,0 +1,36 @@
+from creditgate.core.actors import Actor
+from creditgate.core.clock import now
+from creditgate.core.errors import Conflict
+from creditgate.core.paging import Page
+from creditgate.core.store import Store
+from creditgate.decisions import service as log
+from creditgate.decisions.schemas import LoggedDecision, Review
+from creditgate.decisions.tables import decisions, review_queue, reviews
+from creditgate.reviews.schemas import QueueQuery, ReviewRequest
+
+
+def list_queue(store: Store, request: QueueQuery) -> Page[LoggedDecision]:
+    case = review_queue.c
+    query = log.LOGGED.join(review_queue, case.decision_id == decisions.c.id).where(
+        case.decision == request.decision, *log.during(request, case.decision_id)
+    )
+    if request.model is not None:
+        query = query.where(case.model == request.model)
+    if request.min_pd is not None:
+        query = query.where(case.pd >= request.min_pd)
+    if request.max_pd is not None:
+        query = query.where(case.pd <= request.max_pd)
+    return log.logged_page(store, query, case.decision_id, request, oldest_first=True)
+
+
+def settle(store: Store, actor: Actor, decision_id: str, request: ReviewRequest) -> Review:
+    """Append a verdict. The table's key admits one per decision, so of two reviewers only the first succeeds."""
+    if log.get_decision(store, decision_id).erased_at is not None:
+        raise Conflict("decision_erased", "This application's data have been erased, so it cannot be reviewed.")
+    review = Review(**dict(request), decision_id=decision_id, created_at=now(), created_by=actor.name)
+    with store.write() as connection:
+        insert = store.insert_if_new(reviews).values(**dict(review), key_id=actor.key_id)
+        if connection.execute(insert.returning(reviews.c.decision_id)).first() is None:
+            raise Conflict("already_reviewed", "This decision has been reviewed already. Read it to see the verdict.")
+        connection.execute(review_queue.delete().where(review_queue.c.decision_id == decision_id))
+    return review

@@ -1,0 +1,1 @@
+"""Watching a live model: drift, back-tests, and outcomes by group."""
