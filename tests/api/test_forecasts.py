@@ -73,7 +73,7 @@ def test_a_back_test_is_stored_and_drawn(api, book, version):
     assert table(api, f"{FORECASTS}/{forecast['id']}/file", table="back_test")["period"].to_list() == list(
         range(2011, 2016)
     )
-    assert "Back-test" in api.get(f"{FORECASTS}/{forecast['id']}/picture").text
+    assert "Past forecasts and what followed" in api.get(f"{FORECASTS}/{forecast['id']}/picture").text
 
 
 def test_a_boundary_solution_cannot_be_released(api, version):
