@@ -150,3 +150,6 @@ def test_erasure_and_retention(api, version, safe):
     wait_for(lambda: api.read(f"/v1/decisions/{aged}")["features"] is None)
     assert api.read("/v1/admin/decisions", application_id="erase-2")["items"][0]["id"] == kept["id"]
     assert api.read("/v1/admin/audit-events", action="retention.applied")["items"][0]["details"]["erased"] == 1
+
+    wait_for(lambda: api.read("/v1/admin/retention")["erased_until"])
+    assert expect(api.put("/v1/admin/retention", json={"days": 730}), 200)["days"] == 730

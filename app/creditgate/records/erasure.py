@@ -112,11 +112,12 @@ def apply_retention(lease: Lease, actor: Actor, _: dict[str, Any]) -> None:
 
 def _overdue(store: Store) -> Period | None:
     retention = get_retention(store)
-    return (
-        None
-        if retention.days is None
-        else Period(since=retention.erased_until, until=now() - timedelta(days=retention.days))
-    )
+    if retention.days is None:
+        return None
+    until = now() - timedelta(days=retention.days)
+    if retention.erased_until is not None and retention.erased_until >= until:
+        return None  # A shorter period has already erased all that this one would.
+    return Period(since=retention.erased_until, until=until)
 
 
 def _blank(connection: sa.Connection, rows: list[sa.Row[*tuple[Any, ...]]]) -> None:
