@@ -10,7 +10,7 @@ from typing import BinaryIO
 import sqlalchemy as sa
 
 from creditgate.core.clock import new_id
-from creditgate.core.settings import MIB
+from creditgate.core.limits import MIB
 from creditgate.core.store import Store, metadata
 
 blobs = sa.Table(

@@ -5,8 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from creditgate.core import blobs
+from creditgate.core.limits import MIB
 from creditgate.core.offload import offload
-from creditgate.core.settings import MIB
 from creditgate.core.store import Store
 from creditgate.core.web import Download
 from creditgate.datasets.schemas import FileFormat

@@ -7,7 +7,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import IO, Literal
 
-from creditgate.core.settings import MIB
+from creditgate.core.limits import MIB
 from creditgate.files.reading import Reading, unreadable
 
 Format = Literal["text", "parquet", "workbook"]

@@ -11,7 +11,7 @@ import orjson
 import polars as pl
 
 from creditgate.core.errors import InputError, TooLarge
-from creditgate.core.settings import MIB
+from creditgate.core.limits import MIB
 from creditgate.files.options import DELIMITERS
 from creditgate.files.reading import LINE, Reading, unreadable
 

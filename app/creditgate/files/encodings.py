@@ -7,7 +7,7 @@ from pathlib import Path
 import charset_normalizer
 
 from creditgate.core.errors import InputError
-from creditgate.core.settings import MIB
+from creditgate.core.limits import MIB
 from creditgate.files.reading import Reading, unreadable
 
 _MARKS = (

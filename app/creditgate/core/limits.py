@@ -1,0 +1,16 @@
+"""The limits on input. Each is a setting, and each default is far above real use."""
+
+from pydantic import BaseModel, Field, PositiveInt
+
+MIB = 2**20
+
+
+class Limits(BaseModel):
+    max_upload_bytes: PositiveInt = 2048 * MIB
+    max_unpacked_bytes: PositiveInt = 8192 * MIB
+    max_rows: PositiveInt = 20_000_000
+    max_columns: PositiveInt = 2_000
+    max_json_bytes: PositiveInt = 32 * MIB
+    max_application_bytes: PositiveInt = MIB
+    max_json_depth: int = Field(default=32, ge=8, le=200)
+    max_queued_jobs: PositiveInt = 1_000
