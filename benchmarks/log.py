@@ -2,7 +2,8 @@
 
 import statistics
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,13 +24,24 @@ def fill(server, rows, batches):
         ).is_success
 
 
-def page_milliseconds(server):
-    """The median time of the first page, and of the one after it."""
-    cursor = server.read("/v1/review-queue", model="bench")["next_cursor"]
-    pages = [{"model": "bench"}, {"model": "bench", "cursor": cursor}] * 30
-    return 1000 * statistics.median(
-        timed(lambda page=page: server.get("/v1/review-queue", params=page))[0] for page in pages
-    )
+def page_milliseconds(servers):
+    """Each server's median time for its first page and the next. They take turns, so that both meet the same noise."""
+    cursors = [server.read("/v1/review-queue", model="bench")["next_cursor"] for server in servers]
+    times = [[] for _ in servers]
+    for turn in range(200):
+        for server, cursor, own in zip(servers, cursors, times, strict=True):
+            page = {"model": "bench"} | ({"cursor": cursor} if turn % 2 else {})
+            own.append(timed(partial(server.get, "/v1/review-queue", params=page))[0])
+    return [1000 * statistics.median(own) for own in times]
+
+
+@contextmanager
+def serving(book, batches):
+    with TemporaryDirectory() as name, new_database(folder := Path(name)) as url, Server(url, folder) as server:
+        server.train("bench", server.upload(book))
+        server.release("bench")
+        fill(server, book.drop("defaulted").to_dicts(), range(batches))
+        yield server
 
 
 def monitor(server):
@@ -49,14 +61,8 @@ def monitor(server):
 
 if __name__ == "__main__":
     book = wide_book(BATCH)
-    rows = book.drop("defaulted").to_dicts()
-    with TemporaryDirectory() as name, new_database(folder := Path(name)) as url, Server(url, folder) as server:
-        server.train("bench", server.upload(book))
-        server.release("bench")
-        fill(server, rows, range(1))
-        small = page_milliseconds(server)
-        fill(server, rows, range(1, 100))
-        large = page_milliseconds(server)
+    with serving(book, 1) as young, serving(book, 100) as server:
+        small, large = page_milliseconds([young, server])
         for number in range(100):
             outcomes = [
                 {"application_id": f"{number}-{at}", "defaulted": bool(bad)} for at, bad in enumerate(book["defaulted"])
