@@ -40,7 +40,7 @@ def serve(
         raise Conflict("address_in_use", f"Cannot listen on {host} port {port}. Choose another with --host or --port.")
     logs.configure(Settings().log_level)
     store = open_store()
-    if not active_keys(store):
+    if store.settings.admin_key is None and not active_keys(store):
         _log.warning("There is no API key. Set CREDITGATE_ADMIN_KEY, or run: creditgate keys create NAME --role admin")
     # uvicorn finishes its requests on SIGTERM and then passes the signal on, to this handler.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))

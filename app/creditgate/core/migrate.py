@@ -1,5 +1,7 @@
 """Bringing a store's schema up to date."""
 
+from contextlib import closing
+
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
@@ -20,7 +22,8 @@ def alembic_config(connection: sa.Connection) -> Config:
 
 def migrate(store: Store) -> None:
     """Apply the missing migrations in one transaction. Processes that start together take turns."""
-    with store.write() as connection:
+    unhurried = Store(store.settings.model_copy(update={"statement_timeout_seconds": 0}))  # An index can take hours.
+    with closing(unhurried), unhurried.write() as connection:
         if not store.is_sqlite:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
         config = alembic_config(connection)

@@ -16,7 +16,11 @@ class Settings(BaseSettings, Limits):
     public_metrics: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
+    store_timeout_seconds: float = Field(default=3, ge=1)
+    statement_timeout_seconds: float = Field(default=120, ge=1)
+    max_waiting_decisions: PositiveInt = 50_000
+    max_open_requests: PositiveInt = 200
+
     job_cores: PositiveInt = 1
     job_lease_seconds: float = Field(default=30, ge=1)
     job_attempts: PositiveInt = 3
-    max_waiting_decisions: PositiveInt = 50_000

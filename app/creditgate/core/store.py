@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from creditgate.core.clock import as_utc
-from creditgate.core.errors import InputError
+from creditgate.core.errors import InputError, Unavailable
 from creditgate.core.settings import Settings
 
 metadata = sa.MetaData(
@@ -30,6 +30,10 @@ UNREACHABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutErr
 _SQLITE_WAIT_SECONDS = 15
 
 
+def unavailable() -> Unavailable:
+    return Unavailable("store_unavailable", "The database is unreachable, busy or full. Try again.")
+
+
 class Timestamp(sa.TypeDecorator[datetime]):
     """A moment, in UTC on the way in and out of either database."""
 
@@ -44,27 +48,35 @@ class Timestamp(sa.TypeDecorator[datetime]):
 
 
 class Store:
-    """Connections to SQLite or PostgreSQL. Nothing connects until the first read or write."""
+    """Connections to SQLite or PostgreSQL. Nothing connects until the first read or write.
 
-    def __init__(self, settings: Settings) -> None:
+    A `prompt` store is for decisions and what they depend on: it gives up after `store_timeout_seconds`.
+    """
+
+    def __init__(self, settings: Settings, *, prompt: bool = False) -> None:
         self.settings = settings
         url = _parse(settings.database_url)
         self.is_sqlite = url.get_backend_name() == "sqlite"
+        wait = settings.store_timeout_seconds
         try:
             self.engine = sa.create_engine(
                 url,
                 hide_parameters=True,
-                pool_pre_ping=not self.is_sqlite,
-                pool_timeout=5,
+                pool_pre_ping=not self.is_sqlite and not prompt,  # A prompt store is in constant use.
+                pool_timeout=wait if prompt else 5,
                 json_serializer=lambda value: orjson.dumps(value).decode(),
                 json_deserializer=orjson.loads,
-                connect_args={"timeout": _SQLITE_WAIT_SECONDS} if self.is_sqlite else {"connect_timeout": 3},
+                connect_args={"timeout": wait if prompt else max(wait, _SQLITE_WAIT_SECONDS)} if self.is_sqlite else {},
             )
         except ModuleNotFoundError:
             message = "PostgreSQL needs its driver. Install Creditgate with the postgres extra."
             raise InputError("missing_driver", message) from None
         if self.is_sqlite:
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
+        else:
+            from creditgate.core import postgres  # Deferred: the driver is optional.
+
+            postgres.prepare(self.engine, wait, wait if prompt else settings.statement_timeout_seconds)
 
     def read(self) -> sa.Connection:
         return self.engine.connect()

@@ -3,14 +3,14 @@ from collections.abc import Iterator
 from typing import Literal
 
 import prometheus_client
-import sqlalchemy as sa
-from fastapi import Response
+from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from creditgate.core.store import UNREACHABLE, Store
+from creditgate.core.errors import Unavailable
+from creditgate.core.store import UNREACHABLE, Store, unavailable
 from creditgate.core.web import StoreDep, new_router
 from creditgate.jobs import service as jobs
 from creditgate_models.base import Record
@@ -29,11 +29,18 @@ async def live() -> Health:
 
 
 @router.get("/health/ready")
-def ready(store: StoreDep) -> Health:
-    """The store answers, so decisions can be served. Otherwise 503."""
-    with store.read() as connection:
-        connection.execute(sa.text("SELECT version_num FROM alembic_version")).all()
+async def ready(request: Request) -> Health:
+    """Decisions can be served: the store answers, takes writes and has room. Otherwise 503."""
+    if fault := await _fault(request):
+        raise Unavailable(fault.code, fault.message)
     return Health()
+
+
+async def _fault(request: Request) -> Unavailable | None:
+    state = request.state
+    if state.keys.error or state.desk.live.error:
+        return unavailable()
+    return await state.probe.fault() or (unavailable() if state.desk.log.is_failing else None)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

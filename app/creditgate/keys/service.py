@@ -8,6 +8,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, now
 from creditgate.core.errors import NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
+from creditgate.core.settings import Settings
 from creditgate.core.store import Store
 from creditgate.keys.schemas import Key, KeyRequest, NewKey
 from creditgate.keys.tables import api_keys
@@ -43,10 +44,13 @@ def list_keys(store: Store, page: PageRequest) -> Page[Key]:
 
 
 def active_keys(store: Store) -> dict[str, Actor]:
-    """Who holds each valid key, by its digest."""
+    """Who holds each valid stored key, by its digest."""
     with store.read() as connection:
         rows = connection.execute(sa.select(api_keys).where(api_keys.c.revoked_at.is_(None)))
-        actors = {row.digest: Actor(row.name, row.role, row.id) for row in rows}
-    if store.settings.admin_key is not None:
-        actors[digest(store.settings.admin_key.get_secret_value().strip().encode())] = Actor("env:admin", "admin")
-    return actors
+        return {row.digest: Actor(row.name, row.role, row.id) for row in rows}
+
+
+def configured_keys(settings: Settings) -> dict[str, Actor]:
+    """The same for the key in the settings, which needs no store."""
+    key = settings.admin_key
+    return {} if key is None else {digest(key.get_secret_value().strip().encode()): Actor("env:admin", "admin")}

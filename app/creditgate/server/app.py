@@ -28,9 +28,10 @@ from creditgate.decisions.desk import Desk
 from creditgate.exchange import routes as exchange
 from creditgate.forecasts import routes as forecasts
 from creditgate.health import routes as health
+from creditgate.health.probe import Probe
 from creditgate.jobs import routes as jobs
 from creditgate.keys import routes as keys
-from creditgate.keys.service import active_keys
+from creditgate.keys.service import active_keys, configured_keys
 from creditgate.monitoring import routes as monitoring
 from creditgate.outcomes import routes as outcomes
 from creditgate.ratings import routes as ratings
@@ -41,6 +42,7 @@ from creditgate.reviews import routes as reviews
 from creditgate.scorings import routes as scorings
 from creditgate.server import access, openapi
 from creditgate.server.gateway import Gateway
+from creditgate.server.shedding import Shedder
 from creditgate.studies import routes as studies
 from creditgate.training import routes as training
 
@@ -71,7 +73,7 @@ def create_app() -> ASGIApp:
     """The whole service, set up from the environment."""
     settings = Settings()
     logs.configure(settings.log_level)
-    return Gateway(create_api(settings), settings)
+    return Gateway(Shedder(create_api(settings), settings.max_open_requests), settings)
 
 
 def create_api(settings: Settings) -> FastAPI:
@@ -79,17 +81,19 @@ def create_api(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Any]]:
-        store = Store(settings)
-        desk, known_keys = Desk(store), Mirror[str, Actor](lambda _: active_keys(store))
+        # Decisions have connections of their own, which no slow query can use up.
+        store, prompt = Store(settings), Store(settings, prompt=True)
+        desk, known_keys = Desk(prompt), Mirror[str, Actor](lambda _: active_keys(prompt), configured_keys(settings))
         await asyncio.gather(desk.live.refresh(), known_keys.refresh())
         followers = [asyncio.create_task(desk.live.follow()), asyncio.create_task(known_keys.follow())]
         gc.collect()
         gc.freeze()  # Collections then skip all that start-up made, which shortens their pauses.
-        yield {"store": store, "desk": desk, "keys": known_keys}
+        yield {"store": store, "desk": desk, "keys": known_keys, "probe": Probe(prompt)}
         for follower in followers:
             follower.cancel()
         await desk.log.close()
         store.close()
+        prompt.close()
 
     async def refuse(_: Request, error: Exception) -> Response:
         return problems.respond(error)
