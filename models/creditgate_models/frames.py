@@ -58,3 +58,15 @@ def read_times(column: pl.Series, field: str, *, as_periods: bool = False) -> pl
                 if dates.count() == numbers.count():
                     return dates
     return numbers.round(9)
+
+
+def refuse_day_numbers(times: pl.Series, field: str, otherwise: str) -> None:
+    """Spreadsheets and SAS keep a date as a count of days. Taken for periods, those would give wrong results."""
+    if not times.dtype.is_numeric() or not times.is_between(10_000, 80_000).all():
+        return
+    if (times.drop_nulls().unique().sort().diff() > 5).any():
+        message = (
+            f"{times.name!r} holds numbers such as {times.drop_nulls()[0]:g}, which may be dates as Excel counts "
+            f"them. If so, upload the file with the option date_columns. If they are periods, {otherwise}."
+        )
+        raise InputError("ambiguous_time", message, field)

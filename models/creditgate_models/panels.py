@@ -9,7 +9,7 @@ import polars as pl
 from creditgate_models.base import InputError, Notice
 from creditgate_models.columns import as_columns
 from creditgate_models.fitting.screening import leak_warnings
-from creditgate_models.frames import as_polars, read_times
+from creditgate_models.frames import as_polars, read_times, refuse_day_numbers
 from creditgate_models.loans import Loans, read_outcomes
 from creditgate_models.panel_settings import TARGET, Dropped, SampleSettings, SampleSummary
 
@@ -81,11 +81,13 @@ def _windows(column: pl.Series, settings: SampleSettings) -> tuple[pl.Series, pl
     """Each row's time and the end of its window, in one comparable unit."""
     times, notes = read_times(column, "time_column", as_periods=settings.time_format == "period"), list[Notice]()
     if times.dtype != pl.Date:
+        if settings.time_format == "auto":
+            refuse_day_numbers(times, "time_column", "set time_format to period")
         if settings.time_format == "auto" and (times.drop_nulls().unique().sort().diff() > 5).any():
             message = (
                 f"{column.name!r} was read as period numbers, and the horizon added to them, "
                 "but they jump by more than 5. "
-                "If they are coded dates, such as 2312 or a spreadsheet's day numbers, "
+                "If they are coded dates, such as 2312, "
                 "the outcomes are wrong: write them as dates."
             )
             notes.append(Notice(code="uneven_periods", message=message, feature=column.name))

@@ -8,8 +8,12 @@ import math
 import re
 import unicodedata
 
+from creditgate_models.numerals import read_numeral
+
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n"})
 """How R, SAS, Excel, pandas and SQL clients write a missing value, in lower case."""
+MISSING_AMONG_FIGURES = frozenset({"None", "NaT", "?"})
+"""Missing among numbers or dates, as spelt. Among words, these can be real categories."""
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -33,16 +37,22 @@ def format_number(number: float) -> str:
 def as_number(value: object, *, truth: bool = True) -> float | None:
     """Read a value of a numeric feature: None if it is missing, ValueError if it is no finite number.
 
+    Text is read as in a file, except that "NaN", which marks a failed calculation, is refused.
     With `truth`, true and false are 1 and 0.
 
-    >>> as_number(" 1.50 "), as_number(True), as_number("")
-    (1.5, 1.0, None)
+    >>> as_number(" 1.50 "), as_number("$1,200.50"), as_number(True), as_number(""), as_number("#N/A")
+    (1.5, 1200.5, 1.0, None, None)
     """
     if isinstance(value, str):
         text = fold(value)
-        if not text:
+        if _NUMBER.fullmatch(text):
+            value = float(text)
+        elif (text in MISSING_WORDS and text != "nan") or value.strip() in MISSING_AMONG_FIGURES:
             return None
-        value = float(text) if _NUMBER.fullmatch(text) else bool(_TRUTH[text]) if text in _TRUTH else text
+        elif text in _TRUTH:
+            value = bool(_TRUTH[text])
+        elif (number := read_numeral(text)) is not None:
+            return number
     if value is None or value != value:
         return None
     if isinstance(value, int | float) and abs(value) <= 1.797e308 and (truth or not isinstance(value, bool)):

@@ -2,21 +2,17 @@
 
 import datetime
 import gzip
-import io
-import zipfile
+import json
 
 import polars as pl
 import pytest
-import xlsxwriter
 from polars.testing import assert_frame_equal
 
 from creditgate.core.errors import InputError, TooLarge
-from creditgate.core.settings import Settings
-from creditgate.datasets.profile import content_hash
-from creditgate.files.options import ReadOptions
-from creditgate.files.read import read_table
+from creditgate.datasets.profile import describe
 from creditgate.files.write import write_table
 from tests.support.data import public_file
+from tests.support.dialects import parquet, workbook, zipped
 
 TABLE = pl.DataFrame(
     {
@@ -31,36 +27,6 @@ TABLE = pl.DataFrame(
 )
 CLEAN = TABLE.write_csv()
 HEADER, BODY = CLEAN.split("\n", 1)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def run(content, limits=None, **options):
-        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(tmp_path / "file", ReadOptions(**options), Settings(**limits or {}))
-
-    return run
-
-
-def zipped(**members):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return file.getvalue()
-
-
-def workbook(**sheets):
-    with xlsxwriter.Workbook(file := io.BytesIO(), {"default_date_format": "dd/mm/yyyy"}) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for at, row in enumerate(rows):
-                sheet.write_row(at, 0, row)
-    return file.getvalue()
-
-
-def parquet(frame):
-    frame.write_parquet(file := io.BytesIO())
-    return file.getvalue()
 
 
 FORMS = {
@@ -102,7 +68,7 @@ FORMS = {
 def test_every_form_gives_the_same_table(read, form):
     frame = read(FORMS[form]).frame
     assert_frame_equal(frame, TABLE, check_exact=True)
-    assert content_hash(frame) == content_hash(TABLE)
+    assert describe(frame) == describe(TABLE)
 
 
 @pytest.mark.parametrize(
@@ -136,6 +102,7 @@ def test_a_stray_word_is_reported_with_its_line(read):
 
 def test_names_are_made_unique_and_headers_can_be_absent(read):
     assert read("a,A,,a_2\n1,2,3,4\n5,6,7,8\n").frame.columns == ["a", "A_3", "column_3", "a_2"]
+    assert read("*,^a.*$\n1.5,x\n").frame.to_dicts() == [{"*_": 1.5, "^a.*$_": "x"}]
     assert read("A11 6 1\nA12  48 2\n").frame.to_dict(as_series=False) == {
         "column_1": ["A11", "A12"],
         "column_2": [6, 48],
@@ -186,3 +153,56 @@ def test_three_published_copies_of_one_book_agree(read):
 
 def test_notched_grades_keep_their_names(read):
     assert read("g,n\n1,5\n2+,5\n2,5\n2-,5\n3,5\n").frame["g"].to_list() == ["1", "2+", "2", "2-", "3"]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "31 March 2024",
+        "31. März 2024",
+        "31 mars 2024",
+        "31 de marzo de 2024",
+        "Sunday, March 31st, 2024",
+        "2024-Mar-31",
+        "2024. 03. 31.",
+        "31. 3. 2024",
+        "2024年3月31日",
+        "31MAR2024:00:00:00",
+        "2024-03-31T00:00:00+02:00",
+    ],
+)
+def test_dates_as_they_are_spelt(read, spelling):
+    assert read(f"a;b\n{spelling};1\n").frame["a"].to_list() == [datetime.date(2024, 3, 31)]
+
+
+def test_dates_that_need_an_option(read):
+    frame = read("a,b,c\n24/03/31,20240331,202403\n", date_order="year_first", date_columns=["b", "C"]).frame
+    assert frame.row(0) == (datetime.date(2024, 3, 31), datetime.date(2024, 3, 31), datetime.date(2024, 3, 1))
+    with pytest.raises(InputError, match="must hold only dates"):
+        read("a,b\nsoon,1\n", date_columns=["a"])
+
+
+@pytest.mark.parametrize("options", [{}, {"decimal": "comma"}])
+def test_true_numbers_are_not_misread_beside_decimal_commas(read, options):
+    rows = [["true", "mixed", "text"], [1.234, 1.234, "1,5"], [2.345, "1.200,5", "1.234"]]
+    lines = "".join(json.dumps(dict(zip(rows[0], row, strict=True))) + "\n" for row in rows[1:])
+    for content in (workbook(one=rows), lines):
+        assert read(content, **options).frame.rows() == [(1.234, 1.234, 1.5), (2.345, 1200.5, 1234)]
+
+
+def test_none_is_a_category_unless_python_wrote_it_among_numbers(read):
+    frame = read("a,b,c\nnone,None,None\n1,1,1\n2,2,2\n3,3+,3\n4,4,4\n").frame
+    assert frame.row(0) == ("none", "None", None)
+
+
+def test_what_sql_clients_print(read):
+    psql = " id | amount \n----+--------\n  1 |   10.5\n  2 |       \n(2 rows)\n"
+    sqlcmd = "id,amount\n--,------\n1,10.5\n2,NULL\n\n(2 rows affected)\n"
+    assert read(psql).frame.rows() == read(sqlcmd).frame.rows() == [(1, 10.5), (2, None)]
+
+
+def test_a_last_row_that_is_a_sum_by_chance_stays(read):
+    assert len(read("a,b,c\nx,1,5\ny,2,6\nz,3,7\nw,6,8\n").frame) == 4
+    long = "a,b,c\n" + "x,1,2.5\n" * 1500
+    assert len(read(long + ",1500,3750\n").frame) == 1500
+    assert len(read(long + ",1400,3700\n").frame) == 1501

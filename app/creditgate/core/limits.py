@@ -10,6 +10,7 @@ class Limits(BaseModel):
     max_unpacked_bytes: PositiveInt = 8192 * MIB
     max_rows: PositiveInt = 20_000_000
     max_columns: PositiveInt = 2_000
+    max_sheet_cells: PositiveInt = 50_000_000
     max_json_bytes: PositiveInt = 32 * MIB
     max_application_bytes: PositiveInt = MIB
     max_json_depth: int = Field(default=32, ge=8, le=200)

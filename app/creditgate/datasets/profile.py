@@ -1,6 +1,7 @@
 """Describing a table: a hash of its content, and a profile of each column."""
 
 import hashlib
+from collections.abc import Iterable
 
 import orjson
 import polars as pl
@@ -8,27 +9,33 @@ import polars as pl
 from creditgate.datasets.schemas import ColumnProfile, ValueCount
 
 _MOST_COMMON = 10
+_ROWS_PER_PART = 100_000
 
 
-def content_hash(frame: pl.DataFrame) -> str:
-    """SHA-256 of each column in turn: a JSON list of its name, type and length, then its values.
+def describe(columns: Iterable[pl.Series]) -> tuple[str, list[ColumnProfile]]:
+    """The content hash and the profiles, from one pass over the columns.
+
+    The hash is SHA-256 of each column in turn: a JSON list of its name, type and length, then its values.
 
     Numbers are little-endian doubles, with infinity for missing. Other values are UTF-8 text,
     empty for missing, each followed by a NUL.
     """
-    digest = hashlib.sha256()
-    for column in frame:
+    digest, profiles = hashlib.sha256(), []
+    for column in columns:
         digest.update(orjson.dumps([column.name, _type(column), len(column)]))
-        if column.dtype.is_numeric():
-            digest.update((column.cast(pl.Float64).fill_null(float("inf")).to_numpy() + 0.0).astype("<f8").tobytes())
-        else:
-            digest.update(column.cast(pl.String).fill_null("").str.join("\0").item().encode() + b"\0")
-    return digest.hexdigest()
+        for start in range(0, len(column), _ROWS_PER_PART):
+            part = column.slice(start, _ROWS_PER_PART)
+            if column.dtype.is_numeric():
+                digest.update((part.cast(pl.Float64).fill_null(float("inf")).to_numpy() + 0.0).astype("<f8").tobytes())
+            else:
+                digest.update(part.cast(pl.String).fill_null("").str.join("\0").item().encode() + b"\0")
+        profiles.append(_profile(column))
+    return digest.hexdigest(), profiles
 
 
-def profile(column: pl.Series) -> ColumnProfile:
-    values = column.drop_nulls().alias("value")
-    counts = values.value_counts()
+def _profile(column: pl.Series) -> ColumnProfile:
+    values = column.drop_nulls().alias("value").sort()
+    counts = values.rle().struct.unnest().select("value", count="len")  # Takes less memory than a hash table.
     common = counts if len(counts) <= _MOST_COMMON else counts.filter(pl.col("count") > 1)
     common = common.sort("count", "value", descending=[True, False]).head(_MOST_COMMON).cast({"value": pl.String})
     summary: dict[str, object] = {}

@@ -1,97 +1,138 @@
 """Giving each column its type: numbers, dates, true/false, or text."""
 
+import re
+from collections.abc import Iterator
+
 import polars as pl
 
 from creditgate.core.errors import InputError
-from creditgate.files.dates import DateColumn
-from creditgate.files.numbers import NumberColumn
+from creditgate.files.dates import DateColumn, from_day_numbers
+from creditgate.files.numbers import NumberColumn, plain_decimals, spelt_like_the_text
 from creditgate.files.reading import Reading
+from creditgate.files.spill import groups_of_columns, side_by_side
 from creditgate.files.twofold import Twofold
 from creditgate_models.base import listing
 from creditgate_models.columns import find_column
-from creditgate_models.values import MISSING_WORDS, number_or_text
-
-_MISSING_AMONG_FIGURES = ["none", "?", "nat"]  # Among words, these can be real categories.
-
-
-def typed(columns: list[pl.Series], lines: pl.Series, reading: Reading) -> pl.DataFrame:
-    names = [column.name for column in columns]
-    as_text = {find_column(names, name, "text_columns") for name in reading.options.text_columns}
-    blanked: set[str] = set()
-    columns = [_prepared(column, column.name in as_text, reading, blanked) for column in columns]
-    if blanked:
-        reading.notes.append(f"Read {listing(sorted(blanked))} as missing.")
-    found = {
-        column.name: _candidate(column)
-        for column in columns
-        if column.dtype == pl.String and column.name not in as_text
-    }
-    evidence = {candidate.evidence for candidate in found.values() if isinstance(candidate, Twofold)}
-    finished = []
-    for column in columns:
-        candidate = found.get(column.name)
-        if isinstance(candidate, pl.Series):
-            column = candidate
-        elif candidate is not None:
-            column = _converted(
-                column, candidate, _convention(column.name, candidate, evidence, reading), lines, reading
-            )
-        finished.append(_narrowed(column))
-    return pl.DataFrame(finished)
+from creditgate_models.numerals import CURRENCY
+from creditgate_models.values import MISSING_AMONG_FIGURES, MISSING_WORDS, number_or_text
 
 
-def _prepared(column: pl.Series, as_text: bool, reading: Reading, blanked: set[str]) -> pl.Series:
-    """Parquet's own types are kept where they are exact. All else is trimmed text, with missing words blanked."""
-    dtype, words = column.dtype, [word.strip().lower() for word in reading.options.missing_values]
-    if not as_text and not (words and dtype.is_numeric()):
+def typed(body: pl.LazyFrame, names: list[str], lines: pl.Series, reading: Reading) -> pl.LazyFrame:
+    """The finished table. Columns are taken a few at a time, and those that need the others' evidence last."""
+    typist, cells = _Typist(names, lines, reading), dict(zip(body.collect_schema(), names, strict=True))
+    waiting = list(cells)
+
+    def parts() -> Iterator[pl.DataFrame]:
+        for is_last_turn in (False, True):
+            for group in groups_of_columns(body.select(waiting), len(lines)):
+                done = {cell: typist.finish(group[cell].alias(cells[cell]), is_last_turn) for cell in group.columns}
+                if finished := [column.alias(cell) for cell, column in done.items() if column is not None]:
+                    waiting[:] = [cell for cell in waiting if done.get(cell) is None]
+                    yield pl.DataFrame(finished)
+
+    table = side_by_side(parts(), reading.folder)
+    if typist.blanked:
+        reading.notes.append(f"Read {listing(sorted(typist.blanked))} as missing.")
+    return table.select(pl.col(cell).alias(name) for cell, name in cells.items())
+
+
+class _Typist:
+    def __init__(self, names: list[str], lines: pl.Series, reading: Reading) -> None:
+        self.blanked: set[str] = set()
+        self._lines, self._reading, self._options = lines, reading, reading.options
+        self._as_text = {find_column(names, name, "text_columns") for name in self._options.text_columns}
+        self._as_dates = {find_column(names, name, "date_columns") for name in self._options.date_columns}
+        self._words = [word.strip() for word in self._options.missing_values]
+        self._evidence: set[str | None] = set()
+        """The decimal marks and date orders that columns have shown."""
+
+    def finish(self, column: pl.Series, is_last_turn: bool) -> pl.Series | None:
+        """The typed column, or None if it must wait for the evidence of the others."""
+        if (exact := self._as_it_is(column)) is not None:
+            column = exact
+        elif column.name in self._as_text:
+            return self._text(column)
+        elif isinstance(found := self._candidate(column := self._text(column)), Twofold):
+            self._evidence.add(found.evidence)
+            if (way := self._convention(column.name, found, is_last_turn)) is None:
+                return None
+            column = _converted(column, found, way, self._lines, self._reading)
+        else:
+            column = found
+        return _narrowed(from_day_numbers(column, self._reading) if column.name in self._as_dates else column)
+
+    def _as_it_is(self, column: pl.Series) -> pl.Series | None:
+        """Parquet's own types are kept where they are exact."""
+        dtype = column.dtype
+        if column.name in self._as_text or (self._words and dtype.is_numeric()):
+            return None
         if dtype == pl.Float64 and not column.is_infinite().any():
             return column.fill_nan(None)
         if dtype.is_integer() and column.cast(pl.Float64).abs().lt(1e15).all():
             return column.cast(pl.Int64)
         if dtype == pl.Datetime:
             return column.dt.replace_time_zone(None).dt.cast_time_unit("us")
-        if dtype in (pl.Boolean, pl.Date):
-            return column
-    text = column.cast(pl.String).str.strip_chars()
-    is_missing = text.str.to_lowercase().is_in([*MISSING_WORDS, *words])
-    if codes := [code for code in map(number_or_text, words) if isinstance(code, float)]:
-        is_missing |= text.str.replace(r",(0+)$", ".${1}").cast(pl.Float64, strict=False).is_in(codes)
-    blanked.update(set(text.filter(is_missing).unique()) - {""})
-    return text.set(is_missing.fill_null(value=False), None)
+        return column if dtype in (pl.Boolean, pl.Date) else None
 
+    def _text(self, column: pl.Series) -> pl.Series:
+        """Trimmed text, with the words for missing blanked."""
+        text = column.cast(pl.String)
+        if text.str.contains(r"^\s|\s$").any():
+            text = text.str.strip_chars()
+        if column.dtype.is_numeric() and column.name not in self._as_text:
+            text = spelt_like_the_text(text, text.is_not_null(), self._options.decimal)
+        words = "|".join(re.sub(r"([\\.+*?()|\[\]{}^$#])", r"\\\1", word) for word in [*MISSING_WORDS, *self._words])
+        is_missing = text.str.contains(f"(?i)^({words})$")
+        if codes := [code for code in map(number_or_text, self._words) if isinstance(code, float)]:
+            is_missing |= text.str.replace(r",(0+)$", ".${1}").cast(pl.Float64, strict=False).is_in(codes)
+        if not is_missing.any():
+            return text
+        self.blanked.update(set(text.filter(is_missing).unique()) - {""})
+        return text.set(is_missing.fill_null(value=False), None)
 
-def _candidate(column: pl.Series) -> Twofold | pl.Series | None:
-    """The finished column where its type is plain, else the ways to read it, or None for text."""
-    if not column.count():
-        return column.cast(pl.Float64)
-    if column.str.contains(r"^-?(0|[1-9][0-9]{0,14})$").all():
-        return column.cast(pl.Int64)
-    values = column.drop_nulls().unique(maintain_order=True)
-    if values.str.to_lowercase().is_in(["true", "false"]).all():
-        return column.str.to_lowercase() == "true"
-    values = values.filter(~values.str.to_lowercase().is_in(_MISSING_AMONG_FIGURES))
-    return NumberColumn.of(values) or DateColumn.of(values)
+    def _candidate(self, column: pl.Series) -> Twofold | pl.Series:
+        """The finished column where its type is plain, else the ways to read it."""
+        if not column.count():
+            return column.cast(pl.Float64)
+        if column.str.contains(r"^-?(0|[1-9][0-9]{0,14})$").all():
+            return column.cast(pl.Int64)
+        if self._options.decimal != "comma" and (numbers := plain_decimals(column)) is not None:
+            self._evidence.add("point")
+            return numbers
+        if column.str.contains("(?i)^(true|false)$").all():
+            return column.str.to_lowercase() == "true"
+        values = column.drop_nulls().unique(maintain_order=True)
+        values = values.filter(~values.is_in(list(MISSING_AMONG_FIGURES)))
+        found = (
+            None if values.is_empty() else NumberColumn.of(values) or DateColumn.of(values, self._options.date_order)
+        )
+        return column if found is None else found
 
-
-def _convention(name: str, candidate: Twofold, evidence: set[str | None], reading: Reading) -> str:
-    """The decimal mark or date order: as the options say, as the column shows, or as the other columns do."""
-    option = "decimal" if isinstance(candidate, NumberColumn) else "date_order"
-    ways, example = list(candidate.readings), candidate.ambiguous
-    chosen: str | None = getattr(reading.options, option) or candidate.evidence
-    if chosen is not None or example is None:
-        return chosen or ways[0]
-    if len(shown := evidence.intersection(ways)) == 1:
-        return str(shown.pop())
-    if option == "decimal" and "," not in example and reading.delimiter != ";":
-        return "point"
-    message = f"In the column {name!r}, {example!r} can be read in two ways. Set {option} to {ways[0]} or {ways[1]}."
-    raise InputError(f"ambiguous_{option}", message, option)
+    def _convention(self, name: str, candidate: Twofold, is_last_turn: bool) -> str | None:
+        """The decimal mark or date order: as the options say, as the column shows, or as the other columns do."""
+        option = "decimal" if isinstance(candidate, NumberColumn) else "date_order"
+        ways, example = list(candidate.readings), candidate.ambiguous
+        chosen: str | None = getattr(self._options, option) or candidate.evidence
+        if chosen is not None or example is None:
+            return chosen or ways[0]
+        if not is_last_turn:
+            return None
+        if len(shown := self._evidence.intersection(ways)) == 1:
+            return shown.pop()
+        if option == "decimal" and "," not in example and self._reading.delimiter != ";" and not shown:
+            if not (candidate.readings["point"] % 1 != 0).all():
+                self._reading.notes.append(f"Read {example!r} in {name!r} with a decimal point. If not, set decimal.")
+            return "point"
+        message = (
+            f"In the column {name!r}, {example!r} can be read in two ways. Set {option} to {ways[0]} or {ways[1]}."
+        )
+        raise InputError(f"ambiguous_{option}", message, option)
 
 
 def _converted(column: pl.Series, candidate: Twofold, way: str, lines: pl.Series, reading: Reading) -> pl.Series:
     name, values, parsed = column.name, candidate.values, candidate.readings[way]
     is_number = isinstance(candidate, NumberColumn)
-    if way in ("comma", "day_first", "month_first") and (candidate.evidence or candidate.ambiguous):
+    if way != "point" and (candidate.evidence or candidate.ambiguous):
         reading.notes.append(
             f"Read {name!r} with {'a decimal comma' if is_number else 'the ' + way.replace('_', ' ')}."
         )
@@ -99,20 +140,19 @@ def _converted(column: pl.Series, candidate: Twofold, way: str, lines: pl.Series
         # Beside 5%, a bare 7 could be 7% or 700%, so it is treated like a stray word.
         parsed = parsed.set((~values.str.ends_with("%") & (parsed.abs() > 1)).fill_null(value=False), None)
         reading.notes.append(f"Read the percentages in {name!r} as fractions: 5% is 0.05.")
-    if is_number and len(signs := values.str.extract(r"(\p{Sc})").drop_nulls().unique().sort()) > 1:
+    signs = values.filter(parsed.is_not_null()).str.extract(CURRENCY).drop_nulls().unique().sort()
+    if is_number and len(signs) > 1:
         reading.notes.append(f"{name!r} mixes the currencies {listing(signs)}. Nothing was converted.")
-    if blanked := set(column.filter(~column.is_in(values.implode())).unique()):
-        reading.notes.append(f"Read {listing(sorted(blanked))} in {name!r} as missing.")
-    stray = values.filter(parsed.is_null())
-    if len(stray):
+    if len(stray := values.filter(parsed.is_null())):
         line = lines.filter(column == stray[0])[0]
         reading.notes.append(
             f"{name!r} holds {'numbers' if is_number else 'dates'} but also {listing(stray, 5)} "
             f"(line {line}), so it is kept as text. If that means missing, add it to missing_values."
         )
-        parsed = values.zip_with(
-            parsed.is_null() | values.str.contains(r"^\d+[-+]?$"), _narrowed(parsed).cast(pl.String)
-        )
+        stays = parsed.is_null() | values.str.contains(r"^\d+[-+]?$")
+        return column.replace(values, values.zip_with(stays, _narrowed(parsed).cast(pl.String)))
+    if blanked := set(column.filter(column.is_in(list(MISSING_AMONG_FIGURES))).unique()):
+        reading.notes.append(f"Read {listing(sorted(blanked))} in {name!r} as missing.")
     return column.replace_strict(values, parsed, default=None, return_dtype=parsed.dtype)
 
 

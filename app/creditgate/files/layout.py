@@ -1,4 +1,4 @@
-"""Finding the table in a grid of cells: its header, and the rows above and below that are not data."""
+"""Finding the table in a grid of cells: its header, and the rows around it that are not data."""
 
 import re
 from collections.abc import Sequence
@@ -7,43 +7,55 @@ import polars as pl
 
 from creditgate.core.errors import InputError
 from creditgate.files.delimited import WIDTH, check_widths
-from creditgate.files.reading import LINE, Reading, unreadable
-from creditgate_models.values import MISSING_WORDS, fold
+from creditgate.files.footers import without_footer
+from creditgate.files.reading import LINE, SPARE_ROWS, Reading, unreadable
+from creditgate.files.spill import collected
+from creditgate_models.numerals import read_numeral
+from creditgate_models.values import MISSING_AMONG_FIGURES, MISSING_WORDS, fold
 
 Row = Sequence[str | None]
 
-_TOP_ROWS = 200
 _FIGURE = re.compile(r"[-+−(]?\W{0,2}\d[\d\W]*([eE][-+]?\d+)?")
-_TOTAL = re.compile(r"(grand |sub)?(totals?|totaal|totale|sum|summe|gesamt(ergebnis)?)\W*", re.IGNORECASE)
+_RULE = r"^[-=+ ]{2,}$"
 
 
-def extract_table(grid: pl.DataFrame, reading: Reading) -> tuple[list[str | None], pl.DataFrame]:
+def without_blanks(grid: pl.DataFrame) -> pl.DataFrame:
+    """Trimmed cells, without the rows that are empty or that only draw a line, as SQL clients do under the header."""
+    cells = pl.col([name for name in grid.columns if name.isdigit()])
+    if grid.select(cells).is_empty():
+        return grid.clear()
+    grid = grid.with_columns(cells.str.strip_chars().replace("", None))
+    return grid.filter(pl.any_horizontal(~cells.str.contains(_RULE)))
+
+
+def extract_table(grid: pl.LazyFrame, reading: Reading) -> tuple[list[str | None], pl.LazyFrame]:
     """The column names as written, and the data rows."""
-    cells = [name for name in grid.columns if name.isdigit()]
-    if cells:
-        grid = grid.with_columns(pl.col(cells).str.strip_chars().replace("", None))
-        grid = grid.filter(pl.any_horizontal(pl.col(cells).is_not_null()))
-    if not cells or grid.is_empty():
+    top = collected(grid.head(1000 + SPARE_ROWS))
+    cells = [name for name in top.columns if name.isdigit()]
+    if not cells or top.is_empty():
         raise unreadable("The file is empty.")
-    header, start = _find_header(grid.head(1000 + _TOP_ROWS), cells, reading)
-    body = _without_footer(grid[start:], cells, reading)
-    names = [None] * len(cells) if header is None else list(grid.select(cells).row(header))
+    header, start = _find_header(top, cells, reading)
+    body = grid.filter(pl.col(LINE) > (top[LINE][start - 1] if start else 0))
+    names = [None] * len(cells) if header is None else list(top.select(cells).row(header))
     if header is not None:
-        repeats = pl.all_horizontal(pl.col(cell).eq_missing(name) for cell, name in zip(cells, names, strict=True))
-        if count := body.select(repeats.sum()).item():
-            reading.notes.append(f"Left out {count} repeats of the header.")
-            body = body.filter(~repeats)
-    if body.is_empty():
+        is_repeat = pl.all_horizontal(pl.col(cell) == name for cell, name in zip(cells, names, strict=True) if name)
+        if len(repeats := collected(body.filter(is_repeat).select(LINE)).to_series()):
+            reading.notes.append(f"Left out the header where it is repeated, first in line {repeats[0]}.")
+            body = body.filter(~pl.col(LINE).is_in(repeats.implode()))
+    if collected(body.head(1)).is_empty():
         raise unreadable("The file has no data rows. If its one row is data, set header_row to 0.", "header_row")
-    if WIDTH in body.columns:
+    body = without_footer(body, cells, reading)
+    if WIDTH in top.columns:
         width = None if header is None else max(at for at, name in enumerate(names, 1) if name)
-        if header is not None and _has_row_names(body, grid[WIDTH][header], cells):
+        if header is not None and _has_row_names(collected(body.head(1000)), top[WIDTH][header], cells):
             names, width = ["row_name", *names[:-1]], len(cells)
             reading.notes.append(
                 "Every row has one cell more than the header, as R writes row names; named it 'row_name'."
             )
         check_widths(body, width, reading)
-    used = [at for at, cell in enumerate(cells) if names[at] or body[cell].count()]
+    unnamed = [cell for cell, name in zip(cells, names, strict=True) if not name]
+    empty = {column.name for column in collected(body.select(pl.col(unnamed).count())) if not column[0]}
+    used = [at for at, cell in enumerate(cells) if cell not in empty]
     return [names[at] for at in used], body.select(LINE, *(cells[at] for at in used))
 
 
@@ -52,6 +64,10 @@ def unique_names(written: Sequence[str | None], reading: Reading) -> list[str]:
     tidy = [
         " ".join((name or "").replace("\0", "").split())[:200] or f"column_{at}" for at, name in enumerate(written, 1)
     ]
+    for at, name in enumerate(tidy):
+        if re.fullmatch(r"\*|\^.*\$", name):  # polars would take it for a pattern.
+            tidy[at] = f"{name}_"
+            reading.notes.append(f"The name {name!r} is reserved; the column is {tidy[at]!r}.")
     names, taken, reserved = [], set[str](), {fold(name) for name in tidy}
     for name in tidy:
         unique, number = name, 1
@@ -86,7 +102,7 @@ def _find_header(top: pl.DataFrame, cells: list[str], reading: Reading) -> tuple
                 "invalid_header_row", f"Line {chosen} is empty, or past the end of the file.", "header_row"
             )
         return lines.index(chosen), lines.index(chosen) + 1
-    rows = top.select(cells).head(_TOP_ROWS).rows()
+    rows = top.select(cells).head(SPARE_ROWS).rows()
     header, start = _guess_header(rows)
     if header is None:
         reading.notes.append("Found no header, so columns are named by position. If there is one, set header_row.")
@@ -119,36 +135,22 @@ def _guess_header(rows: Sequence[Row]) -> tuple[int | None, int]:
         start < min(len(rows) - 1, first + 4)
         and 1 not in kinds[start]
         and -1 in kinds[start]
-        and not _recurs(rows, start)
+        and not _is_data(rows, start)
     ):
         start += 1
     # Of several header rows, the one that tells most columns apart; of equals, the lowest.
     return max(range(first, start), key=lambda at: (len(set(rows[at]) - {None}), at)), start
 
 
-def _recurs(rows: Sequence[Row], at: int) -> bool:
-    """Whether a row's cells occur again below it, as data do and names do not."""
-    return any(
+def _is_data(rows: Sequence[Row], at: int) -> bool:
+    """Whether a row has a word for missing, or a cell that occurs again below it. Names do neither."""
+    return any(cell is not None and _kind(cell) == 0 for cell in rows[at]) or any(
         cell is not None and cell == row[column] for row in rows[at + 1 :] for column, cell in enumerate(rows[at])
     )
 
 
 def _kind(cell: str | None) -> int:
     """1 for a figure, −1 for a word, 0 for a missing value."""
-    if cell is None or fold(cell) in MISSING_WORDS:
+    if cell is None or cell in MISSING_AMONG_FIGURES or fold(cell) in MISSING_WORDS:
         return 0
-    return 1 if _FIGURE.fullmatch(cell) else -1
-
-
-def _without_footer(body: pl.DataFrame, cells: list[str], reading: Reading) -> pl.DataFrame:
-    """Drop a totals row, and remarks such as a source or a row count."""
-    wide = sum(body[cell].count() > len(body) / 2 for cell in cells) > 1
-    for _ in range(min(10, len(body) - 1)):
-        at, label = next((cell, value) for cell in cells if (value := body[cell][-1]) is not None)
-        alone = sum(body[cell][-1] is not None for cell in cells) == 1
-        is_remark = wide and alone and _kind(label) == -1 and " " in label
-        if not (is_remark or _TOTAL.fullmatch(label)) or (body[at] == label).sum() > 1:
-            break
-        reading.notes.append(f"Left out line {body[LINE][-1]}, a total or a remark below the data.")
-        body = body[:-1]
-    return body
+    return 1 if _FIGURE.fullmatch(cell) or read_numeral(fold(cell)) is not None else -1

@@ -16,7 +16,11 @@ class ReadOptions(Record):
     """Such as utf-8, cp1252 or cp1250."""
     delimiter: Literal["comma", "semicolon", "tab", "bar", "space"] | None = None
     decimal: Literal["point", "comma"] | None = None
-    date_order: Literal["day_first", "month_first"] | None = None
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
+    date_columns: list[str] = Field(default=[], max_length=2000)
+    """Columns of numbers that are dates: 20240131, 202401, or counts of days such as Excel's 45322."""
+    date_origin: Literal["excel", "sas", "r"] = "excel"
+    """Whose counts of days those are."""
     header_row: int | None = Field(default=None, ge=0, le=1000)
     """The line or sheet row that holds the column names, from 1; or 0 if none does."""
     sheet: str | None = None

@@ -1,9 +1,10 @@
 """The state of reading one file: its options and limits, and what has been assumed so far."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from creditgate.core.errors import InputError, TooLarge
-from creditgate.core.settings import Settings
+from creditgate.core.limits import MIB, Limits
 from creditgate.files.options import ReadOptions
 from creditgate_models.base import listing
 from creditgate_models.values import fold
@@ -11,15 +12,33 @@ from creditgate_models.values import fold
 LINE = "\0line"
 """The column that holds each row's line or sheet row in the file, for messages."""
 
+SPARE_ROWS = 200
+"""How many rows may stand above and below the data."""
+
+_PART_CELLS = 300_000
+_PART_CHARACTERS = 16 * MIB
+_MOST_COMPRESSION = 250  # Tables shrink up to some fifty times; a run of one byte, a thousand.
+_ALWAYS_UNPACKED = 128 * MIB
+
 
 @dataclass
 class Reading:
     options: ReadOptions
-    limits: Settings
+    limits: Limits
+    folder: Path
+    """For temporary files."""
     notes: list[str] = field(default_factory=list)
     delimiter: str | None = None
+    characters: int = 0
+    """How many have been read since the last part was put on disk."""
 
-    def check_shape(self, rows: int, columns: int) -> None:
+    def fills_a_part(self, cells: int) -> bool:
+        if is_full := cells >= _PART_CELLS or self.characters >= _PART_CHARACTERS:
+            self.characters = 0
+        return is_full
+
+    def check_shape(self, rows: int, columns: int, *, is_raw: bool = False) -> None:
+        """Raw rows may still include titles and totals."""
         if columns > self.limits.max_columns:
             raise TooLarge(
                 "too_many_columns",
@@ -28,14 +47,19 @@ class Reading:
                     "If curl sent it, use --data-binary, since -d removes line ends."
                 ),
             )
-        if rows > self.limits.max_rows:
+        if rows - SPARE_ROWS * is_raw > self.limits.max_rows:
             raise TooLarge("too_many_rows", f"A table may have at most {self.limits.max_rows:,} rows.")
 
-    def check_unpacked(self, size: int) -> None:
+    def check_unpacked(self, size: int, packed: int | None = None) -> None:
         if size > self.limits.max_unpacked_bytes:
             raise TooLarge(
                 "unpacked_too_large", f"A file may unpack to at most {self.limits.max_unpacked_bytes:,} bytes."
             )
+        if packed is not None and size > max(_ALWAYS_UNPACKED, _MOST_COMPRESSION * packed):
+            message = (
+                f"This archive unpacks to over {_MOST_COMPRESSION} times its size. If it is a table, send it unpacked."
+            )
+            raise TooLarge("unpacked_too_large", message)
 
     def choose(self, names: list[str], usable: list[str], what: str) -> str:
         """The sheet or archive member that the options name, or else the only usable one."""

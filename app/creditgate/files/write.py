@@ -11,7 +11,7 @@ _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 def write_table(table: pl.LazyFrame, path: Path, file_format: Literal["csv", "parquet"]) -> None:
     """In CSV, text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if file_format == "parquet":
-        table.sink_parquet(path)
+        table.sink_parquet(path, row_group_size=100_000)
         return
     schema = table.collect_schema()
     names = pl.Series(schema.names()).str.replace(_FORMULA, "'${1}")

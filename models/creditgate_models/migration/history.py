@@ -9,7 +9,7 @@ import polars as pl
 
 from creditgate_models.base import Floats, InputError, Ints, Mask, Notice
 from creditgate_models.columns import Labels, as_column, as_labels, find_column
-from creditgate_models.frames import as_polars, read_times
+from creditgate_models.frames import as_polars, read_times, refuse_day_numbers
 from creditgate_models.grades import DEFAULT_NAMES, WITHDRAWN_NAMES, are_agency_grades, grade_key, natural_order
 from creditgate_models.migration.given import find_state
 from creditgate_models.migration.records import (
@@ -59,6 +59,8 @@ def count_history(table: Any, source: HistoryColumns, options: MigrationOptions)
         for field in ("id_column", "date_column", "rating_column")
     )
     dates = read_times(dates, "date_column")
+    if source.periods_per_year == 1:
+        refuse_day_numbers(dates, "date_column", "set periods_per_year")
     states, default, withdrawn, codes = _states(as_labels(as_column(ratings)), options, warnings)
     rows = (
         pl.DataFrame({"id": ids, "time": dates.to_physical().cast(pl.Float64), "state": codes})
