@@ -31,7 +31,7 @@ PATTERNS = {
 """A tidied number, by its decimal mark."""
 SEPARATORS = {"point": "[, ]", "comma": "[. ]"}
 
-_LONGEST = 100
+_MAY_BE_ONE = re.compile(rf"(?>{_SIGN}|{_WORD}|[-+−()0-9.,'’ %e])+")
 
 
 def read_numeral(text: str) -> float | None:
@@ -42,7 +42,7 @@ def read_numeral(text: str) -> float | None:
     >>> [read_numeral(text) for text in ("$1,200.50", "1.200,5 €", "7.35%", "(12)", "1.234", "1,234")]
     [1200.5, 1200.5, 0.0735, -12.0, 1.234, None]
     """
-    if len(text) > _LONGEST:
+    if len(text) > 100 or not _MAY_BE_ONE.fullmatch(text):
         return None
     for pattern, replacement in TIDYING:
         text = re.sub(pattern, replacement.replace("${", r"\g<").replace("}", ">"), text)

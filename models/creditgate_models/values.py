@@ -89,6 +89,11 @@ def category_key(value: object) -> str | None:
 
     >>> [category_key(value) for value in (1, 1.0, "1", "1.0", True, "TRUE", "01", " Own ", "NA")]
     ['1', '1', '1', '1', '1', '1', '01', 'own', None]
+
+    A file's reader turns 5% into a number or leaves it, as the rest of its column decides. So both are one category.
+
+    >>> category_key("5%") == category_key("0,05") == category_key(0.05)
+    True
     """
     label = category_label(value)
     if label is None:
@@ -96,4 +101,7 @@ def category_key(value: object) -> str | None:
     key = fold(label)
     if key in _TRUTH:
         return format_number(_TRUTH[key])
-    return format_number(float(key)) if _PLAIN_DECIMAL.fullmatch(key) else key
+    if _PLAIN_DECIMAL.fullmatch(key):
+        return format_number(float(key))
+    number = None if _NUMBER.fullmatch(key) or key.endswith("-") else read_numeral(key)  # 10- is a notched grade.
+    return key if number is None else format_number(number)

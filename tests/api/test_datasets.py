@@ -1,6 +1,7 @@
 import io
 
 import polars as pl
+import pytest
 
 from tests.support.server import expect, problem
 
@@ -53,3 +54,42 @@ def test_lists_page_newest_first(api):
     first = api.read(DATASETS, limit=2)
     second = api.read(DATASETS, limit=1, cursor=first["next_cursor"])
     assert [item["id"] for item in first["items"] + second["items"]] == ids[::-1]
+
+
+def test_a_value_lands_in_one_bin_from_a_training_file_a_scoring_file_or_json(api):
+    """Each row is a kind of loan: as the training file has it, as another file might, and as JSON with true numbers."""
+    kinds = [
+        ((("1.200,50 €"), "7,5%", "Own", "01", "5%", "1"), ('"$1,200.50"', ".075", " OWN", "01", "0.05", "1"), (1200.5, 0.075, "own", "01", 0.05, 1)),
+        (("#N/A", "12%", "none", "1", "10%", "2"), ("", ("1.2e-1"), "None", "1", "0.1", "2"), (None, 0.12, "NONE", 1, "10 %", 2.0)),
+        ((("(80,25)"), "NULL", "rent", "02", "5%", "3"), ("-80.25", "NA", "rent ", "02", "5%", "3"), (-80.25, None, "Rent", "02", "0.05", "3")),
+        (("12.000,00", "9%", "Own", "1", "other", "3"), None, (12000, 0.09, "Own", "1.0", "Other", 3)),
+    ]  # fmt: skip
+    names = ["amount", "rate", "home", "branch", "band", "school"]
+    lines = [";".join([*kind[0], str(int(row < 10 + 25 * at))]) for at, kind in enumerate(kinds) for row in range(100)]
+    dataset = api.upload("\n".join([";".join([*names, "defaulted"]), *lines]).encode("cp1252"), text_columns="school")
+    version = api.train("spelt", dataset, shape="free", max_pairs=0)
+    assert {feature["name"]: feature["type"] for feature in version["features"]}["school"] == "categorical"
+    api.release("spelt")
+
+    def pds_of(dataset_id):
+        file = api.run("/v1/admin/models/spelt/scorings", dataset_id=dataset_id)["file"]
+        scored = pl.read_parquet(api.get(file, params={"format": "parquet"}).content)
+        assert not scored["unseen"].count()
+        return pytest.approx(scored["pd"].unique(maintain_order=True).to_list(), rel=1e-12)
+
+    as_written, as_numbers = (
+        [api.decide("spelt", dict(zip(names, kind[way], strict=True))) for kind in kinds] for way in (0, 2)
+    )
+    pds = [decision["pd"] for decision in as_numbers]
+    assert not any(decision["warnings"] for decision in as_written + as_numbers)
+    assert [decision["pd"] for decision in as_written] == pds == pds_of(dataset)
+    other = "\n".join(map(",".join, [names, *(kind[1] for kind in kinds[:3])]))
+    assert pds[:3] == pds_of(api.upload(other.encode()))
+
+
+def test_a_file_name_stays_a_label(api):
+    name = '../../x"\r\nSet-Cookie: a=b.csv'
+    dataset = expect(api.post(DATASETS, params={"name": name}, files={"file": (name, b"named,b\n1,2\n")}), 201)
+    headers = api.get(f"{DATASETS}/{dataset['id']}/file").headers
+    assert (dataset["name"], headers["content-disposition"]) == (name, f'attachment; filename="{dataset["id"]}.csv"')
+    assert "set-cookie" not in headers

@@ -73,7 +73,7 @@ def test_bad_applications_are_refused_and_nothing_is_logged(api, safe):
         problem(api.post(MANY, json=batch(safe, absent)), 422, "absent_feature")["field"]
         == "applications.1.features.down"
     )
-    problem(api.post(MANY, json=batch(*[safe] * 10_001)), 422, "invalid_request")
+    problem(api.post(MANY, json=batch(*[safe] * 10_001)), 422, "batch_too_long")
     problem(api.post(ONE, json={"features": safe, "id": 1}), 422, "unknown_option")
     problem(api.post(ONE, json={"features": safe}, params={"log": "no"}), 422, "unknown_option")
     problem(api.post(ONE, json={"features": safe | {"note": "x" * 2**20}}), 413, "body_too_large")
@@ -87,6 +87,11 @@ def test_json_that_no_store_could_hold_is_refused(api, safe, value):
     application = json.dumps({"features": safe | {"other": "?"}}).replace('"?"', value)
     assert api.post(ONE, content=application).status_code in (400, 422)
     assert api.post(MANY, content=f'{{"applications": [{application}]}}').status_code in (400, 422)
+    assert api.post("/v1/admin/keys", content=f'{{"role": "scorer", "name": {value}}}').status_code in (400, 422)
+    with ThreadPoolExecutor(8) as pool:
+        bodies = [application, json.dumps({"features": safe})] * 8
+        statuses = [answer.status_code for answer in pool.map(lambda body: api.post(ONE, content=body), bodies)]
+    assert statuses[1::2] == [201] * 8
 
 
 def test_the_largest_batch_is_answered_in_order(api, safe):

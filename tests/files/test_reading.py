@@ -151,6 +151,23 @@ def test_three_published_copies_of_one_book_agree(read):
     assert all(other.rows() == first.rows() and other.columns[:-1] == first.columns[:-1] for other in others)
 
 
+@pytest.mark.parametrize(
+    ("name", "shape"),
+    [
+        ("german.data", (1000, 21)),
+        ("german_credit.csv", (1000, 21)),
+        ("hmeq.csv", (5960, 13)),
+        ("JLT.csv", (8, 8)),
+        ("sp_2017.csv", (34, 19)),
+        ("rating_data_raw.csv", (4000, 4)),
+        ("moodys_default_rates.csv", (64, 4)),
+        ("lending_club_sample.csv", (10_000, 12)),
+    ],
+)
+def test_published_files_load_without_options(read, name, shape):
+    assert read(public_file(name).read_bytes()).frame.shape == shape
+
+
 def test_notched_grades_keep_their_names(read):
     assert read("g,n\n1,5\n2+,5\n2,5\n2-,5\n3,5\n").frame["g"].to_list() == ["1", "2+", "2", "2-", "3"]
 

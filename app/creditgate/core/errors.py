@@ -52,7 +52,11 @@ class TooLarge(Refusal):
 
 
 class TooMany(Refusal):
-    """A queue is full."""
+    """A queue is full, or a key has used its allowance."""
+
+    def __init__(self, code: str, message: str, field: str | None = None, retry_after: int = 5) -> None:
+        super().__init__(code, message, field)
+        self.retry_after = retry_after
 
 
 class Unavailable(Refusal):

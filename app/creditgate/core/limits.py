@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field, PositiveInt
 
 MIB = 2**20
+MAX_BATCH = 10_000
 
 
 class Limits(BaseModel):
@@ -11,7 +12,14 @@ class Limits(BaseModel):
     max_rows: PositiveInt = 20_000_000
     max_columns: PositiveInt = 2_000
     max_sheet_cells: PositiveInt = 50_000_000
+
     max_json_bytes: PositiveInt = 32 * MIB
     max_application_bytes: PositiveInt = MIB
+    max_json_values: PositiveInt = 2_500_000
     max_json_depth: int = Field(default=32, ge=8, le=200)
+    max_batch: int = Field(default=MAX_BATCH, ge=1, le=30_000)  # SQLite binds at most 32,766 ids to a statement.
+
+    max_grades: int = Field(default=200, ge=2, le=200)
+
     max_queued_jobs: PositiveInt = 1_000
+    max_requests_per_minute: PositiveInt | None = None

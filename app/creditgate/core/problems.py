@@ -1,5 +1,6 @@
 """The one place where errors become HTTP: problem details, as in RFC 9457."""
 
+import errno
 import logging
 import re
 from collections.abc import Sequence
@@ -28,7 +29,7 @@ _STATUS: dict[type[Exception], int] = {
     errors.TooMany: 429,
     errors.Unavailable: 503,
 }
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "1"}}
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 _WORDING = {
     "extra_forbidden": "there is no such option",
     "tuple_type": "should be a list",
@@ -52,6 +53,8 @@ def respond(error: Exception) -> Response:
         **failure.model_dump(), title=HTTPStatus(status).phrase, status=status, request_id=logs.request_id.get()
     )
     headers = error.headers if isinstance(error, HTTPException) else _HEADERS.get(status)
+    if isinstance(error, errors.TooMany):
+        headers = {"Retry-After": str(error.retry_after)}
     return Response(problem.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
@@ -68,6 +71,8 @@ def explain(error: Exception) -> tuple[int, Failure]:
     if isinstance(error, UNREACHABLE):
         _log.warning("The database is unavailable", extra={"fields": {"error": type(error).__name__}})
         return 503, Failure(code="store_unavailable", detail="The database is unreachable, busy or full. Try again.")
+    if isinstance(error, OSError) and (error.errno == errno.ENOSPC or "No space left" in str(error)):
+        return 503, Failure(code="disk_full", detail="The disk for temporary files is full. Free it, or set TMPDIR.")
     if isinstance(error, MemoryError):
         return 503, Failure(
             code="out_of_memory", detail="The work ran out of memory. Use less data or a larger machine."

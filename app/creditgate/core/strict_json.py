@@ -4,13 +4,21 @@ from typing import Any
 
 import orjson
 
-from creditgate.core.errors import InputError, Malformed
+from creditgate.core.errors import InputError, Malformed, TooLarge
+
+
+def check_values(body: bytes, limit: int) -> None:
+    """Parsed, a small value takes some thirty times its bytes, so the values of a large body are counted first."""
+    if len(body) > limit and sum(map(body.count, (b"{", b"[", b","))) > limit:
+        raise TooLarge("too_many_values", f"JSON may hold at most {limit:,} values.")
 
 
 def parse(body: bytes, max_depth: int) -> Any:
     try:
         value = orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:
+        if "depth" in error.msg or "recursion" in error.msg:
+            raise _too_deep(max_depth) from None
         message = f"This is not valid JSON in UTF-8: {error.msg} (line {error.lineno}, column {error.colno})."
         if b"NaN" in body or b"Infinity" in body:
             message += " Write a missing number as null."
@@ -31,4 +39,8 @@ def _inspect(value: Any, max_depth: int, *, look_for_nul: bool) -> None:
         if not containers:
             return
         level = [child for item in containers for child in (item.values() if isinstance(item, dict) else item)]
-    raise InputError("json_too_deep", f"JSON may be nested at most {max_depth} deep.")
+    raise _too_deep(max_depth)
+
+
+def _too_deep(max_depth: int) -> InputError:
+    return InputError("json_too_deep", f"JSON may be nested at most {max_depth} deep.")

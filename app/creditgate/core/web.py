@@ -88,6 +88,7 @@ class StrictRoute(APIRoute):
             if self.body_field is not None:
                 settings = request.state.store.settings
                 body = await bounded_request(request, settings.max_json_bytes).body()
+                strict_json.check_values(body, settings.max_json_values)
                 request = _ParsedRequest(
                     request, body, strict_json.parse(body, settings.max_json_depth) if body else None
                 )

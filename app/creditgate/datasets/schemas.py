@@ -5,6 +5,7 @@ from pydantic import Field
 
 from creditgate.files.options import ReadOptions
 from creditgate_models.base import Record
+from creditgate_models.columns import find_column
 from creditgate_models.panel_settings import SampleSettings
 
 FileFormat = Literal["csv", "parquet"]
@@ -61,6 +62,12 @@ class Dataset(DatasetSummary):
         """How it was made from a panel, if it is an acceptance sample."""
         settings = self.source.get("acceptance_sample")
         return None if settings is None else SampleSettings.model_validate(settings)
+
+    @property
+    def text_columns(self) -> list[str]:
+        """Those that the upload named as text."""
+        named = self.source.get("options", {}).get("text_columns", ())
+        return [find_column(self.column_names, name, "text_columns") for name in named]
 
     @property
     def column_names(self) -> list[str]:

@@ -1,6 +1,6 @@
 from typing import Annotated
 
-from fastapi import Header, Request, Response
+from fastapi import Depends, Header, Request, Response
 from pydantic import ValidationError
 
 from creditgate.core import problems, strict_json
@@ -38,7 +38,17 @@ async def create_decision(
     return _response(answer.decisions[0], answer)
 
 
-@router.post("/models/{name}/decisions/batch", status_code=201, response_model=Decisions)
+async def _check_length(request: Request, store: StoreDep) -> None:
+    """Runs before the applications are validated, one by one."""
+    body, limit = await request.json(), store.settings.max_batch
+    if isinstance(body, dict) and isinstance(given := body.get("applications"), list) and len(given) > limit:
+        message = f"A batch may hold at most {limit:,} applications. Split it, or score the book as a dataset."
+        raise InputError("batch_too_long", message, "applications")
+
+
+@router.post(
+    "/models/{name}/decisions/batch", status_code=201, response_model=Decisions, dependencies=[Depends(_check_length)]
+)
 async def create_decisions(
     request: Request, caller: Caller, name: ModelName, body: Batch, key: IdempotencyKey = None
 ) -> Response:

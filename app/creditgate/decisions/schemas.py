@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, StrictInt, StrictStr, model_validator
 
 from creditgate.core.clock import Moment
+from creditgate.core.limits import MAX_BATCH
 from creditgate_models.base import Notice, Record
-
-MAX_BATCH = 10_000
 
 ApplicationId = Annotated[StrictStr, Field(min_length=1, max_length=200)] | StrictInt
 Verdict = Literal["accept", "review", "decline"]
@@ -26,7 +25,8 @@ class Application(Record):
 class Batch(Record):
     model_config = ConfigDict(json_schema_extra={"examples": [{"applications": [_EXAMPLE]}]})
 
-    applications: list[Application] = Field(min_length=1, max_length=MAX_BATCH, fail_fast=True)
+    applications: list[Application] = Field(min_length=1, fail_fast=True, json_schema_extra={"maxItems": MAX_BATCH})
+    """The operator can set another limit."""
 
 
 class Reason(Record):

@@ -1,11 +1,11 @@
 """Telling a file's format from its content, and unpacking gzip and zip."""
 
 import gzip
+import shutil
 import zipfile
 import zlib
-from io import BufferedIOBase
 from pathlib import Path
-from typing import IO, Literal
+from typing import Literal
 
 from creditgate.core.limits import MIB
 from creditgate.files.reading import Reading, unreadable
@@ -34,7 +34,7 @@ def unpack(path: Path, reading: Reading) -> tuple[Path, Format]:
                 start = file.read(8)
             target = reading.folder / f"unpacked-{depth}"
             if start.startswith(b"\x1f\x8b"):
-                _copy(gzip.open(path), target, packed, reading)  # noqa: SIM115
+                _gunzip(path, target, packed, reading)
             elif start.startswith(b"PK\x03\x04"):
                 if not _unzip(path, target, packed, reading):
                     return path, "workbook"
@@ -57,17 +57,14 @@ def _unzip(path: Path, target: Path, packed: int, reading: Reading) -> bool:
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return False
         names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
-        _copy(
-            archive.open(names[0] if len(names) == 1 else reading.choose(names, names, "archived file")),
-            target,
-            packed,
-            reading,
-        )
+        name = names[0] if len(names) == 1 else reading.choose(names, names, "archived file")
+        with archive.open(name) as source, target.open("wb") as file:  # It yields no more than the declared size.
+            shutil.copyfileobj(source, file)
     return True
 
 
-def _copy(source: IO[bytes] | BufferedIOBase, target: Path, packed: int, reading: Reading) -> None:
-    with source, target.open("wb") as file:
+def _gunzip(path: Path, target: Path, packed: int, reading: Reading) -> None:
+    with path.open("rb") as raw, gzip.open(raw) as source, target.open("wb") as file:
         while block := source.read(MIB):
-            reading.check_unpacked(file.tell() + len(block), packed)
+            reading.check_unpacked(file.tell() + len(block), min(packed, raw.tell()))
             file.write(block)

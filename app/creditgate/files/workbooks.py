@@ -22,7 +22,9 @@ def read_workbook(path: Path, reading: Reading) -> pl.DataFrame:
         book = fastexcel.read_excel(path.read_bytes())
         names = filled = book.sheet_names
         if len(names) > 1 and reading.options.sheet is None:
-            filled = [name for name in names if book.load_sheet(name, header_row=None, n_rows=2, dtypes="string").width]
+            widths = {name: book.load_sheet(name, header_row=None, n_rows=2, dtypes="string").width for name in names}
+            # A sheet of one column, beside a wider one, holds remarks.
+            filled = [name for name in names if widths[name] > 1] or [name for name in names if widths[name]]
         name = reading.choose(names, filled, "sheet")
 
         def cells(as_type: fastexcel.DType) -> pl.DataFrame:

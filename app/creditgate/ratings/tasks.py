@@ -6,7 +6,7 @@ from creditgate.core.store import Store
 from creditgate.datasets.tasks import load
 from creditgate.ratings.schemas import MigrationRequest, ScaleRequest, SeriesRequest
 from creditgate.training import service as training
-from creditgate_models.base import Matrix, Notice
+from creditgate_models.base import InputError, Matrix, Notice
 from creditgate_models.columns import find_column
 from creditgate_models.loans import read_numbers
 from creditgate_models.migration.given import given_matrix, printed_matrix
@@ -24,6 +24,7 @@ def calculate_scale(store: Store, request: ScaleRequest) -> RatingScale:
         grades, warnings = grades_from_table(load(store, table.dataset_id), table, are_rates=request.outcome == "rate")
     elif (model := request.model) is not None:
         grades, boundaries = grades_from_pds(training.load_curve(store, model.name, model.version), model)
+    _check_grades(store, len(grades), "grades")
     scale = fit_scale(grades, request, boundaries=boundaries)
     return scale.model_copy(update={"warnings": (*warnings, *scale.warnings)})
 
@@ -45,7 +46,13 @@ def calculate_migration(store: Store, request: MigrationRequest) -> Migration:
         moves = given_matrix(
             request.counts or request.matrix or (), request, "probability" if request.counts is None else "count"
         )
+    _check_grades(store, len(moves.states), "states")
     return smooth_migration(moves, request)
+
+
+def _check_grades(store: Store, count: int, field: str) -> None:
+    if count > (limit := store.settings.max_grades):
+        raise InputError("too_many_grades", f"There are {count:,} grades, and the limit is {limit}.", field)
 
 
 def tabulate_scale(scale: RatingScale) -> dict[str, pl.DataFrame]:

@@ -18,6 +18,7 @@ from creditgate.core.settings import Settings
 from creditgate.core.web import bounded
 from creditgate.decisions.routes import create_decision_directly
 from creditgate.server import access
+from creditgate.server.throttle import Throttle
 
 _DECISION = re.compile(r"/v1/models/([\w.-]{1,64})/decisions", re.ASCII)
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,100}")
@@ -31,6 +32,7 @@ class Gateway:
         self._settings = settings
         self._logs_all = settings.log_level in ("debug", "info")
         self._lines: list[str] = []
+        self._throttle = Throttle(settings.max_requests_per_minute) if settings.max_requests_per_minute else None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -62,6 +64,8 @@ class Gateway:
         decision = _DECISION.fullmatch(path) if method == "POST" else None
         if decision or not access.is_open(path, public_metrics=self._settings.public_metrics):
             state["caller"] = await access.admit(state["keys"], headers.get(b"authorization", b""), method, path)
+            if self._throttle is not None:
+                self._throttle.spend(state["caller"])
         if decision and not scope["query_string"]:
             state["route"] = "/v1/models/{name}/decisions"
             body = await Request(

@@ -71,13 +71,18 @@ def check_name(name: str) -> None:
 def suited_to(dataset: Dataset, request: Request) -> Request:
     """Check a request against a dataset's profile.
 
-    An acceptance sample's id and time are no features unless they are included by name, and
-    unless told otherwise validation keeps a facility's observations on one side.
+    Columns that were uploaded as text are categories. An acceptance sample's id and time are no features unless they are
+    included by name, and unless told otherwise validation keeps a facility's observations on one side.
     """
     request = request.resolved(dataset.column_names)
     target = dataset.columns[dataset.column_names.index(request.target)]
     if len(target.most_common) == target.distinct:
         outcome_meanings({entry.value: entry.count for entry in target.most_common}, request.default_value, "target")
+    features = dict(request.features)
+    for name in sorted(set(dataset.text_columns).intersection(request.candidates(dataset.column_names))):
+        if not (own := request.of(name)).type and not own.must_be_numeric:
+            features[name] = own.model_copy(update={"type": "categorical"})
+    request = request.model_copy(update={"features": features})
     if (sample := dataset.sample_settings) is None:
         return request
     validation, exclude = request.validation, request.exclude
