@@ -1,21 +1,27 @@
 """The process in which jobs run. A worker starts it, and sends its settings and then each job on its standard input."""
 
+import errno
 import os
 import pkgutil
 import queue
+import shutil
 import signal
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import joblib
 import orjson
 
 from creditgate.core import logs
+from creditgate.core.errors import Failure, InputError
 from creditgate.core.offload import yield_to_serving
 from creditgate.core.settings import Settings
 from creditgate.core.store import UNREACHABLE, Store
+from creditgate.jobs.cluster import Cluster
 from creditgate.jobs.lease import Lease, LeaseLost
 
 TASKS = {
@@ -48,20 +54,42 @@ def _run(lease: Lease) -> None:
     logs.request_id.set(lease.job_id)
     try:
         kind, request, actor = lease.task()
-        with joblib.parallel_config(n_jobs=lease.store.settings.job_cores):
+        with _parallel(lease.store.settings):
             pkgutil.resolve_name(TASKS[kind])(lease, actor, request)
     except (LeaseLost, *UNREACHABLE):
         pass
     except Exception as error:
-        from creditgate.core import problems  # Deferred: only a failed job pays for loading the web framework.
-
         with suppress(*UNREACHABLE):
-            lease.fail(problems.explain(error)[1])
+            lease.fail(_explain(error))
+
+
+@contextmanager
+def _parallel(settings: Settings) -> Iterator[None]:
+    """Send what the job gives to joblib to the Dask cluster, if there is one, or else to local processes."""
+    if settings.dask_scheduler is None:
+        with joblib.parallel_config(n_jobs=settings.job_cores):
+            yield
+    else:
+        cluster = Cluster(settings.dask_scheduler, settings.dask_wait_seconds)
+        with closing(cluster), joblib.parallel_config(backend=cluster, n_jobs=-1):
+            yield
+
+
+def _explain(error: Exception) -> Failure:
+    from creditgate.core import problems  # Deferred: only a failed job pays for loading the web framework.
+
+    if isinstance(error, BrokenExecutor):
+        detail = "One of the job's processes was killed, most likely for lack of memory. Lower CREDITGATE_JOB_CORES."
+        return Failure(code="job_crashed", detail=detail)
+    if not isinstance(error, InputError) and os.strerror(errno.ENOSPC) in str(error):  # polars gives no number.
+        return Failure(code="disk_full", detail="The worker's temporary folder is full. Make room, or set TMPDIR.")
+    return problems.explain(error)[1]
 
 
 def _follow_worker(orders: queue.SimpleQueue[Any]) -> None:
     for line in sys.stdin.buffer:
         orders.put(orjson.loads(line))
+    shutil.rmtree(sys.argv[1], ignore_errors=True)  # The worker has died, and its folder holds applicants' data.
     if hasattr(os, "killpg"):
         os.killpg(os.getpid(), signal.SIGKILL)  # This process leads a group of its own, with joblib's workers.
     os._exit(1)

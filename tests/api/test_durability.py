@@ -128,6 +128,6 @@ def test_the_migrations_build_exactly_the_tables_in_the_code(database_url):
 
 
 def test_a_serving_process_loads_no_heavy_library():
-    code = "import sys, creditgate.cli.main, creditgate.server.app; print(*sys.modules)"
+    code = "import sys, creditgate.cli.main, creditgate.cli.demo, creditgate.server.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"polars", "sklearn", "pandas", "matplotlib", "scipy.optimize"} & set(loaded)

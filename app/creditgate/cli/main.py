@@ -2,44 +2,59 @@
 
 import importlib.metadata
 import io
+import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 from pydantic import ValidationError
 
-from creditgate.cli import bayes, demo, forecasts, keys, models, oversight, ratings, serving, studies
 from creditgate.cli.terminal import errors
 from creditgate.core.errors import InputError, Refusal
 from creditgate.core.store import UNREACHABLE
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    demo.demo,
-    serving.serve,
-    serving.worker,
-    models.train,
-    models.show,
-    models.release,
-    models.rollback,
-    models.score,
-    studies.sample,
-    studies.rank,
-    studies.compare,
-    ratings.scale,
-    ratings.series,
-    ratings.migration,
-    forecasts.forecast,
-    bayes.prior,
-    bayes.posterior,
-    oversight.report,
-    oversight.outcomes,
-    oversight.monitor,
-    oversight.export,
-):
-    app.command()(command)
-app.command("import")(oversight.import_model)
-app.add_typer(keys.app, name="keys")
+_COMMANDS = {
+    "demo": "demo:demo",
+    "serve": "serving:serve",
+    "worker": "serving:worker",
+    "train": "models:train",
+    "show": "models:show",
+    "release": "models:release",
+    "rollback": "models:rollback",
+    "score": "models:score",
+    "sample": "studies:sample",
+    "rank": "studies:rank",
+    "compare": "studies:compare",
+    "scale": "ratings:scale",
+    "series": "ratings:series",
+    "migration": "ratings:migration",
+    "forecast": "forecasts:forecast",
+    "prior": "bayes:prior",
+    "posterior": "bayes:posterior",
+    "report": "oversight:report",
+    "outcomes": "oversight:outcomes",
+    "monitor": "oversight:monitor",
+    "export": "oversight:export",
+    "import": "oversight:import_model",
+    "replay": "upkeep:replay",
+    "backup": "upkeep:backup",
+    "restore": "upkeep:restore",
+    "upgrade": "upkeep:upgrade",
+    "keys": "keys:app",
+}
+
+
+def _build(first_argument: str) -> typer.Typer:
+    """Only the command that is asked for is loaded, since loading all takes a second."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_options)
+    for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
+        command = pkgutil.resolve_name(f"creditgate.cli.{_COMMANDS[name]}")
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -48,7 +63,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
@@ -59,7 +73,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack the characters of a user's data.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app()
+        _build("".join(sys.argv[1:2]))()
     except (InputError, Refusal) as error:
         _fail(error.message.replace("with default_value", "with --default-value"))
     except ValidationError as error:

@@ -38,5 +38,5 @@ def configure(level: str) -> None:
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
-    for chatty in ("alembic", "fastexcel", "matplotlib", "python_multipart"):
+    for chatty in ("alembic", "distributed", "fastexcel", "matplotlib", "python_multipart"):
         logging.getLogger(chatty).setLevel(logging.ERROR)

@@ -1,35 +1,64 @@
-"""Bringing a store's schema up to date."""
+"""Bringing a store's schema up to date. Alembic is slow to load, so it is loaded only when there is work for it."""
 
 from contextlib import closing
+from importlib.resources import files
+from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
 
 from creditgate.core.errors import Conflict
 from creditgate.core.store import Store
 
+if TYPE_CHECKING:
+    from alembic.config import Config
+
 _MIGRATION_LOCK = 0x43524447
 
 
-def alembic_config(connection: sa.Connection) -> Config:
+def alembic_config(connection: sa.Connection) -> "Config":
+    from alembic.config import Config
+
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", "creditgate_migrations:")
     return config
 
 
+def revisions() -> list[str]:
+    """The schemas that this release knows, oldest first. A migration's file starts with its number."""
+    names = (file.name for file in (files("creditgate_migrations") / "versions").iterdir())
+    return sorted(name.partition("_")[0] for name in names if name[0].isdigit() and name.endswith(".py"))
+
+
+def revision_of(connection: sa.Connection) -> str | None:
+    """A store's schema, or None if it has none yet."""
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    revision: str | None = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+    return revision
+
+
+def is_current(connection: sa.Connection) -> bool:
+    """Whether a store needs no migration. One from a newer release is refused."""
+    current, known = revision_of(connection), revisions()
+    if current is not None and current not in known:
+        message = (
+            f"This store (schema {current}) was written by a newer Creditgate; this one knows up to {known[-1]}. "
+            "Upgrade, or restore a backup."
+        )
+        raise Conflict("newer_store", message)
+    return current == known[-1]
+
+
 def migrate(store: Store) -> None:
     """Apply the missing migrations in one transaction. Processes that start together take turns."""
-    unhurried = Store(store.settings.model_copy(update={"statement_timeout_seconds": 0}))  # An index can take hours.
-    with closing(unhurried), unhurried.write() as connection:
-        if not store.is_sqlite:
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        config = alembic_config(connection)
-        current = MigrationContext.configure(connection).get_current_revision()
-        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-        if current is not None and current not in known:
-            message = f"This store (schema {current}) was written by a newer Creditgate. Upgrade, or restore a backup."
-            raise Conflict("newer_store", message)
-        command.upgrade(config, "head")
+    with closing(store.unhurried()) as unhurried:
+        with unhurried.read() as connection:
+            if is_current(connection):
+                return
+        from alembic import command
+
+        with unhurried.write() as connection:
+            if not store.is_sqlite:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            if not is_current(connection):
+                command.upgrade(alembic_config(connection), "head")

@@ -57,15 +57,17 @@ class Mirror(Generic[Key, Value]):
 
     async def follow(self) -> None:
         """Refresh until cancelled."""
+        is_logged = False
         while True:
             await asyncio.sleep(POLL_SECONDS)
-            was_failing = self.error is not None
+            was_logged, is_logged = is_logged, False
             try:
                 await self.refresh()
             except UNREACHABLE:
                 continue
             except Exception:
-                if not was_failing:
+                is_logged = True
+                if not was_logged:
                     _log.exception("Could not refresh from the store")
 
     async def _read(self) -> None:

@@ -10,6 +10,8 @@ import pkgutil
 import threading
 import time
 from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import loky
@@ -38,7 +40,9 @@ async def offload(store: Store, function: str, *arguments: Any) -> Any:
 
 
 def yield_to_serving() -> None:
-    """Let decisions have the processor first."""
+    """Let decisions have the processor first, and if memory runs out, be the process that the kernel ends."""
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
     if hasattr(os, "nice"):
         os.nice(10)
 

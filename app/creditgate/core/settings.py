@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, PositiveInt, SecretStr
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from creditgate.core.limits import Limits
@@ -24,3 +24,8 @@ class Settings(BaseSettings, Limits):
     job_cores: PositiveInt = 1
     job_lease_seconds: float = Field(default=30, ge=1)
     job_attempts: PositiveInt = 3
+    job_memory_bytes: PositiveInt | None = None
+    job_timeout_seconds: PositiveFloat = 86_400
+
+    dask_scheduler: str | None = None
+    dask_wait_seconds: float = Field(default=60, ge=1)

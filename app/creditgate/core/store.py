@@ -4,14 +4,15 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any
 
 import orjson
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from creditgate.core.clock import as_utc
+from creditgate.core.clock import as_utc, now
 from creditgate.core.errors import InputError, Unavailable
 from creditgate.core.settings import Settings
 
@@ -78,6 +79,15 @@ class Store:
 
             postgres.prepare(self.engine, wait, wait if prompt else settings.statement_timeout_seconds)
 
+    @property
+    def path(self) -> Path:
+        """A SQLite store's file."""
+        return Path(str(self.engine.url.database)).resolve()
+
+    def unhurried(self) -> "Store":
+        """The same database, for statements that can take hours, such as building an index."""
+        return Store(self.settings.model_copy(update={"statement_timeout_seconds": 0}))
+
     def read(self) -> sa.Connection:
         return self.engine.connect()
 
@@ -93,6 +103,11 @@ class Store:
             if self.is_sqlite:  # Take the write lock first: SQLite does not wait to upgrade a read lock.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield
+
+    def moment(self, seconds_ahead: float = 0) -> sa.ColumnElement[datetime]:
+        """A time by the database's clock, on which all replicas agree. SQLite's users share one machine's."""
+        ahead = timedelta(seconds=seconds_ahead)
+        return sa.literal(now() + ahead, Timestamp) if self.is_sqlite else sa.func.statement_timestamp() + ahead
 
     def insert_if_new(self, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
         """An INSERT that skips rows whose key exists."""
@@ -120,6 +135,7 @@ def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA secure_delete = ON")  # What is erased does not linger in free pages.
+    connection.execute(f"PRAGMA journal_size_limit = {2**26}")  # Gives back what the WAL took during a long read.
     deadline = time.monotonic() + _SQLITE_WAIT_SECONDS
     while True:
         try:

@@ -4,7 +4,6 @@ import asyncio
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from tempfile import TemporaryFile
 
 import sqlalchemy as sa
@@ -44,7 +43,7 @@ class Probe:
                     connection.execute(sa.text("SET LOCAL work_mem = '64kB'"))
                     connection.execute(sa.text(_SPILL))
             if self._store.is_sqlite:
-                with TemporaryFile(dir=Path(str(self._store.engine.url.database)).resolve().parent) as file:
+                with TemporaryFile(dir=self._store.path.parent) as file:
                     file.write(os.urandom(_ROOM_BYTES))
         except UNREACHABLE as error:
             return _full() if getattr(getattr(error, "orig", None), "sqlstate", None) == _DISK_FULL else unavailable()

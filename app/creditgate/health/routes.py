@@ -1,18 +1,14 @@
-import os
-from collections.abc import Iterator
+import asyncio
 from typing import Literal
 
 import prometheus_client
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.multiprocess import MultiProcessCollector
-from prometheus_client.registry import Collector
 
 from creditgate.core.errors import Unavailable
-from creditgate.core.store import UNREACHABLE, Store, unavailable
-from creditgate.core.web import StoreDep, new_router
-from creditgate.jobs import service as jobs
+from creditgate.core.store import unavailable
+from creditgate.core.web import new_router
+from creditgate.health.exposition import exposition
 from creditgate_models.base import Record
 
 router = new_router("", "Health")
@@ -44,26 +40,7 @@ async def _fault(request: Request) -> Unavailable | None:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-def metrics(store: StoreDep) -> Response:
+async def metrics(request: Request) -> Response:
     """Prometheus metrics, summed over this server's processes. Any key will do."""
-    registry = prometheus_client.CollectorRegistry()
-    registry.register(_Jobs(store))
-    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
-        MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
-    else:
-        registry.register(prometheus_client.REGISTRY)
-    return Response(prometheus_client.generate_latest(registry), media_type=prometheus_client.CONTENT_TYPE_PLAIN_0_0_4)
-
-
-class _Jobs(Collector):
-    def __init__(self, store: Store) -> None:
-        self._store = store
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        family = GaugeMetricFamily("creditgate_jobs", "Jobs that have not ended.", labels=["status"])
-        try:
-            for status, count in jobs.count_open(self._store).items():
-                family.add_metric([status], count)
-        except UNREACHABLE:  # The other metrics matter most just then.
-            return
-        yield family
+    text = await asyncio.to_thread(exposition, request.state.prompt_store, is_ready=await _fault(request) is None)
+    return Response(text, media_type=prometheus_client.CONTENT_TYPE_PLAIN_0_0_4)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any, Self
 
 import sqlalchemy as sa
@@ -28,8 +28,7 @@ class Lease:
     @classmethod
     def claim(cls, store: Store, job_id: str | None = None) -> Self | None:
         """Take the oldest job that is waiting or whose worker has gone silent, or only the one named."""
-        free = (jobs.c.status == "queued") | ((jobs.c.status == "running") & (jobs.c.lease_until < now()))
-        query = sa.select(jobs.c.id, jobs.c.attempts).where(free).order_by(jobs.c.id).limit(1)
+        query = sa.select(jobs.c.id, jobs.c.attempts).where(is_free(store)).order_by(jobs.c.id).limit(1)
         if job_id is not None:
             query = query.where(jobs.c.id == job_id)
         with store.read() as connection:  # An idle worker takes no write lock.
@@ -42,7 +41,8 @@ class Lease:
             lease, job = cls(store, row.id, new_id("lease")), jobs.update().where(jobs.c.id == row.id)
             if row.attempts >= store.settings.job_attempts:
                 detail = (
-                    f"The job's worker was lost {row.attempts} times. Check the workers' memory, and submit it again."
+                    f"The job lost its worker or the database {row.attempts} times. "
+                    "Check the workers' memory and the database's disk, and submit it again."
                 )
                 connection.execute(job.values(_failed(Failure(code="worker_lost", detail=detail))))
                 return None
@@ -95,8 +95,8 @@ class Lease:
         """Queue the job again, without counting this attempt."""
         self._set(status="queued", lease=None, attempts=jobs.c.attempts - 1, progress=0, stage=None)
 
-    def _expiry(self) -> datetime:
-        return now() + timedelta(seconds=self.store.settings.job_lease_seconds)
+    def _expiry(self) -> sa.ColumnElement[datetime]:
+        return self.store.moment(self.store.settings.job_lease_seconds)
 
     def _update(self) -> sa.Update:
         return jobs.update().where(jobs.c.id == self.job_id, jobs.c.lease == self.token)
@@ -104,6 +104,10 @@ class Lease:
     def _set(self, **values: Any) -> bool:
         with self.store.write() as connection:
             return bool(connection.execute(self._update().values(values)).rowcount)
+
+
+def is_free(store: Store) -> sa.ColumnElement[bool]:
+    return (jobs.c.status == "queued") | ((jobs.c.status == "running") & (jobs.c.lease_until < store.moment()))
 
 
 def _failed(failure: Failure) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from creditgate.core.clock import new_id, now
 from creditgate.core.errors import Conflict, NotFound, TooMany
 from creditgate.core.paging import Page, fields_of, from_row, read_page
 from creditgate.core.store import Store
+from creditgate.jobs.lease import is_free
 from creditgate.jobs.schemas import Job, JobQuery
 from creditgate.jobs.tables import jobs
 
@@ -60,8 +61,16 @@ def cancel_job(store: Store, actor: Actor, job_id: str) -> Job:
     return job
 
 
-def count_open(store: Store) -> dict[str, int]:
-    counts = {"queued": 0, "running": 0}
+def count_unfinished(store: Store) -> dict[str, int]:
+    """How many jobs are queued, are running, and have failed."""
+    counts = {"queued": 0, "running": 0, "failed": 0}
     with store.read() as connection:
         query = sa.select(jobs.c.status, sa.func.count()).where(jobs.c.status.in_(counts)).group_by(jobs.c.status)
         return counts | {row[0]: row[1] for row in connection.execute(query)}
+
+
+def longest_wait(store: Store) -> float:
+    """The age in seconds of the oldest job that no worker has, or 0."""
+    with store.read() as connection:
+        oldest = connection.scalar(sa.select(sa.func.min(jobs.c.created_at)).where(is_free(store)))
+    return 0 if oldest is None else max(0, (now() - oldest).total_seconds())

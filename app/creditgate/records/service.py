@@ -1,10 +1,12 @@
 """Searching and replaying the log."""
 
+from collections.abc import Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 import sqlalchemy as sa
 
-from creditgate.core.errors import Conflict
+from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.paging import Page
 from creditgate.core.store import Store
 from creditgate.decisions import service as log
@@ -12,6 +14,8 @@ from creditgate.decisions.decider import Decider
 from creditgate.decisions.schemas import LoggedDecision
 from creditgate.decisions.tables import decisions
 from creditgate.records.schemas import LogFilter, LogQuery, Replay
+
+_RELEASES_KEPT = 64
 
 
 def matching(wanted: LogFilter) -> sa.Select[Any]:
@@ -29,9 +33,28 @@ def replay(store: Store, decision_id: str) -> Replay:
     logged = log.get_decision(store, decision_id)
     if logged.features is None:
         raise Conflict("decision_erased", "This application's data have been erased, so it cannot be replayed.")
-    replayed, then = (
-        Decider.load(store, logged.model.name, logged.model.release).decide(logged.features),
-        logged.model_dump(),
-    )
+    return _compare(logged, Decider.load(store, logged.model.name, logged.model.release).decide(logged.features))
+
+
+def replay_all(store: Store, wanted: LogFilter) -> Iterator[tuple[str, tuple[str, ...] | None]]:
+    """Each decision's id, oldest first, and the fields in which its replay differs; None if it has been erased."""
+    decider = lru_cache(maxsize=_RELEASES_KEPT)(partial(Decider.load, store))
+    for rows in log.scan(store, matching(wanted).add_columns(decisions.c.id)):
+        for logged in map(log.as_logged, rows):
+            if logged.features is None:
+                yield logged.id, None
+                continue
+            try:
+                replayed = decider(logged.model.name, logged.model.release).decide(logged.features)
+            except NotFound:
+                yield logged.id, ("model",)
+            except InputError:
+                yield logged.id, ("features",)
+            else:
+                yield logged.id, _compare(logged, replayed).differences
+
+
+def _compare(logged: LoggedDecision, replayed: dict[str, Any]) -> Replay:
+    then = logged.model_dump()
     differences = tuple(field for field, value in replayed.items() if then[field] != value)
     return Replay(matches=not differences, differences=differences, replayed=replayed)

@@ -1,10 +1,13 @@
-"""The scoring job. It works through the dataset in parts, so memory does not grow with it."""
+"""The scoring job. It works through the dataset in parts, here or on a cluster, so memory does not grow with it."""
 
+import math
 from collections import Counter
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import joblib
 import numpy as np
 import polars as pl
 
@@ -14,44 +17,80 @@ from creditgate.datasets import service as datasets
 from creditgate.datasets.tasks import scan
 from creditgate.decisions.decider import Decider
 from creditgate.jobs.lease import Lease
+from creditgate.releases import service as releases
+from creditgate.releases.schemas import Policy
 from creditgate.scorings.tables import scorings
 from creditgate.training import service as training
 from creditgate_models.base import Floats, Mask, RowError
+from creditgate_models.columns import find_column
+from creditgate_models.model import Model
 from creditgate_models.scorer import Scorer
 
 _ROWS_PER_PART = 100_000
+_MOST_PARTS_AT_ONCE = 16
 _REASONS_WITHOUT_RELEASE = 4
 
 
 def score_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     store, name = lease.store, job["model"]
-    decider = None if job["release"] is None else Decider.load(store, name, job["release"])
-    scorer = decider.scorer if decider else Scorer(training.load_model(store, name, job["version"]))
+    policy = None if job["release"] is None else releases.get_release(store, name, job["release"]).policy
+    model = training.load_model(store, name, job["version"])
     rows = datasets.get_dataset(store, job["dataset_id"]).rows
     verdicts, total_pd, unseen, parts = Counter[str](), 0.0, 0, []
     with scan(store, job["dataset_id"]) as book, TemporaryDirectory() as folder:
-        for start in range(0, rows, _ROWS_PER_PART):
-            lease.progress(0.9 * start / rows, "Scoring")
-            part = book.slice(start, _ROWS_PER_PART).collect()
-            scored = _score_part(part, start, scorer, decider)
-            verdicts.update(dict(scored["decision"].value_counts().rows()) if decider else {})
-            total_pd, unseen = total_pd + float(scored["pd"].sum()), unseen + scored["unseen"].count()
+        lease.progress(0, "Scoring")
+        for start, scored in _scored_parts(book, rows, model, policy):
+            verdicts.update(dict(scored["decision"].value_counts().rows()) if policy else {})
+            total_pd, unseen = total_pd + math.fsum(scored["pd"].to_numpy()), unseen + scored["unseen"].count()
             parts.append(Path(folder, f"{start}.parquet"))
-            _with_kept(scored, part, job["keep_columns"]).write_parquet(parts[-1])
+            kept = book.select(_named(book, job["keep_columns"])).slice(start, len(scored)).collect()
+            _with_kept(scored, kept, job["keep_columns"]).write_parquet(parts[-1])
+            lease.progress(0.9 * (start + len(scored)) / rows, "Scoring")
         whole = Path(folder, "whole.parquet")
         pl.scan_parquet(parts).sink_parquet(whole)
-        with whole.open("rb") as file, blobs.staged(store, file) as blob_id, lease.publish() as (connection, result):
+        with (
+            whole.open("rb") as file,
+            blobs.staged(store, file, lease.token) as blob_id,
+            lease.publish() as (connection, result),
+        ):
             connection.execute(scorings.insert().values(id=lease.job_id, blob_id=blob_id))
             result.update(
                 rows=rows,
                 mean_pd=total_pd / rows,
-                decisions=dict(verdicts) if decider else None,
+                decisions=dict(sorted(verdicts.items())) if policy else None,
                 rows_with_unseen_values=unseen,
                 file=f"/v1/admin/scorings/{lease.job_id}/file",
             )
 
 
-def _score_part(part: pl.DataFrame, start: int, scorer: Scorer, decider: Decider | None) -> pl.DataFrame:
+def _scored_parts(
+    book: pl.LazyFrame, rows: int, model: Model, policy: Policy | None
+) -> Iterator[tuple[int, pl.DataFrame]]:
+    """Each part's first row and its scores, in order. Only the model's own columns leave this process.
+
+    Parts go out in rounds, since joblib would not wait for a slow reader of its results.
+    """
+    columns = book.collect_schema().names()
+    used = {find_column(columns, feature.name, "dataset_id") for feature in model.features}
+    inputs = book.select(_named(book, used or columns[:1]))
+    starts, workers = range(0, rows, _ROWS_PER_PART), joblib.effective_n_jobs(None)
+    size = 1 if workers == 1 else min(2 * workers, _MOST_PARTS_AT_ONCE)
+    for at in range(0, len(starts), size):
+        tasks = [
+            joblib.delayed(_score_part)(inputs.slice(start, _ROWS_PER_PART).collect(), start, model, policy)
+            for start in starts[at : at + size]
+        ]
+        yield from zip(starts[at : at + size], joblib.Parallel()(tasks), strict=True)
+
+
+def _named(book: pl.LazyFrame, names: Collection[str]) -> list[pl.Expr]:
+    """By position, since polars reads some names as patterns."""
+    return [pl.nth(at) for at, name in enumerate(book.collect_schema()) if name in names]
+
+
+def _score_part(part: pl.DataFrame, start: int, model: Model, policy: Policy | None) -> pl.DataFrame:
+    decider = None if policy is None else Decider(policy, model, {})
+    scorer = decider.scorer if decider else Scorer(model)
     try:
         bins, rows = scorer.locate(part)
     except RowError as error:

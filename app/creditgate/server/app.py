@@ -3,8 +3,12 @@
 import asyncio
 import gc
 import importlib.metadata
+import multiprocessing
+import signal
+import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -84,11 +88,13 @@ def create_api(settings: Settings) -> FastAPI:
         # Decisions have connections of their own, which no slow query can use up.
         store, prompt = Store(settings), Store(settings, prompt=True)
         desk, known_keys = Desk(prompt), Mirror[str, Actor](lambda _: active_keys(prompt), configured_keys(settings))
-        await asyncio.gather(desk.live.refresh(), known_keys.refresh())
+        # If the store is away, the process starts all the same, and is not ready until the store is back.
+        await asyncio.gather(desk.live.refresh(), known_keys.refresh(), return_exceptions=True)
+        _stop_with_parent()
         followers = [asyncio.create_task(desk.live.follow()), asyncio.create_task(known_keys.follow())]
         gc.collect()
         gc.freeze()  # Collections then skip all that start-up made, which shortens their pauses.
-        yield {"store": store, "desk": desk, "keys": known_keys, "probe": Probe(prompt)}
+        yield {"store": store, "desk": desk, "keys": known_keys, "probe": Probe(prompt), "prompt_store": prompt}
         for follower in followers:
             follower.cancel()
         await desk.log.close()
@@ -119,6 +125,17 @@ def create_api(settings: Settings) -> FastAPI:
     api.add_api_route("/", lambda: RedirectResponse("docs"), include_in_schema=False, name="home")
     openapi.complete(api.openapi())
     return api
+
+
+def _stop_with_parent() -> None:
+    """Under `--workers`, a process whose parent was killed would otherwise keep the port from a new server."""
+
+    def follow(parent: BaseProcess) -> None:
+        parent.join()
+        signal.raise_signal(signal.SIGTERM)
+
+    if (parent := multiprocessing.parent_process()) is not None:
+        threading.Thread(target=follow, args=(parent,), daemon=True).start()
 
 
 async def _leave_to_gateway(_: Request, error: Exception) -> Response:

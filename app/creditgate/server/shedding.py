@@ -3,6 +3,7 @@
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from creditgate.core.errors import Unavailable
+from creditgate.core.store import unavailable
 
 
 class Shedder:
@@ -19,6 +20,8 @@ class Shedder:
         if scope["type"] != "http" or not scope["path"].startswith("/v1/"):
             await self._app(scope, receive, send)
             return
+        if scope["state"]["keys"].error is not None:  # The store was out of reach a moment ago: do not wait for it.
+            raise unavailable()
         if not self._free:
             raise Unavailable("overloaded", "Too many requests are in progress. Try again shortly.")
         self._free -= 1

@@ -60,7 +60,9 @@ def run_comparison(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
         for label, candidate in study.candidates.items():
             rows = save(store, actor, candidate.frame, f"{name}: training loans", source | {"part": "training"}, [])
             settings = TrainRequest.model_validate(candidate.settings.model_dump() | {"dataset_id": rows.id})
-            adders[label] = stack.enter_context(staged_version(store, actor, candidate.trained, rows.id, settings))
+            adders[label] = stack.enter_context(
+                staged_version(store, actor, candidate.trained, rows.id, settings, lease.token)
+            )
         with lease.publish() as (connection, result):
             stored |= {
                 label: VersionReference(model=name, version=add(connection, name)) for label, add in adders.items()

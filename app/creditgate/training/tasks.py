@@ -33,7 +33,7 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     test_frame = None if other is None else load(store, other)
     trained = train(load(store, request.dataset_id), request, test_frame=test_frame, progress=lease.progress)
     with (
-        staged_version(store, actor, trained, request.dataset_id, request) as add_version,
+        staged_version(store, actor, trained, request.dataset_id, request, lease.token) as add_version,
         lease.publish() as (connection, result),
     ):
         result.update(
@@ -46,7 +46,12 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
 
 @contextmanager
 def staged_version(
-    store: Store, actor: Actor, trained: Assessed, dataset_id: str | None, request: TrainRequest | None = None
+    store: Store,
+    actor: Actor,
+    trained: Assessed,
+    dataset_id: str | None,
+    request: TrainRequest | None = None,
+    owner: str | None = None,
 ) -> Iterator[Callable[[sa.Connection, str], int]]:
     """Store a model's files, and yield a function that makes it the next version of a named model."""
     held_out, model_json = trained.held_out, trained.model.model_dump_json()
@@ -88,5 +93,5 @@ def staged_version(
         audit.record(connection, actor, "version.created", name, version=version, dataset_id=dataset_id)
         return version
 
-    with blobs.staged(store, curve) as curve_id, blobs.staged(store, predictions) as predictions_id:
+    with blobs.staged(store, curve, owner) as curve_id, blobs.staged(store, predictions, owner) as predictions_id:
         yield add_version

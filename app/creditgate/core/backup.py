@@ -1,0 +1,106 @@
+"""Copying a store to one file while it is in use, and back. The file holds one moment of the whole store."""
+
+import os
+import shutil
+import sqlite3
+import subprocess
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import sqlalchemy as sa
+
+from creditgate.core.errors import Conflict, InputError, NotFound, Unavailable
+from creditgate.core.migrate import revision_of
+from creditgate.core.store import Store
+
+_SQLITE_START, _POSTGRES_START = b"SQLite format 3\0", b"PGDMP"
+
+
+def back_up(store: Store, target: Path) -> None:
+    """The store is not migrated first, so this release can save an older one's store before an upgrade."""
+    if target.exists() or not target.parent.is_dir():
+        raise InputError("invalid_output", f"{target} must be a new file, in a folder that exists.")
+    if not _has_schema(store):
+        raise NotFound("no_store", "CREDITGATE_DATABASE_URL names no Creditgate store, so there is nothing to back up.")
+    with _whole_or_absent(target) as draft:
+        if store.is_sqlite:
+            with store.read() as connection:
+                connection.exec_driver_sql("VACUUM INTO ?", (str(draft),))
+        else:
+            _run(store, "pg_dump", "--format=custom", "--compress=1", f"--file={draft}")
+
+
+def restore(store: Store, source: Path) -> None:
+    """Fill an empty store, wholly or not at all."""
+    with source.open("rb") as file:
+        start = file.read(len(_SQLITE_START))
+    if not start.startswith(_SQLITE_START if store.is_sqlite else _POSTGRES_START):
+        kind = "SQLite" if store.is_sqlite else "PostgreSQL"
+        raise InputError("invalid_backup", f"{source} is not a backup of a {kind} store.")
+    if store.is_sqlite:
+        _restore_sqlite(source, store.path)
+        return
+    with store.read() as connection:
+        if sa.inspect(connection).get_table_names():
+            raise Conflict("store_not_empty", "The database has tables. Restore into a new, empty one.")
+    _run(store, "pg_restore", "--single-transaction", "--no-owner", "--no-privileges", str(source.resolve()))
+    with closing(store.unhurried()) as unhurried, unhurried.write() as connection:
+        connection.exec_driver_sql("ANALYZE")  # A dump holds no statistics for the query planner.
+
+
+def _restore_sqlite(source: Path, target: Path) -> None:
+    for path in (target, Path(f"{target}-wal")):  # SQLite would apply an old WAL to the new file.
+        if path.exists():
+            raise Conflict("store_not_empty", f"{path} exists. Move it away, or restore to another file.")
+    with _whole_or_absent(target) as draft:
+        shutil.copyfile(source, draft)
+        try:
+            with closing(sqlite3.connect(draft)) as copy:
+                (verdict,) = copy.execute("PRAGMA integrity_check(1)").fetchone()
+                copy.execute("SELECT version_num FROM alembic_version")
+        except sqlite3.DatabaseError as error:
+            verdict = str(error)
+        if verdict != "ok":
+            raise InputError("invalid_backup", f"{source} is damaged, or holds no Creditgate store: {verdict}")
+
+
+def _has_schema(store: Store) -> bool:
+    if store.is_sqlite and not store.path.exists():  # Connecting would create it.
+        return False
+    with store.read() as connection:
+        return revision_of(connection) is not None
+
+
+@contextmanager
+def _whole_or_absent(target: Path) -> Iterator[Path]:
+    """A path to write to. The file takes the target's name once it is on the disk, readable by its owner alone."""
+    with TemporaryDirectory(prefix=f".{target.name}-", dir=target.parent) as folder:
+        draft = Path(folder, "draft").resolve()
+        yield draft
+        draft.chmod(0o600)
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    if os.name == "posix":
+        descriptor = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _run(store: Store, program: str, *arguments: str) -> None:
+    """The password goes by the environment, since other users can see a command line."""
+    if shutil.which(program) is None:
+        raise Unavailable("missing_program", f"This needs {program}. Install PostgreSQL's client programs.")
+    from psycopg.conninfo import make_conninfo  # Deferred: the driver is optional.
+
+    _, options = store.engine.dialect.create_connect_args(store.engine.url)
+    options = {name: value for name, value in options.items() if name != "context"}
+    secret = {"PGPASSWORD": str(options.pop("password"))} if "password" in options else {}
+    command = [program, "--no-password", f"--dbname={make_conninfo(**options)}", *arguments]
+    done = subprocess.run(command, env=os.environ | secret, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise Unavailable("backup_failed", f"{program} failed: {done.stderr.strip()}")
