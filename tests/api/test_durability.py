@@ -14,16 +14,13 @@ from creditgate.core.migrate import alembic_config, migrate
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
 from tests.support.data import random_book, three_groups
+from tests.support.postgres import has_ended
 from tests.support.server import COMMAND, Server, environment, expect, wait_for
 
 
 def job_process(parent):
     children = psutil.Process(parent.pid).children()
     return next((child for child in children if child.is_running() and "creditgate.run_job" in child.cmdline()), None)
-
-
-def has_ended(process):
-    return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
 
 
 def start_long_job(server):
@@ -33,8 +30,7 @@ def start_long_job(server):
     return job
 
 
-@pytest.mark.parametrize("stop", ["kill", "terminate"])
-def test_every_answered_decision_survives_the_server(database_url, tmp_path, stop):
+def test_a_server_that_is_asked_to_stop_answers_all_that_it_began(database_url, tmp_path):
     answered = []
 
     def ask_until_refused(server):
@@ -49,16 +45,11 @@ def test_every_answered_decision_survives_the_server(database_url, tmp_path, sto
         server.release("m")
         clients = [pool.submit(ask_until_refused, server) for _ in range(16)]
         wait_for(lambda: len(answered) > 600)
-        getattr(server.process, stop)()
+        server.process.terminate()
         for client in clients:
             client.result()
         status = server.process.wait(30)
-    with Server(database_url, tmp_path) as server:
-        stored = {row.id for row in server.sql("SELECT id FROM decisions")}
-        assert server.read(f"/v1/decisions/{answered[-1]}")["features"] == {"x": "A"}
-    assert stored >= set(answered)
-    if stop == "terminate":  # Whatever was begun was also answered.
-        assert (status, stored) == (0, set(answered))
+    assert (status, {row.id for row in server.sql("SELECT id FROM decisions")}) == (0, set(answered))
 
 
 def test_jobs_can_be_cancelled_and_a_crash_takes_nothing_else_down(database_url, tmp_path):
@@ -101,18 +92,6 @@ def test_a_job_outlives_its_worker_and_publishes_once(database_url, tmp_path):
         finally:
             worker.kill()
             worker.wait()
-
-
-def test_several_serving_processes_share_releases_keys_and_metrics(database_url, tmp_path):
-    with Server(database_url, tmp_path, "--workers", "2") as server:
-        server.train("m", server.upload(three_groups()))
-        server.release("m")
-        headers = {"Authorization": f"Bearer {server.new_key('scorer')['key']}", "Connection": "close"}
-        for _ in range(30):
-            expect(server.post("/v1/models/m/decisions", json={"features": {"x": "A"}}, headers=headers), 201)
-        assert 'creditgate_decisions_total{decision="accept",model="m"} 30.0' in server.get("/metrics").text.replace(
-            'model="m",decision="accept"', 'decision="accept",model="m"'
-        )
 
 
 def test_the_migrations_build_exactly_the_tables_in_the_code(database_url):

@@ -1,0 +1,106 @@
+"""The long form of the fault suite: kills at random under load, on PostgreSQL, and then an audit.
+
+The arguments are the number of kills and a seed. The tables and the WAL share one small disk, which is also filled.
+"""
+
+import random
+import sys
+import time
+from collections import Counter
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.common import print_rows
+from creditgate.core.store import UNREACHABLE
+from tests.faults.site import Load, Site
+from tests.support.server import wait_for
+
+KILLS_BETWEEN_OUTAGES = 20
+
+
+def keep_workers_busy(site):
+    with suppress(*UNREACHABLE):
+        for _ in range(3 - len(site.sql("SELECT 1 FROM jobs WHERE status IN ('queued', 'running')"))):
+            site.start_job()
+
+
+def refused(load, times=20):
+    goal = load.failures["store_unavailable"] + times
+    wait_for(lambda: load.failures["store_unavailable"] >= goal, 300)
+
+
+def kill(site, load, victim, chance):
+    if victim == "replica":
+        site.kill_replica(chance.randrange(2))
+        site.add_replica()
+    elif victim == "worker":
+        wait_for(lambda: keep_workers_busy(site) or site.sql("SELECT 1 FROM jobs WHERE status = 'running'"))
+        site.kill_worker(chance.randrange(2))
+    else:
+        with site.postgres.killed():
+            refused(load)
+
+
+def fill_disk(site, load):
+    with site.disk.full():
+        refused(load)
+
+    # With no room for its WAL, PostgreSQL shuts down. Starting it again is its supervisor's job.
+    def is_up():
+        if site.postgres.process.poll() is not None:
+            site.postgres.start()
+        return site.api.get("/health/ready").is_success
+
+    wait_for(is_up)
+
+
+def main(kills=100, seed=0):
+    chance, faults, recoveries, started = random.Random(seed), Counter(), [], time.monotonic()
+    with (
+        TemporaryDirectory() as name,
+        closing(Site("postgresql", Path(name), workers=2, megabytes=512, wal_on_disk=True)) as site,
+    ):
+        with Load(site, callers=8) as load:
+            for number in range(1, kills + 1):
+                keep_workers_busy(site)
+                time.sleep(chance.uniform(0, 1))
+                kill(site, load, victim := chance.choice(["replica", "worker", "database"]), chance)
+                faults[victim] += 1
+                if number % KILLS_BETWEEN_OUTAGES == 0:
+                    site.wait_until_ready()
+                    with site.hung():
+                        refused(load)
+                    faults["frozen"] += 1
+                    if site.disk.can_fill:
+                        site.wait_until_ready()
+                        fill_disk(site, load)
+                        faults["full"] += 1
+                back = time.monotonic()
+                site.wait_until_ready()
+                recoveries += [time.monotonic() - back] if victim == "database" else []
+                load.advance()
+        stored, endings, replay = load.audit(), site.audit_jobs(), site.command("replay")
+        assert replay.returncode == 0, replay.stderr
+    jobs = "; ".join(f"{count} {ending} at attempt {attempt}" for (ending, attempt), count in sorted(endings.items()))
+    print_rows(
+        ["Fault suite", f"{time.monotonic() - started:.0f} seconds"],
+        [
+            (
+                "Replicas, workers and databases killed",
+                f"{faults['replica']}, {faults['worker']}, {faults['database']}",
+            ),
+            ("Databases frozen, disks filled", f"{faults['frozen']}, {faults['full']}"),
+            ("Decisions answered, each in the store once", f"{len(load.answers):,}"),
+            ("Logged, but the answer was lost", stored - len(load.answers)),
+            ("Refused with 503", f"{load.failures.total() - load.failures['connection']:,}"),
+            ("Slowest refusal, s", f"{load.slowest_refusal:.1f}"),
+            ("Slowest return to ready once the database was back, s", f"{max(recoveries, default=0):.1f}"),
+            ("Jobs", jobs),
+            ("Replay", replay.stdout.strip()),
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
