@@ -59,11 +59,23 @@ def test_lists_page_newest_first(api):
 def test_a_value_lands_in_one_bin_from_a_training_file_a_scoring_file_or_json(api):
     """Each row is a kind of loan: as the training file has it, as another file might, and as JSON with true numbers."""
     kinds = [
-        ((("1.200,50 €"), "7,5%", "Own", "01", "5%", "1"), ('"$1,200.50"', ".075", " OWN", "01", "0.05", "1"), (1200.5, 0.075, "own", "01", 0.05, 1)),
-        (("#N/A", "12%", "none", "1", "10%", "2"), ("", ("1.2e-1"), "None", "1", "0.1", "2"), (None, 0.12, "NONE", 1, "10 %", 2.0)),
-        ((("(80,25)"), "NULL", "rent", "02", "5%", "3"), ("-80.25", "NA", "rent ", "02", "5%", "3"), (-80.25, None, "Rent", "02", "0.05", "3")),
+        (
+            (("1.200,50 €"), "7,5%", "Own", "01", "5%", "1"),
+            ('"$1,200.50"', ".075", " OWN", "01", "0.05", "1"),
+            (1200.5, 0.075, "own", "01", 0.05, 1),
+        ),
+        (
+            ("#N/A", "12%", "none", "1", "10%", "2"),
+            ("", ("1.2e-1"), "None", "1", "0.1", "2"),
+            (None, 0.12, "NONE", 1, "10 %", 2.0),
+        ),
+        (
+            (("(80,25)"), "NULL", "rent", "02", "5%", "3"),
+            ("-80.25", "NA", "rent ", "02", "5%", "3"),
+            (-80.25, None, "Rent", "02", "0.05", "3"),
+        ),
         (("12.000,00", "9%", "Own", "1", "other", "3"), None, (12000, 0.09, "Own", "1.0", "Other", 3)),
-    ]  # fmt: skip
+    ]
     names = ["amount", "rate", "home", "branch", "band", "school"]
     lines = [";".join([*kind[0], str(int(row < 10 + 25 * at))]) for at, kind in enumerate(kinds) for row in range(100)]
     dataset = api.upload("\n".join([";".join([*names, "defaulted"]), *lines]).encode("cp1252"), text_columns="school")

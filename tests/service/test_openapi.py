@@ -32,7 +32,7 @@ def fill(server):
     decision = server.create("/v1/models/m/decisions", **example(document, "/v1/models/{name}/decisions"))
     common = {"name": "m", "version": 1, "release": 1, "job_id": job["id"], "decision_id": decision["id"]}
     lines = ["[parameters]", *(f'"path.{name}" = {json.dumps(value)}' for name, value in common.items())]
-    lines.append(f'"path.dataset_id" = "{dataset}"')
+    lines += [f'"{place}.dataset_id" = "{dataset}"' for place in ("path", "body")] + ['"body.target" = "defaulted"']
     for path in (path.removesuffix("/{artefact_id}") for path in document["paths"] if path.endswith("{artefact_id}")):
         made = expect(server.post(path, json=example(document, path)), 201)["id"]
         lines += ["[[operations]]", f'include-path-regex = "^{path}/"', f'parameters = {{ artefact_id = "{made}" }}']

@@ -1,3 +1,5 @@
+from pydantic import ValidationError
+
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
@@ -19,7 +21,12 @@ def request_ranking(store: Store, actor: Actor, dataset_id: str, request: Rankin
 def request_comparison(store: Store, actor: Actor, name: str, request: ComparisonRequest) -> Job:
     training.check_name(name)
     dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
-    request.check(dataset.column_names)
+    try:
+        request.check(dataset.column_names)
+    except ValidationError as error:  # A candidate's settings are whole only with those that the study adds.
+        raise InputError(
+            "invalid_request", error.errors()[0]["msg"].removeprefix("Value error, "), "candidates"
+        ) from None
     if len(request.candidates) + len(set(request.versions)) < 2:
         raise InputError("too_few_models", "A comparison needs at least two candidates or versions.", "candidates")
     for given in request.versions:

@@ -71,8 +71,8 @@ def check_name(name: str) -> None:
 def suited_to(dataset: Dataset, request: Request) -> Request:
     """Check a request against a dataset's profile.
 
-    Columns that were uploaded as text are categories. An acceptance sample's id and time are no features unless they are
-    included by name, and unless told otherwise validation keeps a facility's observations on one side.
+    Columns that were uploaded as text are categories. An acceptance sample's id and time are no features unless
+    they are included by name, and unless told otherwise validation keeps a facility's observations on one side.
     """
     request = request.resolved(dataset.column_names)
     target = dataset.columns[dataset.column_names.index(request.target)]
