@@ -4,7 +4,8 @@ COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY app app
 COPY models models
 COPY migrations migrations
-RUN python -m venv /opt/creditgate && /opt/creditgate/bin/pip install --quiet --constraint constraints.txt ".[postgres]"
+ARG EXTRAS=postgres
+RUN python -m venv /opt/creditgate && /opt/creditgate/bin/pip install --quiet --constraint constraints.txt ".[${EXTRAS:-postgres}]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/creditgate /opt/creditgate

@@ -1,14 +1,29 @@
 # Set POSTGRES_PASSWORD and CREDITGATE_ADMIN_KEY in the environment or in .env; neither has a default.
 # The password goes into a URL, so keep to letters and digits: `openssl rand -hex 24` makes a good one.
+# For a Dask cluster, also set CREDITGATE_DASK_SCHEDULER=tcp://dask-scheduler:8786 and add `--profile dask`.
 
-x-creditgate: &creditgate
-  build: .
+x-image: &image
+  build:
+    context: .
+    args:
+      EXTRAS: postgres,dask
   init: true
   restart: unless-stopped
+
+x-creditgate: &creditgate
+  <<: *image
   stop_grace_period: 30s
   depends_on:
     postgres:
       condition: service_healthy
+
+# Dask runs whatever code it is sent. So it publishes no port, and shares a network with the worker alone.
+x-dask: &dask
+  <<: *image
+  profiles: [dask]
+  networks: [dask]
+  healthcheck:
+    disable: true
 
 x-store: &store
   CREDITGATE_DATABASE_URL: postgresql://creditgate:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@postgres/creditgate
@@ -26,9 +41,23 @@ services:
   worker:
     <<: *creditgate
     command: ["creditgate", "worker"]
-    environment: *store
+    environment:
+      <<: *store
+      CREDITGATE_DASK_SCHEDULER: ${CREDITGATE_DASK_SCHEDULER:-}
+    networks: [default, dask]
     healthcheck:
       disable: true
+
+  dask-scheduler:
+    <<: *dask
+    command: ["dask", "scheduler", "--port", "8786", "--no-dashboard"]
+
+  dask-worker:
+    <<: *dask
+    command: ["dask", "worker", "tcp://dask-scheduler:8786", "--nthreads", "1", "--no-dashboard"]
+    depends_on: [dask-scheduler]
+    deploy:
+      replicas: 2
 
   postgres:
     image: postgres:17
@@ -42,6 +71,10 @@ services:
       retries: 20
     volumes:
       - postgres:/var/lib/postgresql/data
+
+networks:
+  dask:
+    internal: true
 
 volumes:
   postgres:

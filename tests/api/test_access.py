@@ -1,28 +1,47 @@
 import json
 import re
+from typing import get_args
 
 import pytest
+from fastapi.routing import iter_route_contexts
 
+from creditgate.core.actors import Role
+from creditgate.core.settings import Settings
+from creditgate.server.app import create_api
 from tests.support.server import ADMIN_KEY, bearer, expect, problem, wait_for
 
-OPEN = {"GET /health/live", "GET /health/ready"}
+DOCS = {"GET /", "GET /docs", "GET /docs-assets/{file}", "GET /openapi.json", "HEAD /openapi.json"}
+OPEN = {"GET /health/live", "GET /health/ready"} | DOCS
 READING = {"GET /v1/decisions/{decision_id}", "GET /v1/models/{name}/schema", "GET /metrics"}
 REVIEWING = {"GET /v1/review-queue", "POST /v1/decisions/{decision_id}/reviews"}
 DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}
 
 
-@pytest.mark.parametrize(
-    ("role", "allowed"), [(None, OPEN), ("reviewer", OPEN | READING | REVIEWING), ("scorer", OPEN | READING | DECIDING)]
-)
-def test_each_role_reaches_its_routes_and_no_other(api, role, allowed):
-    headers = bearer(api.new_key(role)["key"]) if role else {"Authorization": ""}
-    reached = set()
-    for path, operations in api.read("/openapi.json")["paths"].items():
-        for method in map(str.upper, operations):
-            status = api.request(method, re.sub(r"\{\w+\}", "1", path), headers=headers).status_code
-            if status != (403 if role else 401):
-                reached.add(f"{method} {path}")
-    assert reached == allowed
+@pytest.fixture(scope="module")
+def routes():
+    """From the router, since the OpenAPI document leaves some out."""
+    found = set()
+    for route in iter_route_contexts(create_api(Settings()).routes):
+        methods = getattr(route, "methods", None)
+        found |= {f"{method} {route.path}" for method in methods} if methods else {f"GET {route.path}/{{file}}"}
+    return found
+
+
+def test_each_role_reaches_its_routes_and_no_other(api, routes):
+    allowed = {"reviewer": OPEN | READING | REVIEWING, "scorer": OPEN | READING | DECIDING, "admin": routes}
+    assert allowed.keys() == set(get_args(Role))
+    revoked = api.new_key("admin")
+    expect(api.delete(f"/v1/admin/keys/{revoked['id']}"), 200)
+    callers = [({"Authorization": ""}, OPEN, 401), (bearer(revoked["key"]), OPEN, 401)]
+    callers += [(bearer(api.new_key(role)["key"]), own, 403) for role, own in allowed.items()]
+    for headers, own, refusal in callers:
+        statuses = {}
+        for route in routes:
+            method, path = re.sub(r"\{\w+\}", "1", route).split()
+            params = {"unknown": 1} if own is routes else None  # Stops an admin's request just past the guard.
+            statuses[route] = api.request(method, path, headers=headers, params=params).status_code
+        assert {route for route, status in statuses.items() if status not in (401, 403)} == own
+        assert {statuses[route] for route in routes - own} <= {refusal}
 
 
 def test_a_key_is_stored_hashed_and_can_be_revoked(api):

@@ -1,4 +1,4 @@
-"""A real Dask scheduler and two worker processes on loopback, started as docker-compose.yml starts them."""
+"""A real Dask scheduler and two worker processes on loopback."""
 
 import json
 import os
