@@ -1,24 +1,30 @@
 """The short form of the fault suite. `benchmarks/faults.py` is the long one."""
 
 import re
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
 
+from creditgate.core import store
 from creditgate.jobs import service as jobs
 from tests.faults.site import APPLICANTS, DECISIONS, Load, Site
-from tests.support.server import bearer, expect, problem, wait_for
+from tests.support.server import ADMIN_KEY, bearer, expect, problem, wait_for
 
 on_postgres = pytest.mark.parametrize("site", ["postgresql"], indirect=True)
 APPLICATION = {"features": APPLICANTS[0]}
+BATCH = {"applications": [{"application_id": "batch", "features": row} for row in APPLICANTS]}
+MOST_OPEN = 10
 
 
 @pytest.fixture(scope="module", params=["postgresql", "sqlite"])
 def site(request, tmp_path_factory):
-    with closing(Site(request.param, tmp_path_factory.mktemp("site"))) as started:
+    limits = {"max_waiting_decisions": len(APPLICANTS), "max_open_requests": MOST_OPEN}
+    with closing(Site(request.param, tmp_path_factory.mktemp("site"), **limits)) as started:
         yield started
 
 
@@ -90,13 +96,12 @@ def test_a_hung_store_gets_refusals_and_not_silence(site):
 def test_a_full_disk_gets_refusals_until_there_is_room(site):
     if not site.disk.can_fill:
         pytest.skip("filling a disk needs the right to mount a tmpfs")
-    batch = {"applications": [{"application_id": "batch", "features": row} for row in APPLICANTS]}
     statuses = []
     with Load(site) as load:
         with site.disk.full():
             # The store's files may have room inside them for a while.
             wait_for(
-                lambda: statuses.append(site.api.post(f"{DECISIONS}/batch", json=batch).status_code) or 503 in statuses
+                lambda: statuses.append(site.api.post(f"{DECISIONS}/batch", json=BATCH).status_code) or 503 in statuses
             )
             wait_for(lambda: not any(site.ask(one, "GET", "/health/ready").is_success for one in site.replicas * 4))
         site.wait_until_ready()
@@ -130,6 +135,36 @@ def test_a_database_that_only_reads_is_not_ready(site):
             connection.execute("ALTER SYSTEM RESET default_transaction_read_only")
             connection.execute("SELECT pg_reload_conf()")
     site.wait_until_ready()
+
+
+@on_postgres
+def test_overload_is_shed(site):
+    def is_shed(response):
+        return response.status_code == 503 and problem(response, 503, response.json()["code"])["code"] == "overloaded"
+
+    with ExitStack() as stack:  # Requests whose bodies never end take every place.
+        for _ in range(MOST_OPEN + 1):
+            caller = stack.enter_context(socket.create_connection(("127.0.0.1", site.api.base_url.port)))
+            head = f"POST /v1/admin/keys HTTP/1.1\nHost: a\nAuthorization: Bearer {ADMIN_KEY}\nContent-Length: 9\n\n"
+            caller.sendall(head.replace("\n", "\r\n").encode())
+        wait_for(lambda: is_shed(site.api.get("/v1/admin/models")), 30)
+        expect(site.api.get("/health/ready"), 200)
+        expect(site.api.post(DECISIONS, json=APPLICATION), 201)
+    wait_for(lambda: site.api.get("/v1/admin/models").is_success)
+
+    with ThreadPoolExecutor(1) as pool, site.postgres.connect() as connection, connection.transaction():
+        connection.execute("LOCK TABLE decisions")  # A batch then fills the log's queue.
+        pool.submit(site.api.post, f"{DECISIONS}/batch", json=BATCH)
+        wait_for(lambda: connection.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone())
+        assert is_shed(site.api.post(DECISIONS, json=APPLICATION))
+    site.wait_until_ready()
+
+
+@on_postgres
+def test_leases_go_by_the_databases_clock(site, monkeypatch):
+    monkeypatch.setattr(store, "now", lambda: datetime.now(UTC) + timedelta(hours=1))
+    with site.store.read() as connection:
+        assert abs(connection.scalar(sa.select(site.store.moment(60))) - datetime.now(UTC)) < timedelta(minutes=2)
 
 
 def test_a_backup_under_load_restores_to_a_store_whose_decisions_all_replay(site, tmp_path):

@@ -14,10 +14,11 @@ Result = TypeVar("Result")
 _NETWORK = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3, "application_name": "creditgate"}
 _SESSION = """
 SELECT set_config('statement_timeout', %s, false),
-       set_config('idle_in_transaction_session_timeout', '60s', false),  -- A frozen replica must not keep its locks.
+       set_config('idle_in_transaction_session_timeout', %s, false),  -- A frozen replica must not keep its locks.
        CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END
 """
 _GONE = (psycopg.errors.ReadOnlySqlTransaction, psycopg.errors.IdleInTransactionSessionTimeout)
+_MOST_IDLE_SECONDS = 60
 _GRACE_SECONDS = 0.5  # Lets a server that is merely slow end the statement itself.
 
 
@@ -50,7 +51,8 @@ def prepare(engine: sa.Engine, connect_seconds: float, statement_seconds: float)
         defaults: dict[str, Any] = {**_NETWORK, "connect_timeout": math.ceil(connect_seconds)}
         connection = _Connection.connect(*arguments, **defaults | options, autocommit=True)
         connection.patience = connect_seconds
-        connection.execute(_SESSION, [str(round(statement_seconds * 1000))])
+        idle_seconds = min(2 * statement_seconds or math.inf, _MOST_IDLE_SECONDS)
+        connection.execute(_SESSION, [str(round(seconds * 1000)) for seconds in (statement_seconds, idle_seconds)])
         connection.autocommit, connection.patience = False, (statement_seconds or math.inf) + _GRACE_SECONDS
         return connection
 
