@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from inspect import signature
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -41,8 +42,31 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """
 
     kind: ClassVar[str]
-    default_value: object
-    screen: bool
+
+    def __init__(
+        self,
+        *,
+        features: Mapping[str, Settings] | None = None,
+        special_values: Sequence[float | str] = (),
+        shape: str = "auto",
+        max_bins: int | None = None,
+        min_bin_share: float | None = None,
+        min_bin_defaults: float | None = None,
+        selection: Settings | None = None,
+        scaling: Settings | None = None,
+        default_value: object = None,
+        screen: bool = True,
+    ) -> None:
+        self.features = features
+        self.special_values = special_values
+        self.shape = shape
+        self.max_bins = max_bins
+        self.min_bin_share = min_bin_share
+        self.min_bin_defaults = min_bin_defaults
+        self.selection = selection
+        self.scaling = scaling
+        self.default_value = default_value
+        self.screen = screen
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model. A weight counts as that many copies of its row."""
@@ -164,52 +188,22 @@ class ScorecardClassifier(_Classifier):
         special_values: Sequence[float | str] = (),
         shape: str = "auto",
         max_bins: int | None = None,
+        min_bin_share: float | None = None,
+        min_bin_defaults: float | None = None,
         max_pairs: int | None = None,
         selection: Settings | None = None,
         scaling: Settings | None = None,
         default_value: object = None,
         screen: bool = True,
     ) -> None:
-        self.features = features
-        self.special_values = special_values
-        self.shape = shape
-        self.max_bins = max_bins
+        super().__init__(**_shared(locals()))
         self.max_pairs = max_pairs
-        self.selection = selection
-        self.scaling = scaling
-        self.default_value = default_value
-        self.screen = screen
 
 
 class WoeLogisticClassifier(_Classifier):
     """Monotone coarse bins, weights of evidence and maximum likelihood, with `coefficients_`."""
 
     kind = "logistic"
-
-    def __init__(
-        self,
-        *,
-        features: Mapping[str, Settings] | None = None,
-        special_values: Sequence[float | str] = (),
-        shape: str = "auto",
-        max_bins: int | None = None,
-        min_bin_share: float | None = None,
-        min_bin_defaults: float | None = None,
-        selection: Settings | None = None,
-        scaling: Settings | None = None,
-        default_value: object = None,
-        screen: bool = True,
-    ) -> None:
-        self.features = features
-        self.special_values = special_values
-        self.shape = shape
-        self.max_bins = max_bins
-        self.min_bin_share = min_bin_share
-        self.min_bin_defaults = min_bin_defaults
-        self.selection = selection
-        self.scaling = scaling
-        self.default_value = default_value
-        self.screen = screen
 
 
 class IsotonicClassifier(_Classifier):
@@ -234,13 +228,10 @@ class IsotonicClassifier(_Classifier):
         default_value: object = None,
         screen: bool = True,
     ) -> None:
-        self.features = features
-        self.special_values = special_values
-        self.max_bins = max_bins
-        self.min_bin_share = min_bin_share
-        self.min_bin_defaults = min_bin_defaults
+        super().__init__(**_shared(locals()))
         self.class_weight = class_weight
-        self.selection = selection
-        self.scaling = scaling
-        self.default_value = default_value
-        self.screen = screen
+
+
+def _shared(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that every kind takes. scikit-learn reads parameters from each class's own signature."""
+    return {name: arguments[name] for name in signature(_Classifier).parameters if name in arguments}

@@ -1,6 +1,7 @@
 """Weight of evidence and information value."""
 
 import numpy as np
+from scipy import special
 
 from creditgate_models.base import Floats
 
@@ -29,3 +30,9 @@ def _shares(counts: Floats, defaults: Floats) -> tuple[Floats, Floats]:
     goods = counts - defaults
     borrowed = np.where(defaults <= 0, 0.5 / defaults.sum(), np.where(goods <= 0, 0.5 / goods.sum(), 0.0))
     return goods / goods.sum() + borrowed, defaults / defaults.sum() + borrowed
+
+
+def log_likelihoods(counts: Floats, defaults: Floats) -> Floats:
+    """Each bin's binomial log-likelihood at its own default rate."""
+    rates = defaults / np.maximum(counts, 1e-300)
+    return np.asarray(special.xlogy(defaults, rates) + special.xlogy(counts - defaults, 1 - rates))

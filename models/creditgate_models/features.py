@@ -14,12 +14,14 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from creditgate_models.base import InputError, Ints, Record, RowError
+from creditgate_models.base import Floats, InputError, Ints, Record, RowError
 from creditgate_models.columns import Column, Labels, as_labels
 from creditgate_models.values import as_number, category_key, category_label, format_number, number_or_text
 
 Shape = Literal["rising", "falling", "peak", "valley", "free"]
 Locator = Callable[[object], int]
+
+_ROWS_PER_PASS = 32_768
 
 
 class _Feature(Record):
@@ -47,7 +49,7 @@ class _Feature(Record):
 
     @property
     def size(self) -> int:
-        return len(self.labels)
+        raise NotImplementedError
 
     def locator(self) -> Locator:
         """A function from one value to its bin. It raises InputError for a value of the wrong type."""
@@ -90,6 +92,10 @@ class NumericFeature(_Feature):
         return len(self.edges) + 1
 
     @property
+    def size(self) -> int:
+        return self.intervals + len(self.special_values) + self.has_missing
+
+    @property
     def labels(self) -> list[str]:
         edges = [format_number(edge) for edge in self.edges]
         labels = ["any number"]
@@ -127,10 +133,7 @@ class NumericFeature(_Feature):
     def locate(self, column: Column) -> Ints:
         if isinstance(column, Labels) or np.isinf(column).any():
             return super().locate(column)
-        column = np.ascontiguousarray(column)
-        bins = np.zeros(len(column), dtype=np.int16)
-        for edge in self.edges:  # For a few dozen edges this is several times faster than a binary search.
-            bins += column >= edge
+        bins = _edges_reached(column, self.edges)
         for value, position in self._special_bins().items():
             if isinstance(value, float):
                 bins[column == value] = position
@@ -154,6 +157,10 @@ class CategoricalFeature(_Feature):
         return self
 
     @property
+    def size(self) -> int:
+        return len(self.groups) + self.has_missing
+
+    @property
     def labels(self) -> list[str]:
         return [" | ".join(group) for group in self.groups] + ["missing"] * self.has_missing
 
@@ -173,6 +180,23 @@ class CategoricalFeature(_Feature):
                 raise InputError("not_a_category", message, name) from None
 
         return locate
+
+
+def _edges_reached(numbers: Floats, edges: tuple[float, ...]) -> Ints:
+    """For a few dozen edges, counting them in bytes is many times faster than a binary search."""
+    if len(edges) > np.iinfo(np.uint8).max:
+        return np.searchsorted(edges, numbers, side="right").astype(np.int16)
+    counts = np.zeros(len(numbers), dtype=np.uint8)
+    for rows in passes(len(numbers)):
+        part, reached = np.ascontiguousarray(numbers[rows]), counts[rows]
+        for edge in edges:
+            reached += (part >= edge).view(np.uint8)
+    return counts.astype(np.int16)
+
+
+def passes(rows: int) -> list[slice]:
+    """Runs of rows short enough for their working arrays to stay in the processor's cache."""
+    return [slice(start, start + _ROWS_PER_PASS) for start in range(0, rows, _ROWS_PER_PASS)]
 
 
 Feature = Annotated[NumericFeature | CategoricalFeature, Field(discriminator="type")]

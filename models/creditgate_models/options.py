@@ -9,7 +9,7 @@ from creditgate_models.base import Record
 from creditgate_models.model import Kind, Scaling
 from creditgate_models.values import category_key, number_or_text
 
-ShapeRule = Literal["auto", "monotone", "rising", "falling", "peak", "valley", "free"]
+ShapeRule = Literal["auto", "unimodal", "monotone", "rising", "falling", "peak", "valley", "free"]
 
 
 def _special_value(value: float | str) -> float | str:
@@ -87,18 +87,20 @@ class FitOptions(Record):
     """Codes, such as -999, that get their own bins in every numeric feature."""
     missing_values: tuple[str, ...] = Field(default=(), max_length=100)
     """Further values that mean missing, in training and in serving. A dataset passes its own on."""
-    shape: Literal["auto", "monotone", "free"] = "auto"
-    """For features without their own shape. `auto` is monotone, or in a scorecard one peak or valley
-    where the data clearly ask for it."""
+    shape: Literal["auto", "unimodal", "monotone", "free"] = "auto"
+    """For features without their own shape. `monotone` is rising or falling. In a scorecard, `unimodal` also allows
+    one peak or valley where the data clearly ask for it, and `auto` gives up even that where they clearly
+    contradict it. In other kinds both are monotone."""
     max_bins: int | None = Field(default=None, ge=2, le=100)
-    """The most intervals of a numeric feature. By default 32 for a scorecard, 10 for a logistic model,
-    and from 10 down to 5 for an isotonic one as its features grow in number."""
-    min_bin_share: float = Field(default=0.05, ge=0, le=0.5)
-    """Logistic and isotonic: the least share of the loans in an interval or a group of categories."""
+    """The most intervals of a numeric feature. By default 32 for a scorecard, and up to 8 more where risk jumps;
+    10 for a logistic model; and from 10 down to 5 for an isotonic one as its features grow in number."""
+    min_bin_share: float | None = Field(default=None, ge=0, le=0.5)
+    """The least share of the loans in an interval or a group of categories. By default 0.05, but none in a
+    scorecard, whose penalty restrains small bins."""
     min_bin_defaults: float | None = Field(default=None, ge=0)
-    """Logistic and isotonic: the fewest defaults in an interval or a group of categories. By default 5, or a
+    """The fewest defaults in an interval or a group of categories. By default none in a scorecard. Otherwise 5, or a
     twentieth of all defaults if that is less, unless the bin is plainly safer than its neighbours."""
-    max_pairs: int = Field(default=6, ge=0, le=50)
+    max_pairs: int = Field(default=10, ge=0, le=50)
     """Scorecard: the most tables over two features. 0 gives a purely additive scorecard."""
     class_weight: Literal["balanced"] | Annotated[float, Field(ge=1e-9, le=1e9)] | None = None
     """Isotonic: how many times a default counts in the fit. PDs are scaled back afterwards."""

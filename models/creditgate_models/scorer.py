@@ -13,6 +13,7 @@ import numpy as np
 
 from creditgate_models.base import Floats, InputError, Ints, listing
 from creditgate_models.columns import Column, as_columns
+from creditgate_models.features import passes
 from creditgate_models.model import Model, Table
 from creditgate_models.values import fold
 
@@ -99,6 +100,12 @@ class Scorer:
             if len(positions) == 1:
                 value = flat[bins[positions[0]]]
                 impacts[positions[0]] += value - flat[-1]
+            elif len(positions) == 2:  # The general case below, spelt out for speed.
+                (first, second), width = positions, strides[0]
+                row, column = bins[first] * width, bins[second]
+                value = flat[row + column]
+                impacts[first] += value - flat[column - width]
+                impacts[second] += value - flat[row + width - 1]
             else:
                 axes = list(zip(positions, strides, strict=True))
                 cell = sum([bins[at] * stride for at, stride in axes])
@@ -129,8 +136,10 @@ class Scorer:
     def pds(self, bins: Sequence[Ints], rows: int) -> Floats:
         """The PDs of located rows."""
         total = np.full(rows, self.model.intercept)
-        for table in self._tables:
-            total += table.array.take(self._cells(table, bins))
+        for part in passes(rows):
+            located = [own[part] for own in bins]
+            for table in self._tables:
+                total[part] += table.array.take(self._cells(table, located))
         if self.model.link == "logit":
             total = 1 / (1 + np.exp(np.minimum(-total - self.model.log_odds_shift, _LARGEST_LOG_ODDS)))
         elif self._odds_ratio != 1:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from creditgate_models import InputError, Model, Scorer, TrainingSettings, train
 from creditgate_models.features import NumericFeature
-from creditgate_models.fitting.binning import cut_points
+from creditgate_models.fitting.edges import cut_points
 from tests.support.data import book_of, random_book, three_groups
 
 
@@ -120,7 +120,7 @@ def test_outliers_are_capped_by_the_outer_bins(trained_on):
 
 
 @pytest.mark.parametrize(
-    "value", [True, "lots", "1,5", "NaN", "inf", "1e999", "1_000", [1], {"a": 1}, math.inf, 10**400]
+    "value", [True, "lots", "1,5,0", "NaN", "inf", "1e999", "1_000", [1], {"a": 1}, math.inf, 10**400]
 )
 def test_what_is_no_number_is_refused(value):
     with pytest.raises(InputError, match="'x' must be a number"):

@@ -7,22 +7,14 @@ from scipy import optimize, special, stats
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from creditgate_models import Scorer
-from creditgate_models.columns import as_columns
 from creditgate_models.fitting import quadratic
 from creditgate_models.fitting.additive import AdditiveFit, Component, Term
-from creditgate_models.fitting.fit import fit
 from creditgate_models.loans import Loans
 from creditgate_models.model import Scaling
-from creditgate_models.options import FitOptions
 from tests.support.data import book_of, random_book, three_groups
+from tests.support.fits import fitted
 
 KINDS = ["scorecard", "logistic"]
-
-
-def fitted(book, weights=None, **options):
-    weights = np.ones(len(book)) if weights is None else np.asarray(weights, dtype=float)
-    loans = Loans(as_columns(book.drop("defaulted")), book["defaulted"].to_numpy().astype(float), weights)
-    return fit(loans, FitOptions(special_values=[-999], **options))
 
 
 def predictions(result, book):
@@ -58,22 +50,6 @@ def test_the_mean_pd_is_the_default_rate(kind):
     assert predictions(fitted(book, kind=kind), book).mean() == pytest.approx(book["defaulted"].mean(), rel=1e-6)
 
 
-@pytest.mark.parametrize(("seed", "interaction"), [(0, 2.5), (1, -2.5), (2, 3.0)])
-def test_shapes_hold_for_every_applicant_even_with_pair_tables(seed, interaction):
-    book = random_book(seed, 12_000, interaction)
-    shapes = {"up": "rising", "down": "falling", "bowl": "valley", "noise": "rising"}
-    model = fitted(book, features={name: {"shape": shape} for name, shape in shapes.items()}).model
-    assert any(len(table.features) == 2 for table in model.tables)
-    grid = np.meshgrid(*(np.arange(feature.size + 1) for feature in model.features), indexing="ij")
-    pds = Scorer(model).pds([bins.ravel() for bins in grid], grid[0].size).reshape(grid[0].shape)
-    for axis, feature in enumerate(model.features):
-        if feature.name in shapes:
-            steps = np.diff(np.moveaxis(pds, axis, -1)[..., : feature.intervals])
-            has_risen = np.maximum.accumulate(steps > 1e-12, axis=-1)
-            broken = {"rising": steps < -1e-12, "falling": steps > 1e-12, "valley": has_risen & (steps < -1e-12)}
-            assert not broken[shapes[feature.name]].any()
-
-
 def test_automatic_shapes_turn_only_where_the_data_ask_and_the_modeller_allows():
     book = random_book(5, 8000)
     shapes = {feature.name: getattr(feature, "shape", None) for feature in fitted(book).model.features}
@@ -81,14 +57,35 @@ def test_automatic_shapes_turn_only_where_the_data_ask_and_the_modeller_allows()
     assert fitted(book, shape="monotone").model.feature("bowl").shape in ("rising", "falling")
 
 
-def test_pair_tables_come_only_with_an_interaction_and_can_be_switched_off():
-    def pairs(book, **options):
-        return [table.features for table in fitted(book, **options).model.tables if len(table.features) == 2]
+def test_an_automatic_shape_is_given_up_only_against_clear_evidence_and_says_so():
+    waves = book_of(*((x, 900, 300 if x % 4 < 2 else 60) for x in range(12)))
+    result = fitted(waves)
+    assert (result.model.feature("x").shape, [w.code for w in result.warnings]) == ("free", ["no_simple_shape"])
+    assert predictions(result, {"x": [4, 6, 8]}) == pytest.approx([0.25, 0.0625, 0.25], abs=0.02)
+    assert fitted(waves, shape="unimodal").model.feature("x").shape != "free"
+    assert not fitted(waves, shape="free").warnings
 
-    with_interaction = random_book(6, 10_000, interaction=2.5)
-    assert ("up", "down") in pairs(with_interaction)
-    assert pairs(with_interaction, max_pairs=0) == []
-    assert pairs(random_book(6, 3000).drop("up", "down")) == []
+
+def test_an_edge_is_placed_where_risk_jumps():
+    book = book_of(*((x, 19, 1) if x < 517 else (x, 8, 12) for x in range(1000)))
+    assert 517 in fitted(book).model.feature("x").edges
+    assert fitted(book, max_bins=4).model.feature("x").intervals <= 4
+
+
+def test_a_scorecard_honours_the_least_bin_share_and_defaults():
+    book = random_book(8).with_columns(kind=pl.when(pl.col("up") > 2).then(pl.lit("rare")).otherwise("kind"))
+
+    def least(**options):
+        model = fitted(book, **options).model
+        sums = []
+        for feature, at in zip(model.features, Scorer(model).locate(book)[0], strict=True):
+            ordinary = feature.intervals if feature.type == "numeric" else len(feature.groups)
+            sums += [np.array([np.bincount(at, weights)[:ordinary] for weights in (None, book["defaulted"])])]
+        return np.hstack(sums).min(axis=1)
+
+    assert (least() < [300, 40]).all()
+    assert least(min_bin_share=0.1)[0] >= 300
+    assert least(min_bin_defaults=40)[1] >= 40
 
 
 def test_the_histogram_fit_equals_a_general_solver_on_the_design_matrix():
@@ -124,6 +121,21 @@ def test_the_quadratic_solver_meets_the_optimality_conditions(monkeypatch, round
         assert (x[bounded] >= 0).all()
         assert (slope > -1e-8).all()
         assert np.abs(slope[~bounded | (x > 0)]).max() < 1e-8
+
+
+def test_the_solver_for_general_limits_equals_a_general_optimiser():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        root, target, rows = rng.normal(size=(10, 6)), 5 * rng.normal(size=6), rng.normal(size=(15, 6))
+        hessian, least = root.T @ root, -rng.random(15)
+        reference = optimize.minimize(
+            lambda x, hessian, target: x @ hessian @ x / 2 - target @ x,
+            np.zeros(6),
+            (hessian, target),
+            constraints=optimize.LinearConstraint(rows, least),
+            tol=1e-13,
+        )
+        assert quadratic.minimise_within(hessian, target, rows, least) == pytest.approx(reference.x, abs=1e-5)
 
 
 def test_logistic_statistics_match_an_independent_regression():

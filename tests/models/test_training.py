@@ -154,6 +154,7 @@ def test_the_synthetic_book_has_about_one_default_in_a_hundred():
     assert 0.007 < mortgage_book()["defaulted"].mean() < 0.013
 
 
+@pytest.mark.filterwarnings("ignore:The data clearly contradict")
 def test_accuracy_on_public_data():
     """Row i is in fold i mod 5. On these folds optbinning 1.0.0 averages 0.577."""
     ginis = []
@@ -163,7 +164,7 @@ def test_accuracy_on_public_data():
         for test in (np.arange(len(y)) % 5 == fold for fold in range(5)):
             pds = ScorecardClassifier().fit(X.filter(~test), y[~test]).predict_pd(X.filter(test))
             ginis.append(2 * roc_auc_score(y[test], pds) - 1)
-    assert np.mean(ginis) >= 0.585
+    assert np.mean(ginis) >= 0.6
 
 
 def test_a_coarse_model_is_not_marked_down_for_its_ties():

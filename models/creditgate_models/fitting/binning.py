@@ -1,9 +1,7 @@
 """The fine bins that every kind of model starts from, and merging them afterwards."""
 
-import math
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from creditgate_models.base import Floats, InputError, Ints, listing
 from creditgate_models.columns import Column, Labels, as_labels
 from creditgate_models.features import CategoricalFeature, Feature, NumericFeature
+from creditgate_models.fitting.edges import cut_points, jumps
 from creditgate_models.loans import Loans
 from creditgate_models.options import FitOptions
 from creditgate_models.values import as_number, category_key, category_label
@@ -69,8 +68,10 @@ class Binned:
         return np.concatenate([groups, rest]).astype(np.int16)
 
 
-def bin_feature(loans: Loans, name: str, options: FitOptions, intervals: int, *, tails: bool = False) -> Binned:
-    """Cut one column into at most `intervals` intervals, or one bin per category."""
+def bin_feature(
+    loans: Loans, name: str, options: FitOptions, intervals: int, *, tails: bool = False, at_jumps: bool = False
+) -> Binned:
+    """Cut one column into at most `intervals` intervals, and more `at_jumps`, or into one bin per category."""
     column, own = loans.columns[name], options.of(name)
     shared = {
         "name": name,
@@ -80,7 +81,7 @@ def bin_feature(loans: Loans, name: str, options: FitOptions, intervals: int, *,
     }
     feature: Feature
     if is_numeric(column, name, options):
-        feature = _numeric(loans, name, options, intervals, tails).model_copy(update=shared)
+        feature = _numeric(loans, name, options, intervals, tails, at_jumps).model_copy(update=shared)
     else:
         feature = _categorical(as_labels(column), loans.weights, name, options).model_copy(update=shared)
     bins = feature.locate(column)
@@ -137,42 +138,9 @@ def pin_types(loans: Loans, options: FitOptions) -> FitOptions:
     return options.model_copy(update={"features": features})
 
 
-def cut_points(values: Floats, weights: Floats, intervals: int, *, tails: bool = False) -> list[float]:
-    """Round edges near the weighted quantiles. A few distinct values each get their own interval.
-
-    With `tails`, the intervals at both ends are narrower, where risk usually moves fastest.
-
-    >>> cut_points(np.array([0.0, 1.0, 2.0]), np.array([900.0, 90.0, 10.0]), 4)
-    [1.0, 2.0]
-    """
-    distinct, position = np.unique(values, return_inverse=True)
-    if len(distinct) <= intervals:
-        return [_roundest(low, high) for low, high in pairwise(distinct)]
-    below = np.cumsum(np.bincount(position, weights))
-    below = below[:-1] / below[-1]
-    levels = (np.arange(1, intervals)[:, None] + [-0.2, 0.2]) / intervals
-    if tails:
-        levels = 0.15 * levels + 0.85 * (1 - np.cos(np.pi * levels)) / 2
-    # The gap between distinct values that is nearest to each end of each level's window.
-    gaps = np.searchsorted((below[:-1] + below[1:]) / 2, levels + 1e-12)
-    edges = np.array(sorted({_roundest(distinct[first], distinct[last + 1]) for first, last in gaps}))
-    _, separating = np.unique(np.searchsorted(distinct, edges), return_index=True)
-    return [float(edge) for edge in edges[separating]]
-
-
-def _roundest(low: float, high: float) -> float:
-    """The number in (low, high] with the fewest digits, and of those the nearest to the middle."""
-    low, high = float(low), float(high)
-    if max(abs(low), abs(high)) < 1e300:
-        coarsest = -math.ceil(math.log10(max(abs(low), abs(high)))) - 1
-        for digits in range(coarsest, coarsest + 17):
-            for candidate in (round((low + high) / 2, digits), round(high, digits)):
-                if low < candidate <= high:
-                    return candidate + 0.0
-    return high
-
-
-def _numeric(loans: Loans, name: str, options: FitOptions, intervals: int, tails: bool) -> NumericFeature:
+def _numeric(
+    loans: Loans, name: str, options: FitOptions, intervals: int, tails: bool, at_jumps: bool
+) -> NumericFeature:
     column, declared = loans.columns[name], options.special_values_of(name)
     probe = NumericFeature(name=name, special_values=declared, missing_values=options.missing_values, has_missing=True)
     place = probe.locate(column)
@@ -182,7 +150,10 @@ def _numeric(loans: Loans, name: str, options: FitOptions, intervals: int, tails
         if isinstance(column, Labels):
             numbers = [as_number(value) if _reads_as_number(value) else None for value in column.values]
             column = np.array(numbers, dtype=np.float64)[column.codes]
-        edges = tuple(cut_points(column[place == 0], loans.weights[place == 0], intervals, tails=tails))
+        ordinary = place == 0
+        values, weights = column[ordinary], loans.weights[ordinary]
+        cuts = cut_points(values, weights, intervals, tails=tails)
+        edges = tuple(sorted(cuts + (jumps(values, weights, loans.defaulted[ordinary], cuts) if at_jumps else [])))
     return NumericFeature(
         name=name,
         edges=edges,

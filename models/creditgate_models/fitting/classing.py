@@ -4,16 +4,17 @@ Yang, "Resolutions to flip-over credit risk and beyond" (2019), section 6.3.
 """
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from creditgate_models.base import Floats, Ints
-from creditgate_models.evidence import weight_of_evidence
+from creditgate_models.evidence import log_likelihoods, weight_of_evidence
 from creditgate_models.features import Shape
 from creditgate_models.fitting.binning import Binned, bin_feature
 from creditgate_models.loans import Loans
 from creditgate_models.options import FitOptions, ShapeRule
 
 FINE_INTERVALS = 20
+MIN_BIN_SHARE = 0.05
 _PLAINLY_DIFFERENT = 10.0  # In log-likelihood. A bin this unlike its neighbour is safe, not short of defaults.
 
 
@@ -31,10 +32,10 @@ def coarse_bins(loans: Loans, name: str, options: FitOptions, most: int, *, keep
         shape, groups = pool_intervals(options.shape_of(name), *_ordinary(fine))
         binned = fine.merged(groups, shape=shape)
     else:
-        counts, defaults = _ordinary(fine)
-        binned = fine.merged(np.argsort(np.argsort((defaults / counts).round(12), kind="stable")))
+        binned = _by_default_rate(fine)
     if not binned.is_fixed:
-        binned = binned.merged(_enlarge(binned, options, most))
+        share = MIN_BIN_SHARE if options.min_bin_share is None else options.min_bin_share
+        binned = binned.merged(_enlarge(binned, share, options.min_bin_defaults, most))
     while shape in ("rising", "falling"):  # A bin with one class only is smoothed, which can reorder it.
         woe = weight_of_evidence(binned.counts, binned.defaults)[: binned.ordered]
         in_order = np.diff(woe) < 0 if shape == "rising" else np.diff(woe) > 0
@@ -44,13 +45,21 @@ def coarse_bins(loans: Loans, name: str, options: FitOptions, most: int, *, keep
     return binned
 
 
+def large_enough(fine: Binned, options: FitOptions) -> Binned:
+    """Fine bins, merged only as far as the modeller's own least share and defaults require."""
+    if fine.is_fixed or not (options.min_bin_share or options.min_bin_defaults):
+        return fine
+    binned = fine if fine.ordered else _by_default_rate(fine)
+    return binned.merged(_enlarge(binned, options.min_bin_share or 0, options.min_bin_defaults or 0, binned.size))
+
+
+def _by_default_rate(categories: Binned) -> Binned:
+    counts, defaults = _ordinary(categories)
+    return categories.merged(np.argsort(np.argsort((defaults / counts).round(12), kind="stable")))
+
+
 def _ordinary(binned: Binned) -> tuple[Floats, Floats]:
     return binned.counts[: binned.ordinary], binned.defaults[: binned.ordinary]
-
-
-def _log_likelihood(counts: Floats, defaults: Floats) -> Floats:
-    rates = defaults / np.maximum(counts, 1e-300)
-    return np.asarray(special.xlogy(defaults, rates) + special.xlogy(counts - defaults, 1 - rates))
 
 
 def pool_intervals(rule: ShapeRule, counts: Floats, defaults: Floats) -> tuple[Shape, Ints]:
@@ -75,26 +84,25 @@ def pool_intervals(rule: ShapeRule, counts: Floats, defaults: Floats) -> tuple[S
         candidates = [(rule, pooled(turn, rule == "peak")) for turn in range(len(counts) + 1)]
     else:
         candidates = [("rising", pooled(len(counts), True)), ("falling", pooled(len(counts), False))]
-        candidates = [candidate for candidate in candidates if rule in ("auto", "monotone", candidate[0])]
+        candidates = [candidate for candidate in candidates if rule in ("auto", "unimodal", "monotone", candidate[0])]
 
     def likelihood(candidate: tuple[Shape, Ints]) -> float:
         sums = [np.bincount(candidate[1], values).astype(np.float64) for values in (counts, defaults)]
-        return round(float(_log_likelihood(*sums).sum()), 8)
+        return round(float(log_likelihoods(*sums).sum()), 8)
 
     return max(candidates, key=likelihood)
 
 
-def _enlarge(binned: Binned, options: FitOptions, most: int) -> Ints:
+def _enlarge(binned: Binned, share: float, least_defaults: float | None, most: int) -> Ints:
     """Merge the neighbours that cost the least likelihood until all bins are large enough and few enough."""
     counts, defaults = _ordinary(binned)
-    least, least_defaults = options.min_bin_share * binned.counts.sum(), options.min_bin_defaults
-    dearest = np.inf
+    least, dearest = share * binned.counts.sum(), np.inf
     if least_defaults is None:
         least_defaults, dearest = min(5.0, binned.defaults.sum() / 20), _PLAINLY_DIFFERENT
     groups = np.arange(len(counts))
     while len(counts) > 1:
-        alone = _log_likelihood(counts, defaults)
-        cost = alone[:-1] + alone[1:] - _log_likelihood(counts[:-1] + counts[1:], defaults[:-1] + defaults[1:])
+        alone = log_likelihoods(counts, defaults)
+        cost = alone[:-1] + alone[1:] - log_likelihoods(counts[:-1] + counts[1:], defaults[:-1] + defaults[1:])
         small, sparse = counts < least * (1 - 1e-12), defaults < least_defaults * (1 - 1e-12)
         needed = small[:-1] | small[1:] | ((sparse[:-1] | sparse[1:]) & (cost < dearest))
         if needed.any():

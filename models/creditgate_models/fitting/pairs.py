@@ -1,143 +1,200 @@
-"""Tables over two features that leave every feature's shape intact.
+"""Tables over two features that leave every declared shape intact.
 
-A split of a feature marks a set of bins whose risk may be raised without breaking its shape:
-the intervals beyond an edge, a special value, or some categories. A corner raises the cells
-that two splits both mark, or lowers the cells that neither marks. Any sum of corners with
-non-negative heights therefore keeps both shapes, for every value of the other feature.
+Pairs are added one at a time, the best supported first. Each is fitted together with its two features'
+own tables. A shape holds for every applicant if each of the feature's steps keeps its sign when the least
+favourable step of each of its pair tables is added, so the fit is held to that.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from creditgate_models.base import Floats, Ints
-from creditgate_models.fitting.additive import AdditiveFit, Component, Term, joint_histograms
+from creditgate_models.fitting.additive import AdditiveFit, Component, Limits, Term, joint_histograms
 from creditgate_models.fitting.binning import Binned
+from creditgate_models.fitting.shapes import CLEAR_TURN
+from creditgate_models.fitting.surfaces import Axis, Surface, promise, weigh
 
-MAX_CORNERS = 4
-"""Per table, so that none has more than a few rows and columns."""
 MAX_PARTNERS = 25
 """Pairs are sought among this many of the strongest features."""
-_LEAST_CURVATURE = 3.0  # About three defaults: a quadrant with less cannot support a corner.
-_CORNER_VARIANCE = 0.5
-_ROUNDS = 10
-_SHORTLIST = 40
+_SHORTLIST = 60
+_LEAST_PROMISE = 0.5
+_STRONG_EVIDENCE = 3.0  # Odds of 20 to 1, for the first table: a purely additive scorecard is easier to read.
+_LEAST_SHARE = 0.001  # Of the log loss. A table that gains less is not worth reading, however certain it is.
+_COARSENING_ALLOWANCE = 0.3  # The share of a surface's complexity that merging its levels is taken to save.
+_ROUNDING_ROOM = 1e-7  # Stored values have eight decimals, and rounding them must not turn a step.
 
-
-@dataclass(frozen=True)
-class Corner:
-    first: Floats
-    second: Floats
-    raises: bool
-
-    def table(self) -> Floats:
-        if self.raises:
-            return np.outer(self.first, self.second)
-        return -np.outer(1 - self.first, 1 - self.second)
+Positions = tuple[int, int]
 
 
 @dataclass(frozen=True)
 class Pair:
-    positions: tuple[int, int]
-    corners: list[Corner]
+    positions: Positions
     levels: tuple[Ints, Ints]
-    """Each feature's bins, numbered so that those which no corner tells apart share a level."""
+    """The row or column of the table for each bin of each feature."""
     term: Term
 
-
-def add_pairs(fit: AdditiveFit, features: list[Binned], max_pairs: int) -> list[Pair]:
-    """Add corners to a fit of single-feature tables, the clearest first, while they beat chance."""
-    mains = fit.terms[1:]
-    strength = [
-        float(f.counts @ (t.values - np.average(t.values, weights=f.counts)) ** 2)
-        for f, t in zip(features, mains, strict=True)
-    ]
-    partners = sorted(np.argsort(np.negative(strength), kind="stable")[:MAX_PARTNERS].tolist())
-    splits = {at: _splits(features[at], mains[at]) for at in partners}
-    searched = [(a, b) for a in partners for b in partners if a < b]
-    # The largest of m chi-square statistics is about 2 ln m when nothing is there.
-    chance = 2 * math.log(max(10, sum(len(splits[a]) * len(splits[b]) for a, b in searched)))
-    pairs: dict[tuple[int, int], Pair] = {}
-    for _ in range(_ROUNDS if max_pairs else 0):
-        found = [entry for entry in _best_corners(fit, features, splits, searched) if entry[0] > chance]
-        searched = [positions for _, positions, _ in found[:_SHORTLIST]]
-        busy: set[int] = set()
-        for _, positions, corner in found:
-            corners = pairs[positions].corners if positions in pairs else []
-            has_room = len(corners) < MAX_CORNERS and (corners or len(pairs) < max_pairs)
-            if has_room and busy.isdisjoint(positions):
-                busy.update(positions)
-                pairs[positions] = _pair(features, positions, [*corners, corner], pairs.get(positions))
-        if not busy:
-            break
-        fit.terms[1:] = mains + [pair.term for pair in pairs.values()]
-        fit.update_hessian()
-        fit.solve(tolerance=1e-2)
-    return list(pairs.values())
+    def steps(self, at: int, cells: Floats) -> tuple[Ints, Floats]:
+        """The steps of one feature that change its level, and how values by cell then change at each of the other's."""
+        side = self.positions.index(at)
+        table = cells.reshape(self.levels[0].max() + 1, self.levels[1].max() + 1, *cells.shape[1:])
+        steps = np.flatnonzero(np.diff(self.levels[side]))
+        return steps, np.diff(table.swapaxes(0, side)[self.levels[side]], axis=0)[steps]
 
 
-def _splits(feature: Binned, term: Term) -> Floats:
-    """Every split of a feature, as rows of zeros and ones over its bins."""
-    bins, ordered = np.arange(feature.size), feature.ordered
-    splits = []
-    for step in range(ordered - 1):
-        above = bins > step
-        for marked in {1: [above], -1: [~above], 0: [above, ~above]}[int(term.signs[step])]:
-            splits.append(marked & (bins < ordered))
-            if ordered < feature.size:
-                splits.append(marked | (bins >= ordered))
-    if ordered:
-        unordered = [bins == at for at in range(ordered, feature.size)]
-    else:
-        rank = np.argsort(np.argsort(term.values.round(9), kind="stable"))
-        unordered = [rank >= cut for cut in range(1, feature.size)]
-        unordered += [bins == at for at in np.flatnonzero(feature.counts >= 0.05 * feature.counts.sum())]
-    splits += unordered + [~marked for marked in unordered]
-    return np.unique(np.array(splits, dtype=np.float64).reshape(-1, feature.size), axis=0)
+def add_pairs(fit: AdditiveFit, features: list[Binned], most: int, yielding: set[int]) -> tuple[list[Pair], set[int]]:
+    """Add pair tables to a fit's offset while each is likelier than not, and raise its floors to match.
+
+    The shapes of the features at `yielding` give way where they clearly cost fit. Those that did are returned too.
+    """
+    if not most or len(features) < 2:
+        return [], set()
+    search = _Search(fit, features, yielding)
+    waiting = {positions: search.surface(positions) for positions in search.shortlist()}
+    possible, outdated = math.comb(len(search.axes), 2), set[Positions]()
+    expected = _expected_pairs(np.array([surface.evidence for surface in waiting.values()]), possible)
+    while waiting and len(search.pairs) < most:
+        needed = max(_log_odds_against(max(expected, len(search.pairs)), possible), 0)
+        needed += 0 if search.pairs else _STRONG_EVIDENCE
+        positions = max(waiting, key=lambda at: round(waiting[at].evidence, 6))
+        surface = waiting.pop(positions)
+        if surface.evidence < needed or surface.evidence + surface.complexity < search.least_gain:
+            continue
+        if positions in outdated:  # A table added since may have explained some of it.
+            outdated.remove(positions)
+            waiting[positions] = search.surface(positions)
+        elif search.attempt(positions, surface, needed):
+            outdated = set(waiting)
+    search.settle()
+    return search.pairs, search.bent
 
 
-def _best_corners(
-    fit: AdditiveFit, features: list[Binned], splits: dict[int, Floats], searched: list[tuple[int, int]]
-) -> list[tuple[float, tuple[int, int], Corner]]:
-    """Each pair's best corner by the score test for interaction in its 2 × 2 table, best first."""
-    slope, curvature = fit.row_derivatives(fit.log_odds())
-    found = []
-    for a in sorted({a for a, _ in searched}):
-        partners = [b for first, b in searched if first == a and len(splits[a]) and len(splits[b])]
-        others = [(features[b].bins, features[b].size) for b in partners]
-        slopes = joint_histograms(features[a].bins, features[a].size, others, slope)
-        curvatures = joint_histograms(features[a].bins, features[a].size, others, curvature)
-        for b, g, h in zip(partners, slopes, curvatures, strict=True):
-            g, h = _quadrants(g, splits[a], splits[b]), _quadrants(h, splits[a], splits[b])
-            supported = h.min(axis=0) >= _LEAST_CURVATURE
-            h = np.maximum(h, _LEAST_CURVATURE)
-            contrast = np.tensordot([1, -1, -1, 1], g / h, 1)
-            gain = np.where(supported, contrast**2 / (1 / h).sum(axis=0), 0).round(6)
-            i, j = np.unravel_index(gain.argmax(), gain.shape)
-            found.append((float(gain[i, j]), (a, b), Corner(splits[a][i], splits[b][j], bool(contrast[i, j] > 0))))
-    return sorted(found, key=lambda entry: (-entry[0], entry[1]))
+def _log_odds_against(real: float, possible: int) -> float:
+    """Against an interaction in one more pair, if every number of interactions was equally likely beforehand."""
+    return math.log(max(possible - real, 1) / (real + 1))
 
 
-def _quadrants(cells: Floats, first: Floats, second: Floats) -> Floats:
-    both = first @ cells @ second.T
-    in_first, in_second = (first @ cells.sum(axis=1))[:, None], (second @ cells.sum(axis=0))[None, :]
-    return np.stack([both, in_first - both, in_second - both, cells.sum() - in_first - in_second + both])
+def _expected_pairs(evidence: Floats, possible: int) -> float:
+    """How many pairs interact, by EM from none. Where many do, each needs less evidence of its own."""
+    expected = 0.0
+    for _ in range(30):
+        expected = float(special.expit(evidence - _log_odds_against(expected, possible)).sum())
+    return expected
 
 
-def _pair(features: list[Binned], positions: tuple[int, int], corners: list[Corner], before: Pair | None) -> Pair:
-    rows, row_bins = _levels([corner.first for corner in corners])
-    columns, column_bins = _levels([corner.second for corner in corners])
-    basis = np.stack([corner.table()[np.ix_(row_bins, column_bins)].ravel() for corner in corners], axis=1)
-    cells = rows[features[positions[0]].bins] * len(column_bins) + columns[features[positions[1]].bins]
-    prior = [Component("corner", np.eye(len(corners)), _CORNER_VARIANCE)]
-    term = Term(cells.astype(np.int16), basis, prior, np.ones(len(corners)))
-    if before is not None:
-        term.coefficients[:-1] = before.term.coefficients
-    return Pair(positions, corners, (rows, columns), term)
+class _Search:
+    """The pairs so far, with the rows' log-odds and derivatives under them."""
 
+    def __init__(self, fit: AdditiveFit, features: list[Binned], yielding: set[int]) -> None:
+        self.fit, self.features, self.mains, self.yielding = fit, features, fit.terms[1:], yielding
+        self.pairs: list[Pair] = []
+        self.bent: set[int] = set()
+        self._move_to(fit.log_odds())
+        self.least_gain = _LEAST_SHARE * fit.log_loss(self.log_odds)
+        strength = [
+            round(float(f.counts @ (t.values - np.average(t.values, weights=f.counts)) ** 2), 6)
+            for f, t in zip(features, self.mains, strict=True)
+        ]
+        partners = sorted(np.argsort(np.negative(strength), kind="stable")[:MAX_PARTNERS].tolist())
+        self.axes = {at: Axis.of(self.mains[at], features[at].ordered, self.curvature) for at in partners}
 
-def _levels(splits: list[Floats]) -> tuple[Ints, Ints]:
-    """Each bin's level, in order of first appearance, and the first bin of each level."""
-    _, first, level = np.unique(np.array(splits).T, axis=0, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[level.ravel()].astype(np.int16), np.sort(first)
+    def shortlist(self) -> list[Positions]:
+        """The pairs that show any sign of an interaction, the most promising first."""
+        found = {}
+        for a in self.axes:
+            partners = [b for b in self.axes if b > a]
+            for b, slopes, curvatures in zip(partners, *self._histograms(a, partners), strict=True):
+                found[a, b] = round(promise(self.axes[a], self.axes[b], slopes, curvatures), 6)
+        return sorted((at for at in found if found[at] > _LEAST_PROMISE), key=lambda at: -found[at])[:_SHORTLIST]
+
+    def surface(self, positions: Positions) -> Surface:
+        (slopes,), (curvatures,) = self._histograms(positions[0], [positions[1]])
+        return weigh(self.axes[positions[0]], self.axes[positions[1]], slopes, curvatures)
+
+    def attempt(self, positions: Positions, surface: Surface, needed: float) -> bool:
+        """Keep a table if, coarsened and held to the shapes, it gains on the true likelihood what it must."""
+        (rows, columns), basis = surface.coarsened()
+        cells = rows[self.features[positions[0]].bins] * (columns.max() + 1) + columns[self.features[positions[1]].bins]
+        prior = [Component("pair", np.eye(basis.shape[1]), 1.0)]
+        pair = Pair(positions, (rows, columns), Term(cells, basis, prior, np.zeros(basis.shape[1])))
+        part = self._part(pair)
+        bent, share = self._bend(part, pair)
+        gain = part.solve(tolerance=0.1, limits=self._limits(part, pair, bent))
+        # What the shapes forbid cannot over-fit, so only the rest of the surface's complexity is charged.
+        if gain < max(needed + (1 - _COARSENING_ALLOWANCE) * share * surface.complexity, self.least_gain):
+            return False
+        self.pairs.append(pair)
+        self.bent = bent
+        self._keep(part, pair)
+        return True
+
+    def settle(self) -> None:
+        """Let all single tables adjust to the pairs, and each pair to the rest."""
+        if self.pairs:
+            self.fit.update_hessian()
+            self.fit.solve(tolerance=1.0)
+            self._move_to(self.fit.log_odds())
+        for pair in self.pairs:
+            part = self._part(pair)
+            part.solve(tolerance=0.1, limits=self._limits(part, pair, self.bent))
+            self._keep(part, pair)
+
+    def _move_to(self, log_odds: Floats) -> None:
+        self.log_odds = log_odds
+        self.slope, self.curvature = self.fit.row_derivatives(log_odds)
+
+    def _histograms(self, at: int, partners: list[int]) -> list[list[Floats]]:
+        first, others = self.features[at], [(self.features[b].bins, self.features[b].size) for b in partners]
+        return [joint_histograms(first.bins, first.size, others, sums) for sums in (self.slope, self.curvature)]
+
+    def _part(self, pair: Pair) -> AdditiveFit:
+        """A fit of a pair and copies of its features' own tables, with everything else held."""
+        terms = [*(replace(self.mains[at]) for at in pair.positions), pair.term]
+        for at, term in zip(pair.positions, terms, strict=False):
+            term.coefficients, term.floors = self.mains[at].coefficients, self._floors(at, without=pair)
+        return AdditiveFit(self.fit.loans, terms, self.log_odds - sum(term.values.take(term.cells) for term in terms))
+
+    def _keep(self, part: AdditiveFit, pair: Pair) -> None:
+        self.fit.terms[0].coefficients = self.fit.terms[0].coefficients + part.terms[0].coefficients
+        for at, term in zip(pair.positions, part.terms[1:], strict=False):
+            self.mains[at].coefficients, self.mains[at].floors = term.coefficients, self._floors(at)
+        self.fit.offset = np.zeros(len(self.log_odds))
+        for kept in self.pairs:
+            self.fit.offset += kept.term.values.take(kept.term.cells)
+        self._move_to(part.log_odds())
+
+    def _bend(self, part: AdditiveFit, pair: Pair) -> tuple[set[int], float]:
+        """The shapes to give up, as they clearly cost fit, and the share of the pair's gain that the others leave."""
+        held = [at for at in pair.positions if at not in self.bent and self.mains[at].signs.any()]
+        choices = [set(), *({at} for at in held), set(held)][: 2 ** len(held)]
+        gains = part.expected_gains([self._limits(part, pair, self.bent | choice) for choice in choices])
+        best = max(
+            (at for at, choice in enumerate(choices) if choice <= self.yielding),
+            key=lambda at: gains[at] - len(choices[at]) * CLEAR_TURN / 2,
+        )
+        return self.bent | choices[best], gains[best] / max(gains[-1], 1e-9)
+
+    def _limits(self, part: AdditiveFit, pair: Pair, bent: set[int]) -> Limits:
+        """Each step of a feature, with the pair's step at each level of the other, must leave its floor."""
+        rows, least = [np.zeros((0, part.spans[-1].stop))], [np.zeros(0)]
+        for at, term, span in zip(pair.positions, part.terms[1:], part.spans[1:], strict=False):
+            for step, changes in zip(*pair.steps(at, pair.term.basis), strict=True):
+                if at not in bent and step < len(term.signs) and term.signs[step]:
+                    block = np.zeros((len(changes), part.spans[-1].stop))
+                    block[:, span.start + step], block[:, part.spans[-1]] = 1, changes
+                    rows.append(term.signs[step] * block)
+                    least.append(np.full(len(block), term.floors[step]))
+        return Limits(np.vstack(rows), np.concatenate(least))
+
+    def _floors(self, at: int, without: Pair | None = None) -> Floats:
+        """How large each step of a feature must be, so that its pair tables cannot turn it."""
+        signs = self.mains[at].signs
+        floors = np.zeros(len(signs))
+        for pair in self.pairs:
+            if at in pair.positions and at not in self.bent and pair is not without:
+                for step, changes in zip(*pair.steps(at, pair.term.values), strict=True):
+                    if step < len(signs) and signs[step]:
+                        floors[step] += max(0, (-signs[step] * changes).max()) + _ROUNDING_ROOM
+        return floors

@@ -28,6 +28,25 @@ def minimise(hessian: Floats, target: Floats, bounded: Mask, start: Floats, slac
     return _by_nnls(hessian, target, bounded)
 
 
+def minimise_within(hessian: Floats, target: Floats, rows: Floats, least: Floats) -> Floats:
+    """Minimise x'Hx/2 − target'x with `rows @ x` ≥ `least`, which some x must meet.
+
+    This is Lawson and Hanson's least-distance programming, for problems of a few hundred unknowns.
+    """
+    root = scipy.linalg.cholesky(hessian, lower=True, check_finite=False)
+    x: Floats = scipy.linalg.cho_solve((root, True), target, check_finite=False)
+    shortfall = least - rows @ x
+    if not (shortfall > 0).any():
+        return x
+    normals = scipy.linalg.solve_triangular(root, rows.T, lower=True, check_finite=False)
+    lengths = np.linalg.norm(normals, axis=0)
+    scale = (shortfall / lengths).max()
+    system, last = np.vstack([normals, shortfall / scale]) / lengths, np.r_[np.zeros(len(x)), 1]
+    residual = system @ scipy.optimize.nnls(system, last, maxiter=50 * len(rows))[0] - last
+    x -= scale * scipy.linalg.solve_triangular(root, residual[:-1], lower=True, trans="T") / residual[-1]
+    return x
+
+
 def _by_nnls(hessian: Floats, target: Floats, bounded: Mask) -> Floats:
     root = scipy.linalg.cholesky(hessian)
     goal = scipy.linalg.solve_triangular(root, target, trans="T")

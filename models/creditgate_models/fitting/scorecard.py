@@ -4,7 +4,7 @@
    special values and missing values get one free coefficient each.
 2. An unconstrained fit chooses the penalty, and shows which allowed shape suits each feature.
 3. The steps are fitted again with the signs of that shape.
-4. Pair tables are added where they clearly help.
+4. Pair tables are added where the data clearly ask for them.
 5. Neighbouring bins with nearly the same value merge.
 """
 
@@ -13,10 +13,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import optimize, special
 
-from creditgate_models.base import Floats, Ints
+from creditgate_models.base import Floats, Ints, Notice, listing
 from creditgate_models.features import Shape
 from creditgate_models.fitting.additive import AdditiveFit, Component, Term
 from creditgate_models.fitting.binning import Binned, bin_feature
+from creditgate_models.fitting.classing import large_enough
 from creditgate_models.fitting.pairs import Pair, add_pairs
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.shapes import choose_shape
@@ -32,7 +33,10 @@ _NEGLIGIBLE_STEP = 0.02  # In log-odds: about half a point at 20 points to doubl
 
 def fit_scorecard(loans: Loans, options: FitOptions) -> Fit:
     intervals = options.max_bins or int(np.clip(_COEFFICIENT_BUDGET // max(len(loans.columns), 1), 8, INTERVALS))
-    features = [bin_feature(loans, name, options, intervals, tails=True) for name in loans.columns]
+    features = [
+        large_enough(bin_feature(loans, name, options, intervals, tails=True, at_jumps=not options.max_bins), options)
+        for name in loans.columns
+    ]
     features = [feature for feature in features if feature.size > 1]
     fit = AdditiveFit(loans, [_term(feature) for feature in features])
     for _ in range(3):
@@ -41,9 +45,24 @@ def fit_scorecard(loans: Loans, options: FitOptions) -> Fit:
         fit.update_hessian()
     shapes = _constrain(fit, features, options)
     fit.solve(tolerance=1e-2)
-    pairs = add_pairs(fit, features, options.max_pairs)
+    yielding = {at for at, feature in enumerate(features) if options.shape_of(feature.name) == "auto"}
+    pairs, bent = add_pairs(fit, features, options.max_pairs, yielding)
     fit.solve()
-    return Fit(model=_model(fit, features, shapes, pairs, options), converged=fit.converged)
+    model = _model(fit, features, ["free" if at in bent else shape for at, shape in enumerate(shapes)], pairs, options)
+    return Fit(model=model, converged=fit.converged, warnings=_shape_warnings(model, options))
+
+
+def _shape_warnings(model: Model, options: FitOptions) -> tuple[Notice, ...]:
+    names = [
+        feature.name
+        for feature in model.features
+        if feature.type == "numeric" and feature.shape == "free" and options.shape_of(feature.name) == "auto"
+    ]
+    message = (
+        f"The data clearly contradict every simple shape for {listing(names, 20)}, alone or in a pair table, so none "
+        "is guaranteed. Declare the shapes that policy requires, or set shape to unimodal or monotone."
+    )
+    return (Notice(code="no_simple_shape", message=message),) if names else ()
 
 
 def _term(feature: Binned) -> Term:
@@ -63,7 +82,11 @@ def _term(feature: Binned) -> Term:
         # A step's prior size is the distance between its two intervals on the normal-score scale.
         scores = special.ndtri((np.cumsum(shares) - shares / 2).clip(1e-4, 1 - 1e-4))
         widths = np.concatenate([np.maximum(np.diff(scores), 0.02), np.zeros(free)])
-        prior += [Component("trend", np.outer(widths, widths)), Component("steps", np.diag(widths))]
+        # Steps that lie near each other on that scale bend together.
+        places = np.concatenate([(scores[:-1] + scores[1:]) / 2, np.zeros(free)])
+        trend, nearness = np.outer(widths, widths), np.exp(-((places[:, None] - places) ** 2) / 2)
+        prior += [Component("trend", trend), Component("steps", np.diag(widths))]
+        prior += [Component("bend", trend * nearness)] if steps > 1 else []
     return Term(feature.bins, basis, prior, np.zeros(steps + free))
 
 
@@ -81,7 +104,6 @@ def _model(
     fit: AdditiveFit, features: list[Binned], shapes: list[Shape], pairs: list[Pair], options: FitOptions
 ) -> Model:
     _, curvature = fit.row_derivatives(fit.log_odds())
-    pairs = [pair for pair in pairs if pair.term.coefficients.any()]
     log_odds = np.zeros(len(curvature))
     kept, tables, renumbered = [], [], {}
     for at, (feature, term, shape) in enumerate(zip(features, fit.terms[1:], shapes, strict=False)):

@@ -136,15 +136,29 @@ def _is_identifier(name: str, column: Column, holds_numbers: bool) -> bool:
 
 def _lone_gini(binned: Binned, loans: Loans) -> float:
     """The feature's Gini alone, each row being scored from the other rows of its bin."""
-    own = np.minimum(loans.weights, 1.0)
-    others = binned.counts[binned.bins] - own
-    rates = (binned.defaults[binned.bins] - own * loans.defaulted + loans.default_rate) / (others + 1)
-    held_out = Curve.of(rates, loans.defaulted, loans.weights).gini() or 0.0
-    if binned.ordered > 2:  # Fine intervals can straddle the point at which a number separates the classes.
+    bins, defaulted, weights = binned.bins, loans.defaulted, loans.weights
+    own = np.minimum(weights, 1.0)
+    if own.min() == 1:  # The rows of one bin and outcome then score alike.
+        bins, defaulted = np.tile(np.arange(binned.size), 2), np.repeat([0.0, 1.0], binned.size)
+        weights = np.r_[binned.counts - binned.defaults, binned.defaults]
+        bins, defaulted, weights, own = bins[weights > 0], defaulted[weights > 0], weights[weights > 0], own[:1]
+    rates = (binned.defaults[bins] - own * defaulted + loans.default_rate) / (binned.counts[bins] - own + 1)
+    held_out = Curve.of(rates, defaulted, weights).gini() or 0.0
+    # Fine intervals can straddle the point at which a number separates the classes.
+    if binned.ordered > 2 and _might_separate(binned):
         column = loans.columns[binned.name]
         if not isinstance(column, Labels) and not np.isnan(column).any():
             return max(held_out, abs(Curve.of(column, loans.defaulted, loans.weights).gini() or 0.0))
     return held_out
+
+
+def _might_separate(binned: Binned) -> bool:
+    """Whether some order within the bins would give the raw values the Gini of a likely leak."""
+    goods, bads = binned.counts - binned.defaults, binned.defaults
+    if binned.size > binned.ordered or not (goods.any() and bads.any()):
+        return True
+    between = bads @ (2 * np.cumsum(goods) - goods - goods.sum())
+    return bool(abs(between) + bads @ goods >= LIKELY_LEAK_GINI * goods.sum() * bads.sum())
 
 
 def _marks_defaults(binned: Binned) -> bool:

@@ -9,6 +9,8 @@ from creditgate_models.options import ShapeRule
 
 CLEAR_TURN = 4.0
 """A peak or valley must fit better than the best monotone shape by this much, in chi-square units."""
+CLEAR_WAVES = 16.0
+"""An automatic shape is given up if a free one fits better than any with one turn by this much."""
 
 
 def choose_shape(rule: ShapeRule, steps: Floats, covariance: Floats) -> tuple[Shape, Floats]:
@@ -35,4 +37,6 @@ def choose_shape(rule: ShapeRule, steps: Floats, covariance: Floats) -> tuple[Sh
     if rule == "monotone" or misfit(monotone) <= CLEAR_TURN:
         return monotone
     turn = min(turning("peak") + turning("valley"), key=misfit)
+    if rule == "auto" and misfit(turn) > CLEAR_WAVES:
+        return "free", np.zeros(count)
     return turn if misfit(turn) < misfit(monotone) - CLEAR_TURN else monotone
