@@ -171,8 +171,8 @@ class Site:
         """Each on a new connection, so that any of a server's processes may get it."""
         return replica.request(method, path, headers={"Connection": "close", **(headers or {})}, **options)
 
-    def command(self, *arguments, url=None):
-        env = environment(url or self.url)
+    def command(self, *arguments):
+        env = environment(self.url)
         return subprocess.run([*COMMAND, *map(str, arguments)], env=env, capture_output=True, text=True)
 
     def sql(self, query):

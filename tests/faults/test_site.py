@@ -9,7 +9,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import sqlalchemy as sa
+from typer.testing import CliRunner
 
+from creditgate.cli.main import build
 from creditgate.core import store
 from creditgate.jobs import service as jobs
 from tests.faults.site import APPLICANTS, DECISIONS, Load, Site
@@ -24,7 +26,8 @@ MOST_OPEN = 10
 @pytest.fixture(scope="module", params=["postgresql", "sqlite"])
 def site(request, tmp_path_factory):
     limits = {"max_waiting_decisions": len(APPLICANTS), "max_open_requests": MOST_OPEN}
-    with closing(Site(request.param, tmp_path_factory.mktemp("site"), **limits)) as started:
+    workers = 1 if request.param == "postgresql" else 0  # tests/api kills a worker on SQLite.
+    with closing(Site(request.param, tmp_path_factory.mktemp("site"), workers=workers, **limits)) as started:
         yield started
 
 
@@ -167,6 +170,15 @@ def test_leases_go_by_the_databases_clock(site, monkeypatch):
         assert abs(connection.scalar(sa.select(site.store.moment(60))) - datetime.now(UTC)) < timedelta(minutes=2)
 
 
+def run_here(url, *arguments):
+    """A command, without the cost of a process."""
+    done = CliRunner().invoke(
+        build(arguments[0]), arguments, env={"CREDITGATE_DATABASE_URL": url}, catch_exceptions=False
+    )
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
 def test_a_backup_under_load_restores_to_a_store_whose_decisions_all_replay(site, tmp_path):
     file = tmp_path / "backup"
     url = site.postgres.new_database("restored") if site.postgres else f"sqlite:///{tmp_path}/restored.db"
@@ -176,11 +188,11 @@ def test_a_backup_under_load_restores_to_a_store_whose_decisions_all_replay(site
         assert len(load.answers) > len(before)
     assert not load.failures
     assert file.stat().st_mode & 0o777 == 0o600
-    assert (done := site.command("restore", file, url=url)).returncode == 0, done.stderr
+    run_here(url, "restore", str(file))
     with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
         restored = set(connection.scalars(sa.text("SELECT id FROM decisions")))
     assert restored >= before
-    assert site.command("replay", url=url).stdout == f"{len(restored):,} decisions match, 0 differ, and 0 are erased.\n"
+    assert run_here(url, "replay") == f"{len(restored):,} decisions match, 0 differ, and 0 are erased.\n"
 
 
 def start_running_job(site):
@@ -202,14 +214,21 @@ def test_killing_the_database_loses_no_answer_and_no_job(site):
     assert {ending for ending, _ in site.audit_jobs()} == {"succeeded"}
 
 
-def test_killing_a_server_and_a_worker_loses_no_answer_and_no_job(site):
-    """This comes last, since the server is not replaced."""
-    with Load(site, callers=8) as load:
+@on_postgres
+def test_killing_a_worker_loses_no_job(site):
+    with Load(site) as load:
         job = start_running_job(site)
         site.kill_worker(0)
+        load.advance()
+    assert not load.failures
+    assert {ending for ending, _ in site.audit_jobs()} == {"succeeded"}
+    assert jobs.get_job(site.store, job.id).attempts == 2
+
+
+def test_killing_a_server_loses_no_answer(site):
+    """This comes last, since the server is not replaced."""
+    with Load(site, callers=8, pause=0) as load:
         site.kill_replica(0)
         if site.replicas:
             load.advance()
     load.audit()
-    assert {ending for ending, _ in site.audit_jobs()} == {"succeeded"}
-    assert jobs.get_job(site.store, job.id).attempts == 2

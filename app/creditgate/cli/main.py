@@ -44,7 +44,7 @@ _COMMANDS = {
 }
 
 
-def _build(first_argument: str) -> typer.Typer:
+def build(first_argument: str) -> typer.Typer:
     """Only the command that is asked for is loaded, since loading all takes a second."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
@@ -73,7 +73,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack the characters of a user's data.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _build("".join(sys.argv[1:2]))()
+        build("".join(sys.argv[1:2]))()
     except (InputError, Refusal) as error:
         _fail(error.message.replace("with default_value", "with --default-value"))
     except ValidationError as error:
