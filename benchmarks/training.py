@@ -24,7 +24,7 @@ def interacting_book(rows, numeric=15):
     values = np.log(book.select(book.columns[:12]).to_numpy()) - 5
     log_odds = -2.8 + 0.4 * np.tanh(values).sum(axis=1) + 0.3 * (values[:, :6] * values[:, 6:]).sum(axis=1)
     extra = rng.random(rows) < 1 / (1 + np.exp(-log_odds))
-    return book.with_columns(defaulted=book["defaulted"] | extra.astype(int))
+    return book.with_columns(defaulted=book["defaulted"].to_numpy() | extra)
 
 
 def fit_ebm(report):

@@ -66,7 +66,7 @@ class _Feature(Record):
                 bins[code] = locator(None if category_label(value) is None else value)
             except InputError as error:
                 raise RowError(error.code, error.message, error.field, int(np.argmax(labels.codes == code))) from None
-        return bins[labels.codes]
+        return bins.take(labels.codes)
 
 
 class NumericFeature(_Feature):
@@ -131,13 +131,14 @@ class NumericFeature(_Feature):
         return locate
 
     def locate(self, column: Column) -> Ints:
-        if isinstance(column, Labels) or np.isinf(column).any():
+        if isinstance(column, Labels) or ((has_gaps := not np.isfinite(column).all()) and np.isinf(column).any()):
             return super().locate(column)
         bins = _edges_reached(column, self.edges)
         for value, position in self._special_bins().items():
             if isinstance(value, float):
                 bins[column == value] = position
-        bins[np.isnan(column)] = self.size - self.has_missing
+        if has_gaps:
+            bins[np.isnan(column)] = self.size - self.has_missing
         return bins
 
 

@@ -135,11 +135,15 @@ class Scorer:
 
     def pds(self, bins: Sequence[Ints], rows: int) -> Floats:
         """The PDs of located rows."""
-        total = np.full(rows, self.model.intercept)
+        pds = np.empty(rows)
         for part in passes(rows):
-            located = [own[part] for own in bins]
-            for table in self._tables:
-                total[part] += table.array.take(self._cells(table, located))
+            pds[part] = self._pds([own[part] for own in bins], len(pds[part]))
+        return pds
+
+    def _pds(self, bins: Sequence[Ints], rows: int) -> Floats:
+        total = np.full(rows, self.model.intercept)
+        for table in self._tables:
+            total += table.array.take(self._cells(table, bins))
         if self.model.link == "logit":
             total = 1 / (1 + np.exp(np.minimum(-total - self.model.log_odds_shift, _LARGEST_LOG_ODDS)))
         elif self._odds_ratio != 1:
