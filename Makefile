@@ -20,8 +20,8 @@ format: .venv/.development
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-# For example: make benchmark NAME=serving
-benchmark: .venv-peers/.ready
+# For example: make benchmark NAME=accuracy
+benchmark: .venv-peers/.ready $(if $(filter serving,$(NAME)),.venv-mlserver/.ready)
 	.venv-peers/bin/python -m benchmarks.$(NAME) $(ARGS)
 
 # Pins whatever is installed in .venv.
@@ -44,4 +44,10 @@ $(BIN)/python:
 .venv-peers/.ready: pyproject.toml benchmarks/peers.txt
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/pip install --quiet --editable '.[dev]' --requirement benchmarks/peers.txt
+	@touch $@
+
+# MLServer needs an older FastAPI than Creditgate does.
+.venv-mlserver/.ready: benchmarks/mlserver.txt
+	$(PYTHON) -m venv .venv-mlserver
+	.venv-mlserver/bin/pip install --quiet --requirement benchmarks/mlserver.txt
 	@touch $@

@@ -10,7 +10,8 @@ import pytest
 from creditgate.core.migrate import migrate
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
-from creditgate.decisions.log import DecisionLog, Row
+from creditgate.decisions.intake import Row
+from creditgate.decisions.log import DecisionLog
 from creditgate.decisions.schemas import Decision
 from tests.support.server import bearer, expect, problem
 

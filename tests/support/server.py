@@ -52,6 +52,8 @@ def new_database(folder):
 
 
 class Server(httpx.Client):
+    ready_path = "/health/ready"
+
     def __init__(self, database_url, folder, *arguments, command=(*COMMAND, "serve"), **settings):
         port = free_port()
         super().__init__(base_url=f"http://127.0.0.1:{port}", headers=bearer(ADMIN_KEY), timeout=90, trust_env=False)
@@ -73,7 +75,7 @@ class Server(httpx.Client):
     def _is_ready(self):
         assert self.process.poll() is None, self.log.read_text()
         try:
-            return self.get("/health/ready").is_success
+            return self.get(self.ready_path).is_success
         except httpx.TransportError:
             return False
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
+from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive
 
 from creditgate.core import strict_json
@@ -29,27 +30,36 @@ INERT = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inlin
 """Headers for a page or picture that holds users' text: it runs nothing, and fetches nothing."""
 
 
-def bounded(receive: Receive, declared: str | bytes | None, limit: int) -> Receive:
-    """A request's body, refused as soon as it is known to pass `limit` bytes."""
+def bounded_request(request: Request, limit: int) -> Request:
+    """A request whose body is refused as soon as it is known to pass `limit` bytes."""
     received = 0
-
-    def check(size: int) -> None:
-        if size > limit:
-            raise TooLarge("body_too_large", f"The body may hold at most {limit:,} bytes.")
 
     async def counted() -> Message:
         nonlocal received
-        message = await receive()
+        message = await request.receive()
         received += len(message.get("body", b""))
-        check(received)
+        _check_size(received, limit)
         return message
 
-    check(int(declared or 0))
-    return counted
+    _check_size(int(request.headers.get("content-length") or 0), limit)
+    return Request(request.scope, counted)
 
 
-def bounded_request(request: Request, limit: int) -> Request:
-    return Request(request.scope, bounded(request.receive, request.headers.get("content-length"), limit))
+async def read_body(receive: Receive, declared: str | bytes | None, limit: int) -> bytes:
+    """A whole body, refused likewise."""
+    _check_size(int(declared or 0), limit)
+    parts, size = [], 0
+    while (message := await receive())["type"] == "http.request":
+        parts.append(part := message.get("body", b""))
+        _check_size(size := size + len(part), limit)
+        if not message.get("more_body"):
+            return b"".join(parts)
+    raise ClientDisconnect
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise TooLarge("body_too_large", f"The body may hold at most {limit:,} bytes.")
 
 
 class _ParsedRequest(Request):
@@ -87,7 +97,7 @@ class StrictRoute(APIRoute):
                 raise InputError("unknown_option", f"There is no query option {listing(unknown)}. {known}", unknown[0])
             if self.body_field is not None:
                 settings = request.state.store.settings
-                body = await bounded_request(request, settings.max_json_bytes).body()
+                body = await read_body(request.receive, request.headers.get("content-length"), settings.max_json_bytes)
                 strict_json.check_values(body, settings.max_json_values)
                 request = _ParsedRequest(
                     request, body, strict_json.parse(body, settings.max_json_depth) if body else None

@@ -15,7 +15,8 @@ from creditgate.core.mirror import Mirror
 from creditgate.core.store import Store
 from creditgate.decisions import service
 from creditgate.decisions.decider import Decider
-from creditgate.decisions.log import Claim, DecisionLog, Row
+from creditgate.decisions.intake import Row
+from creditgate.decisions.log import Claim, DecisionLog
 from creditgate.decisions.schemas import Application, Batch
 from creditgate.releases import service as releases
 

@@ -11,39 +11,20 @@ import asyncio
 import logging
 import queue
 import threading
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from creditgate.core.errors import Unavailable
 from creditgate.core.metrics import COMMIT_SECONDS, WAITING_DECISIONS
 from creditgate.core.store import UNREACHABLE, Store, unavailable
-from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
+from creditgate.decisions.intake import Intake, Row
 
-_ROWS_PER_STATEMENT = 200
 _TICK_SECONDS = 0.25
 _TICKS_TO_FORGET = 4  # With no caller to try again, a failure counts for this long.
 _log = logging.getLogger(__name__)
-
-
-class Row(NamedTuple):
-    """In the order of the table's columns."""
-
-    id: str
-    created_at: str
-    created_by: str
-    model: str
-    release: int
-    application_id: str | None
-    pd: float
-    decision: str
-    features: str
-    answer: str
 
 
 class Claim(NamedTuple):
@@ -75,7 +56,7 @@ class DecisionLog:
         self._has_moved = False
         self._still_ticks = 0
         self._watch = self._loop.call_later(_TICK_SECONDS, self._tick)
-        self._connection: sa.Connection | None = None
+        self._intake: Intake | None = None
         self._thread = threading.Thread(target=self._run, name="decision-log", daemon=True)
         self._thread.start()
 
@@ -86,6 +67,8 @@ class DecisionLog:
         if self._waiting >= self._most_waiting:
             raise Unavailable("overloaded", "Too many decisions are waiting to be logged. Try again shortly.")
         self._waiting += len(rows)
+        if claim is not None:
+            rows = [Row(*rows[0][:-3], *claim, " ".join(row.id for row in rows)), *rows[1:]]
         entry = _Entry(rows, claim, self._loop.create_future())
         self._queue.put(entry)
         return entry.done
@@ -172,50 +155,24 @@ class DecisionLog:
                 self._commit([entry])
 
     def _write(self, entries: list[_Entry]) -> None:
-        connection = self._connection = self._connection or self._store.read()
-        with self._store.transaction(connection):
-            self._settle_claims(connection, entries)
-            rows = [row for entry in entries if entry.outcome for row in entry.rows]
-            self._insert(connection, decisions, rows)
-            self._insert(
-                connection,
-                review_queue,
-                [(row.id, row.model, row.decision, row.pd) for row in rows if row.decision != "accept"],
-            )
-            if entries[0].is_refused:  # Their callers have gone, so roll back.
-                raise unavailable()
-
-    def _settle_claims(self, connection: sa.Connection, entries: list[_Entry]) -> None:
         """The first entry to use a key gets it, unless the store has it already."""
-        first = {entry.claim.digest: (entry, entry.claim) for entry in reversed(entries) if entry.claim}
-        # In order of key, so that replicas cannot deadlock on each other's claims.
-        rows = [(*claim, " ".join(row.id for row in entry.rows)) for _, (entry, claim) in sorted(first.items())]
-        won = set(self._insert(connection, idempotency_keys, rows, " ON CONFLICT DO NOTHING RETURNING digest"))
-        for entry in entries:
-            entry.outcome = entry.claim is None or (entry.claim.digest in won and first[entry.claim.digest][0] is entry)
-
-    def _insert(
-        self, connection: sa.Connection, table: sa.Table, rows: Sequence[tuple[Any, ...]], returning: str = ""
-    ) -> list[Any]:
-        """Many rows per statement: with one each, this thread would queue for the interpreter lock per row."""
-        returned: list[Any] = []
-        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
-            part = rows[start : start + _ROWS_PER_STATEMENT]
-            statement = _statement(table, len(part), "?" if self._store.is_sqlite else "%s") + returning
-            result = connection.exec_driver_sql(statement, tuple(chain.from_iterable(part)))
-            returned += result.scalars() if returning else ()
-            self._has_moved = True
-        return returned
+        claimed = {entry.claim.digest: entry for entry in reversed(entries) if entry.claim}
+        while True:
+            intake = self._intake = self._intake or Intake(self._store)
+            # In order of key, so that replicas cannot deadlock on each other's claims.
+            winners = [claimed[digest] for digest in sorted(claimed)] + [entry for entry in entries if not entry.claim]
+            try:
+                intake.write([row for entry in winners for row in entry.rows])
+                break
+            except sa.exc.IntegrityError:
+                if not (taken := intake.taken(claimed)):
+                    raise
+                claimed = {digest: entry for digest, entry in claimed.items() if digest not in taken}
+        for entry in winners:
+            entry.outcome = True
 
     def _disconnect(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection is not None:
+        intake, self._intake = self._intake, None
+        if intake is not None:
             with suppress(*UNREACHABLE):
-                connection.close()
-
-
-@lru_cache(maxsize=512)
-def _statement(table: sa.Table, rows: int, marker: str) -> str:
-    columns = ", ".join(f'"{column.name}"' for column in table.c)
-    values = f"({', '.join([marker] * len(table.c))})"
-    return f"INSERT INTO {table.name} ({columns}) VALUES {', '.join([values] * rows)}"
+                intake.close()

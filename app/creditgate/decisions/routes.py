@@ -2,6 +2,7 @@ from typing import Annotated
 
 from fastapi import Depends, Header, Request, Response
 from pydantic import ValidationError
+from starlette.types import Send
 
 from creditgate.core import problems, strict_json
 from creditgate.core.actors import Actor
@@ -73,7 +74,9 @@ def _response(body: str, answer: Answer) -> Response:
     return Response(body, 201, {"Idempotent-Replayed": "true"} if answer.is_replay else None, "application/json")
 
 
-async def create_decision_directly(desk: Desk, caller: Actor, name: str, body: bytes, key: str | None) -> Response:
+async def create_decision_directly(
+    desk: Desk, caller: Actor, name: str, body: bytes, key: str | None, send: Send
+) -> None:
     """`create_decision` for the gateway, which calls it without FastAPI's routing and dependencies.
 
     Those cost more than scoring and logging together. The body is validated by the same schema.
@@ -84,4 +87,9 @@ async def create_decision_directly(desk: Desk, caller: Actor, name: str, body: b
         failure = problems.invalid(error.errors())
         raise InputError(failure.code, failure.detail, failure.field) from None
     answer = await desk.decide(caller, name, application, key)
-    return _response(answer.decisions[0], answer)
+    content = answer.decisions[0].encode()
+    headers = [(b"content-length", b"%d" % len(content)), (b"content-type", b"application/json")]
+    if answer.is_replay:
+        headers.append((b"idempotent-replayed", b"true"))
+    await send({"type": "http.response.start", "status": 201, "headers": headers})
+    await send({"type": "http.response.body", "body": content})

@@ -1,21 +1,20 @@
 """The outermost layer. Every request gets an id, a key check, a metric and a log line here."""
 
 import asyncio
-import os
+import random
 import re
 import sys
 import time
 from functools import lru_cache
 from typing import Any
 
-from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from creditgate.core import logs, problems
 from creditgate.core.errors import Malformed
 from creditgate.core.metrics import REQUEST_SECONDS
 from creditgate.core.settings import Settings
-from creditgate.core.web import bounded
+from creditgate.core.web import read_body
 from creditgate.decisions.routes import create_decision_directly
 from creditgate.server import access
 from creditgate.server.throttle import Throttle
@@ -41,7 +40,7 @@ class Gateway:
             return
         started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         given = headers.get(b"x-request-id")
-        request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else os.urandom(8).hex()
+        request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else random.randbytes(8).hex()
         logs.request_id.set(request_id)
 
         async def send_with_id(message: Message) -> None:
@@ -68,13 +67,10 @@ class Gateway:
                 self._throttle.spend(state["caller"])
         if decision and not scope["query_string"]:
             state["route"] = "/v1/models/{name}/decisions"
-            body = await Request(
-                scope, bounded(receive, headers.get(b"content-length"), self._settings.max_application_bytes)
-            ).body()
+            body = await read_body(receive, headers.get(b"content-length"), self._settings.max_application_bytes)
             key = headers.get(b"idempotency-key")
             key_text = None if key is None else key.decode("latin-1")
-            response = await create_decision_directly(state["desk"], state["caller"], decision[1], body, key_text)
-            await response(scope, receive, send)
+            await create_decision_directly(state["desk"], state["caller"], decision[1], body, key_text, send)
         elif "\0" in path or b"%00" in scope["query_string"]:
             raise Malformed("invalid_text", "Remove the NUL character (%00) from the address.")
         else:
