@@ -195,6 +195,7 @@ def test_dates_as_they_are_spelt(read, spelling):
 def test_dates_that_need_an_option(read):
     frame = read("a,b,c\n24/03/31,20240331,202403\n", date_order="year_first", date_columns=["b", "C"]).frame
     assert frame.row(0) == (datetime.date(2024, 3, 31), datetime.date(2024, 3, 31), datetime.date(2024, 3, 1))
+    assert "add it to date_columns" in " ".join(read("start_date,b\n45322,1\n").notes)
     with pytest.raises(InputError, match="must hold only dates"):
         read("a,b\nsoon,1\n", date_columns=["a"])
 

@@ -113,6 +113,11 @@ def test_bands_that_know_the_class_give_its_share():
     assert forecast([10, 90], [1, 0], [30, 70]).estimates.maximum_likelihood.rate == pytest.approx(0.3)
 
 
+def test_a_loss_rate_without_exposures_is_not_ignored_silently():
+    result = forecast([1, 1], [0.01, 0.1], [1, 1], loss_given_default=0.4)
+    assert "no_exposure" in [warning.code for warning in result.warnings]
+
+
 def test_exposure_is_divided_under_both_assumptions():
     old, new, exposures = mixed(0.05), mixed(0.1), [500, 400, 300, 200, 100]
     found = forecast(old.sum(1), old[:, 0] / old.sum(1), new.sum(1), exposures, loss_given_default=0.4).estimates

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from creditgate.core.errors import InputError
-from creditgate.files.dates import DateColumn, from_day_numbers
+from creditgate.files.dates import DateColumn, from_day_numbers, may_be_day_numbers
 from creditgate.files.numbers import NumberColumn, plain_decimals, spelt_like_the_text
 from creditgate.files.reading import Reading
 from creditgate.files.spill import groups_of_columns, side_by_side
@@ -59,7 +59,11 @@ class _Typist:
             column = _converted(column, found, way, self._lines, self._reading)
         else:
             column = found
-        return _narrowed(from_day_numbers(column, self._reading) if column.name in self._as_dates else column)
+        if column.name in self._as_dates:
+            column = from_day_numbers(column, self._reading)
+        elif may_be_day_numbers(column):
+            self._reading.notes.append(f"Read {column.name!r} as numbers. If they are dates, add it to date_columns.")
+        return _narrowed(column)
 
     def _as_it_is(self, column: pl.Series) -> pl.Series | None:
         """Parquet's own types are kept where they are exact."""

@@ -1,5 +1,6 @@
 """Dates as people write them. Whether the day or the month comes first is settled by a whole column."""
 
+import re
 from datetime import datetime
 from typing import Self
 
@@ -47,6 +48,7 @@ _BY_ORDER = {
     "year_first": rf"{_YEAR}{_NEXT}(?P<m>\d{{1,2}}){_NEXT}{_DAY}",
 }
 _DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1), "r": datetime(1970, 1, 1)}  # noqa: DTZ001
+_DATE_NAME = re.compile(r"date|datum|fecha|open|issued|origination|[ _](at|on|dt?)$", re.IGNORECASE)
 _LAST_SHORT_YEAR = 68  # As in POSIX: 68 is 2068, and 69 is 1969.
 
 
@@ -64,6 +66,12 @@ class DateColumn(Twofold):
             if max(dates.count() for dates in readings.values()) <= len(part) / 2:
                 return None
         return cls(values, readings)
+
+
+def may_be_day_numbers(column: pl.Series) -> bool:
+    """Whether it is named like a date, and holds what Excel or SAS make of one."""
+    is_named = _DATE_NAME.search(column.name) is not None
+    return is_named and column.dtype.is_numeric() and column.count() > 0 and column.is_between(10_000, 80_000).all()
 
 
 def from_day_numbers(column: pl.Series, reading: Reading) -> pl.Series:

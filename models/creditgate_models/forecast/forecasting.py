@@ -33,6 +33,8 @@ from creditgate_models.metrics import pd_bands
 
 HIGH_MAGNIFICATION = 5
 
+_NO_EXPOSURE = Notice(code="no_exposure", message="There is no expected loss: loss_given_default needs exposures.")
+
 
 @dataclass(frozen=True)
 class _Case:
@@ -180,6 +182,7 @@ def _forecast(case: _Case, options: ForecastOptions, back_test: BackTest | None,
         warnings=(
             *_warnings(estimates, magnification, test, current.size),
             *warnings,
+            *([_NO_EXPOSURE] if options.loss_given_default is not None and case.exposures is None else []),
             *(back_test.warnings if back_test else ()),
         ),
     )
