@@ -57,7 +57,7 @@ def import_file(store: Store, path: Path, read: list[str] | None) -> Dataset:
 
     options: dict[str, Any] = {"name": path.name[:200]}
     for option, _, value in (entry.partition("=") for entry in read or ()):
-        is_list = option in ("text_columns", "missing_values")
+        is_list = option in ("date_columns", "missing_values", "text_columns")
         options[option] = [*options.get(option, []), value] if is_list else value
     try:
         dataset = ingest(store, user(), path, UploadOptions.model_validate(options))

@@ -69,7 +69,7 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     }
     warnings += [Notice(code=code, message=message) for code, (holds, message) in said.items() if holds]
     pl.concat(changes).write_parquet(file := io.BytesIO())
-    with blobs.staged(store, file) as blob_id, lease.publish() as (connection, result):
+    with blobs.staged(store, file, lease.token) as blob_id, lease.publish() as (connection, result):
         connection.execute(scorings.insert().values(id=lease.job_id, blob_id=blob_id))
         result.update(
             decisions=moves.total(),
