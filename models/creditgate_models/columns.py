@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -46,6 +47,9 @@ def as_column(series: Any) -> Column:
     if _library(series) == "polars":
         return _from_polars(series)
     if _library(series) == "pandas" and not (isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub"):
+        with suppress(TypeError):  # Nested values are refused below.
+            codes, distinct = series.factorize()  # Missing values get −1, and so the last place.
+            return _from_objects([*distinct.to_numpy(dtype=object).tolist(), None])[codes]
         series = series.to_numpy(dtype=object, na_value=None)
     array = np.array(series, dtype=object) if isinstance(series, list | tuple) else np.asarray(series)
     if array.dtype.kind == "f" or (array.dtype.kind in "iu" and np.abs(array).max(initial=0) < 2**53):
