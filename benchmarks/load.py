@@ -30,6 +30,7 @@ def load(server, path, bodies, key, seconds, connections=16):
     command = [
         "wrk",
         "-t1",
+        "--timeout=30s",
         f"-c{connections}",
         f"-d{seconds}s",
         "-s",

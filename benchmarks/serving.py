@@ -17,7 +17,7 @@ from benchmarks.common import print_rows, wide_book
 from benchmarks.load import load
 from tests.support.server import Server, new_database
 
-TURNS, SECONDS = 5, 5
+TURNS, SECONDS = 7, 3
 UVICORN = [sys.executable, "-m", "uvicorn", "--no-access-log", "--factory"]
 MLSERVER = [Path(__file__).parents[1] / ".venv-mlserver/bin/python", "-m", "benchmarks.serving_peers"]
 
@@ -29,7 +29,9 @@ class Service(NamedTuple):
     key: str = "none"
 
     def load(self, seconds):
-        return load(self.server, self.path, self.bodies, self.key, seconds)
+        result = load(self.server, self.path, self.bodies, self.key, seconds)
+        self.server.get(self.server.ready_path)  # Lets it work off what is left before the next one's turn.
+        return result
 
 
 class MLServer(Server):
