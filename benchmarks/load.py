@@ -5,13 +5,25 @@ import shutil
 import subprocess
 import sys
 
+SERIAL = "SERIALNUMBER"
+"""In a body, this becomes a new number with each request."""
+
 _SCRIPT = """
 wrk.method = "POST"
 wrk.headers["Content-Type"] = "application/json"
 wrk.headers["Authorization"] = "Bearer %s"
-local bodies, requests, turn = {%s}, {}, 0
-function init() for at, body in ipairs(bodies) do requests[at] = wrk.format(nil, nil, nil, body) end end
-function request() turn = turn %% #requests + 1; return requests[turn] end
+local bodies, heads, tails, turn = {%s}, {}, {}, os.time() %% 1e6 * 1e5
+function init()
+  for at, body in ipairs(bodies) do
+    heads[at], tails[at] = wrk.format(nil, nil, nil, body):match("^(.-)%s(.*)$")
+    heads[at] = heads[at] or wrk.format(nil, nil, nil, body)
+  end
+end
+function request()
+  turn = turn + 1
+  local at = turn %% #bodies + 1
+  return tails[at] and heads[at] .. string.format("%%012.0f", turn) .. tails[at] or heads[at]
+end
 function done(summary, latency)
   local e = summary.errors
   print(string.format('{"answers": %%d, "seconds": %%f, "errors": %%d, "median": %%f, "p99": %%f}',
@@ -26,7 +38,7 @@ def load(server, path, bodies, key, seconds, connections=16):
     if not shutil.which("wrk"):
         sys.exit("This benchmark needs wrk: apt-get install wrk")
     script = server.log.with_suffix(".lua")
-    script.write_text(_SCRIPT % (key, ", ".join(f"[==[{json.dumps(body)}]==]" for body in bodies)))
+    script.write_text(_SCRIPT % (key, ", ".join(f"[==[{json.dumps(body)}]==]" for body in bodies), SERIAL))
     command = [
         "wrk",
         "-t1",

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks.common import print_rows, wide_book
-from benchmarks.load import load
+from benchmarks.load import SERIAL, load
 from tests.support.server import Server, new_database
 
 TURNS, SECONDS = 7, 3
@@ -54,7 +54,7 @@ def as_inference_request(features):
 def start_all(stack, folder):
     book = wide_book(20_000)
     rows = book.drop("defaulted").head(500).to_dicts()
-    bodies = [{"application_id": f"A-{at}", "features": row} for at, row in enumerate(rows)]
+    bodies = [{"application_id": f"A-{SERIAL}", "features": row} for row in rows]
     services = {}
     for name, factory in (("a scikit-learn pipeline", "with_pipeline"), ("optbinning", "with_optbinning")):
         server = Server("", folder, command=[*UVICORN, f"benchmarks.serving_peers:{factory}"])

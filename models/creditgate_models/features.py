@@ -116,7 +116,9 @@ class NumericFeature(_Feature):
         infinity, may_be_flag = math.inf, all(0 <= edge <= 1 for edge in edges)
 
         def locate(value: object) -> int:
-            if type(value) is not float or not -infinity < value < infinity:
+            if type(value) is int and -(2**53) < value < 2**53:
+                value = float(value)
+            elif type(value) is not float or not -infinity < value < infinity:
                 try:
                     value = as_number(value, truth=may_be_flag)
                 except ValueError:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from creditgate_models.base import Floats, Record
+from creditgate_models.base import Floats, InputError, Record
 from creditgate_models.features import Feature
 
 Kind = Literal["scorecard", "logistic", "isotonic"]
@@ -139,3 +139,13 @@ class Model(Record):
 
     def sizes(self, table: Table) -> list[int]:
         return [self.feature(name).size for name in table.features]
+
+
+def check_lattice(sizes: list[int], limit: int) -> None:
+    if math.prod(sizes) > limit or math.prod(size + 1 for size in sizes) > MAX_TABLE_SLOTS:
+        message = (
+            f"These {len(sizes)} features make a lattice of {math.prod(sizes):,} cells. The limit is {limit:,}, or "
+            f"{MAX_TABLE_SLOTS:,} with one more bin per feature for unseen values. "
+            "Include fewer features, lower max_bins, or let selection choose."
+        )
+        raise InputError("lattice_too_large", message, "include")

@@ -9,6 +9,9 @@ from creditgate_models.base import Record
 from creditgate_models.model import Kind, Scaling
 from creditgate_models.values import category_key, number_or_text
 
+MAX_CATEGORIES = 5_000
+MAX_LATTICE_CELLS = 2_000_000
+
 ShapeRule = Literal["auto", "unimodal", "monotone", "rising", "falling", "peak", "valley", "free"]
 
 
@@ -104,6 +107,10 @@ class FitOptions(Record):
     """Scorecard: the most tables over two features. 0 gives a purely additive scorecard."""
     class_weight: Literal["balanced"] | Annotated[float, Field(ge=1e-9, le=1e9)] | None = None
     """Isotonic: how many times a default counts in the fit. PDs are scaled back afterwards."""
+    max_categories: int = Field(default=MAX_CATEGORIES, ge=2, le=10_000)
+    """A feature with more categories is left out."""
+    max_lattice_cells: int = Field(default=MAX_LATTICE_CELLS, ge=2, le=MAX_LATTICE_CELLS)
+    """Isotonic: a larger lattice is refused."""
     selection: Selection | None = None
     """By default all features are used, except in an isotonic model without `include`, which selects stepwise."""
     scaling: Scaling = Scaling()

@@ -14,6 +14,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.errors import TooMany
 from creditgate.core.limits import MIB
 from creditgate.server.throttle import Throttle
+from creditgate_models import InputError, TrainingSettings, train
 from tests.support.data import random_book
 from tests.support.dialects import parquet, zipped
 from tests.support.server import ADMIN_KEY, Server, bearer, problem
@@ -102,6 +103,25 @@ def test_grades(capped):
     problem(capped.post("/v1/admin/rating-scales", json={"grades": grades[:21]}), 422, "too_many_grades")
     matrix = {"states": [f"G{at}" for at in range(21)], "counts": [[1] * 21] * 21}
     problem(capped.post("/v1/admin/migration-matrices", json=matrix), 422, "too_many_grades")
+
+
+def test_categories_and_lattice_cells(capped):
+    book = random_book(0, 12_000).with_columns(street=pl.format("street {}", pl.int_range(pl.len()) // 2))
+    path, request = "/v1/admin/models/m/train", {"dataset_id": capped.upload(book), "target": "defaulted"}
+    problem(
+        capped.post(path, json=request | {"include": ["street"], "max_categories": 9000}), 422, "too_many_categories"
+    )
+    features = {name: {"edges": list(range(100))} for name in ("up", "down", "bowl", "noise")}
+    lattice = {"kind": "isotonic", "include": list(features), "features": features}
+    problem(capped.post(path, json=request | lattice), 422, "lattice_too_large")
+
+
+def test_the_fit_keeps_to_the_limits_that_the_profile_cannot_show():
+    book = random_book(0)
+    few = train(book, TrainingSettings(target="defaulted", kind="logistic", max_categories=2))
+    assert [notice.feature for notice in few.report.left_out if notice.code == "too_many_categories"] == ["kind"]
+    with pytest.raises(InputError, match="The limit is 10,"):
+        train(book, TrainingSettings(target="defaulted", kind="isotonic", include=["up", "down"], max_lattice_cells=10))
 
 
 def test_queued_jobs(capped):

@@ -2,6 +2,9 @@
 
 from pydantic import BaseModel, Field, PositiveInt
 
+from creditgate_models.grades import MAX_GRADES
+from creditgate_models.options import MAX_CATEGORIES, MAX_LATTICE_CELLS
+
 MIB = 2**20
 MAX_BATCH = 10_000
 
@@ -19,7 +22,9 @@ class Limits(BaseModel):
     max_json_depth: int = Field(default=32, ge=8, le=200)
     max_batch: int = Field(default=MAX_BATCH, ge=1, le=30_000)  # SQLite binds at most 32,766 ids to a statement.
 
-    max_grades: int = Field(default=200, ge=2, le=200)
+    max_categories: int = Field(default=MAX_CATEGORIES, ge=2, le=10_000)
+    max_lattice_cells: int = Field(default=MAX_LATTICE_CELLS, ge=2, le=MAX_LATTICE_CELLS)
+    max_grades: int = Field(default=MAX_GRADES, ge=2, le=MAX_GRADES)
 
     max_queued_jobs: PositiveInt = 1_000
     max_requests_per_minute: PositiveInt | None = None

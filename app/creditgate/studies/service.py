@@ -8,11 +8,12 @@ from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.studies.schemas import ComparisonRequest, RankingRequest
 from creditgate.training import service as training
+from creditgate.training.limits import capped
 from creditgate_models.columns import find_column
 
 
 def request_ranking(store: Store, actor: Actor, dataset_id: str, request: RankingRequest) -> Job:
-    settings = training.suited_to(datasets.get_dataset(store, dataset_id), request)
+    settings = training.suited_to(store, datasets.get_dataset(store, dataset_id), request)
     return jobs.submit(
         store, actor, "ranking", dataset_id, {"dataset_id": dataset_id, **settings.model_dump(mode="json")}
     )
@@ -33,6 +34,8 @@ def request_comparison(store: Store, actor: Actor, name: str, request: Compariso
         for feature in training.load_model(store, given.model, given.version).features:
             find_column(dataset.column_names, feature.name, "versions")
     # What a candidate leaves unset comes from the study, so only what was set is stored.
+    candidates = tuple(capped(candidate, store.settings, fill_in=False) for candidate in request.candidates)
+    request = capped(request, store.settings).model_copy(update={"candidates": candidates})
     job = request.model_dump(mode="json", exclude_unset=True)
     job["missing_values"] = datasets.missing_values(store, dataset.id, request.missing_values)
     if (sample := dataset.sample_settings) and request.panel is None:

@@ -15,6 +15,7 @@ from creditgate.datasets import service as datasets
 from creditgate.datasets.schemas import Dataset
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
+from creditgate.training.limits import capped, check_size
 from creditgate.training.schemas import CutoffTable, ModelSummary, TrainRequest, Version, VersionSummary
 from creditgate.training.tables import models, versions
 from creditgate_models.columns import find_column
@@ -35,7 +36,7 @@ def request_training(store: Store, actor: Actor, name: str, request: TrainReques
     check_name(name)
     dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
     missing = datasets.missing_values(store, dataset.id, request.missing_values)
-    request = suited_to(dataset, request).model_copy(update={"missing_values": missing})
+    request = suited_to(store, dataset, request).model_copy(update={"missing_values": missing})
     if request.validation.dataset_id is not None:
         other = datasets.get_dataset(store, request.validation.dataset_id, "validation.dataset_id")
         find_column(other.column_names, request.target, "validation.dataset_id")
@@ -68,13 +69,13 @@ def check_name(name: str) -> None:
         )
 
 
-def suited_to(dataset: Dataset, request: Request) -> Request:
+def suited_to(store: Store, dataset: Dataset, request: Request) -> Request:
     """Check a request against a dataset's profile.
 
     Columns that were uploaded as text are categories. An acceptance sample's id and time are no features unless
     they are included by name, and unless told otherwise validation keeps a facility's observations on one side.
     """
-    request = request.resolved(dataset.column_names)
+    request = capped(request.resolved(dataset.column_names), store.settings)
     target = dataset.columns[dataset.column_names.index(request.target)]
     if len(target.most_common) == target.distinct:
         outcome_meanings({entry.value: entry.count for entry in target.most_common}, request.default_value, "target")
@@ -83,6 +84,7 @@ def suited_to(dataset: Dataset, request: Request) -> Request:
         if not (own := request.of(name)).type and not own.must_be_numeric:
             features[name] = own.model_copy(update={"type": "categorical"})
     request = request.model_copy(update={"features": features})
+    check_size(dataset, request)
     if (sample := dataset.sample_settings) is None:
         return request
     validation, exclude = request.validation, request.exclude

@@ -4,16 +4,14 @@ import math
 
 import numpy as np
 
-from creditgate_models.base import InputError, Ints
+from creditgate_models.base import Ints
 from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.classing import coarse_bins, pool_intervals
 from creditgate_models.fitting.lattice import fit_lattice
 from creditgate_models.fitting.result import Fit
 from creditgate_models.loans import Loans
-from creditgate_models.model import MAX_TABLE_SLOTS, Model, Step, Table
+from creditgate_models.model import Model, Step, Table, check_lattice
 from creditgate_models.options import FitOptions
-
-MAX_CELLS = 2_000_000
 
 
 def fit_isotonic(loans: Loans, options: FitOptions) -> Fit:
@@ -21,7 +19,7 @@ def fit_isotonic(loans: Loans, options: FitOptions) -> Fit:
     binned = (coarse_bins(loans, name, options, most, keep_edges=True) for name in loans.columns)
     axes = [_oriented(feature, options) for feature in binned if feature.size > 1]
     shape = [feature.size for feature, _ in axes]
-    _check_size(axes)
+    check_lattice(shape, options.max_lattice_cells)
     default_weight = options.class_weight or 1.0
     if default_weight == "balanced":
         default_weight = 1 / loans.default_rate - 1
@@ -80,14 +78,3 @@ def _oriented(feature: Binned, options: FitOptions) -> tuple[Binned, Ints]:
             np.maximum.accumulate(rising, out=rising)
         feature = feature.merged(np.arange(feature.ordered), shape=shape)
     return feature, np.argsort(np.lexsort((position, rates.round(12))))
-
-
-def _check_size(axes: list[tuple[Binned, Ints]]) -> None:
-    sizes = [feature.size for feature, _ in axes]
-    if math.prod(sizes) > MAX_CELLS or math.prod(size + 1 for size in sizes) > MAX_TABLE_SLOTS:
-        message = (
-            f"These {len(sizes)} features make a lattice of {math.prod(sizes):,} cells. The limit is {MAX_CELLS:,}, or "
-            f"{MAX_TABLE_SLOTS:,} with one more bin per feature for unseen values. "
-            "Include fewer features, lower max_bins, or let selection choose."
-        )
-        raise InputError("lattice_too_large", message, "include")

@@ -16,7 +16,6 @@ from creditgate_models.metrics import Curve
 from creditgate_models.options import FitOptions
 from creditgate_models.values import category_key
 
-MAX_CATEGORIES = 5_000
 CERTAIN_LEAK_GINI = 0.98
 LIKELY_LEAK_GINI = 0.85
 _FEWEST_ROWS = 30  # Below this, distinct values say nothing about a column's purpose.
@@ -91,8 +90,10 @@ def _examine(loans: Loans, name: str, options: FitOptions) -> tuple[Notice | Non
     binned = bin_feature(loans, name, options, 50)
     if np.count_nonzero(binned.counts) < 2 and not binned.is_fixed:
         return notice("constant", "is empty, or has the same value in every row", can_keep=False), None
-    if not binned.ordered and sum(map(len, getattr(binned.feature, "groups", ()))) > MAX_CATEGORIES:
-        return notice("too_many_categories", f"has more than {MAX_CATEGORIES:,} categories", can_keep=False), None
+    if not binned.ordered and sum(map(len, getattr(binned.feature, "groups", ()))) > options.max_categories:
+        return notice(
+            "too_many_categories", f"has more than {options.max_categories:,} categories", can_keep=False
+        ), None
     gini = _lone_gini(binned, loans)
     if gini >= CERTAIN_LEAK_GINI and not own.keep:
         return notice("leak", f"gives the outcome away (a Gini of {gini:.3f} alone)"), None
