@@ -2,6 +2,8 @@
 
 No Docker engine is needed: the commands are read from the Dockerfile, with its paths moved to a
 temporary folder. pip builds the wheel and installs it, and the sources are gone before it runs.
+
+Usage: packaged.py install FOLDER, with any Python; then packaged.py check FOLDER, with that of the tests.
 """
 
 import json
@@ -11,14 +13,8 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).parents[1]
-sys.path.insert(0, str(ROOT))
-
-from tests.support.data import three_groups  # noqa: E402
-from tests.support.server import Server  # noqa: E402
-
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
 
 
@@ -38,9 +34,11 @@ def install(folder):
     shutil.rmtree(source)
 
 
-with TemporaryDirectory() as name:
-    folder = Path(name)
-    install(folder)
+def check(folder):
+    sys.path.insert(0, str(ROOT))
+    from tests.support.data import three_groups
+    from tests.support.server import Server
+
     os.chdir(folder)
     os.environ["PATH"] = f"{folder}/venv/bin:/usr/bin:/bin"
     # The server's own --host and --port follow the image's, and keep it on loopback.
@@ -51,5 +49,7 @@ with TemporaryDirectory() as name:
         server.release("packaged")
         assert server.decide("packaged", {"x": "Z"})["decision"] == "review"
         assert server.get("/docs").is_success
-    os.chdir(ROOT)
-print("The packaged service ran the main job.")
+    print("The packaged service ran the main job.")
+
+
+{"install": install, "check": check}[sys.argv[1]](Path(sys.argv[2]))

@@ -25,7 +25,7 @@ def job_process(parent):
 
 def start_long_job(server):
     settings = {"target": "defaulted", "validation": {"folds": 20}}
-    job = server.submit("/v1/admin/models/slow/train", dataset_id=server.upload(random_book(0, 30_000)), **settings)
+    job = server.submit("/v1/admin/models/slow/train", dataset_id=server.upload(random_book(0, 10_000)), **settings)
     wait_for(lambda: server.read(f"/v1/admin/jobs/{job['id']}")["progress"] > 0)
     return job
 

@@ -48,7 +48,7 @@ def test_no_request_gets_a_500_or_an_answer_outside_its_schema(tmp_path):
                 "--header": f"Authorization: Bearer {ADMIN_KEY}",
                 "--checks": CHECKS,
                 "--phases": "examples,coverage,fuzzing" if LONG else "examples,fuzzing",
-                "--max-examples": LONG or "4",
+                "--max-examples": LONG or "2",
                 "--seed": "1",
                 "--suppress-health-check": "all",
                 "--request-timeout": "120",

@@ -22,14 +22,15 @@ from creditgate.core.settings import Settings
 from creditgate.core.store import Store
 
 _HELPERS = 2
-_IDLE_SECONDS = 10
 
 
 async def offload(store: Store, function: str, *arguments: Any) -> Any:
     """Call `package.module:function(store, *arguments)` in a helper, and return or raise what it does."""
 
     def submit() -> Any:
-        pool = loky.get_reusable_executor(_HELPERS, timeout=_IDLE_SECONDS, initializer=_start, initargs=(os.getpid(),))
+        pool = loky.get_reusable_executor(
+            _HELPERS, timeout=store.settings.idle_seconds, initializer=_start, initargs=(os.getpid(),)
+        )
         return pool.submit(_call, store.settings, function, arguments)
 
     try:

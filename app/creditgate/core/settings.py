@@ -21,6 +21,7 @@ class Settings(BaseSettings, Limits):
     max_waiting_decisions: PositiveInt = 50_000
     max_open_requests: PositiveInt = 200
 
+    idle_seconds: float = Field(default=10, ge=1)
     job_cores: PositiveInt = 1
     job_lease_seconds: float = Field(default=30, ge=1)
     job_attempts: PositiveInt = 3

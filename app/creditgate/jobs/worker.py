@@ -14,7 +14,6 @@ from creditgate.jobs.lease import Lease
 from creditgate.jobs.process import JobProcess
 
 POLL_SECONDS = 0.2
-_KEEP_WARM_SECONDS = 10  # Starting a process costs seconds, and ending one gives its memory back.
 
 Chore = Callable[[Store], None]
 """Called every hour between jobs, to queue those that nobody asks for."""
@@ -30,7 +29,9 @@ def work(store: Store, stop: threading.Event, job_id: str | None = None, chore: 
     with closing(Store(store.settings, prompt=True)) as leases:  # A hung database must not leave a job unwatched.
         while not stop.is_set():
             try:
-                if process is not None and (not process.is_alive or time.monotonic() - last_job > _KEEP_WARM_SECONDS):
+                if process is not None and (
+                    not process.is_alive or time.monotonic() - last_job > store.settings.idle_seconds
+                ):
                     process.close()
                     process = None
                 if lease := Lease.claim(leases, job_id):
