@@ -64,11 +64,14 @@ class Cluster(ParallelBackendBase):  # type: ignore[misc]
         except KilledWorker:
             message = "One task ended several Dask workers in turn, most likely for lack of memory. Give them more."
             raise Unavailable("job_crashed", message) from None
-        except (CancelledError, OSError):
-            raise _lost() from None
+        except Exception as error:  # A client that is closing raises whatever its state gives.
+            if isinstance(error, CancelledError | OSError) or self._closed.is_set():
+                raise _lost() from None
+            raise
         finally:
             self._futures.discard(future)
-            future.release()
+            with suppress(RuntimeError):
+                future.release()
 
     def close(self) -> None:
         """The scheduler drops the tasks of a client that has gone."""
