@@ -7,6 +7,9 @@ feature's impact is the model's value minus its value with that feature moved to
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from itertools import compress, count
+from operator import add, eq, getitem
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -51,6 +54,11 @@ class Scorer:
         self._sizes = [feature.size for feature in model.features]
         self._locators = [(feature.name, feature.locator()) for feature in model.features]
         self._tables = [self._unfold(table) for table in model.tables]
+        # A fitted sum of tables starts with each feature's own, in order. `score` looks those up in one sweep.
+        own = next((at for at, table in enumerate(self._tables) if table.positions != (at,)), len(self._tables))
+        self._own_values, self._other_tables = [table.flat for table in self._tables[:own]], self._tables[own:]
+        self._own_impacts = [[value - flat[-1] for value in flat] for flat in self._own_values]
+        self._own_impacts += [[0.0] * (size + 1) for size in self._sizes[own:]]
         self._offset, self._factor = model.scaling.offset, model.scaling.factor
         self._odds_ratio = math.exp(model.log_odds_shift)
 
@@ -93,14 +101,10 @@ class Scorer:
     def score(self, application: Mapping[str, object]) -> Scored:
         """Score one applicant, in plain Python."""
         bins, sizes = self.bins_of(application), self._sizes
-        total = self.model.intercept
-        contributions = []
-        impacts = [0.0] * len(bins)
-        for _, flat, positions, strides in self._tables:
-            if len(positions) == 1:
-                value = flat[bins[positions[0]]]
-                impacts[positions[0]] += value - flat[-1]
-            elif len(positions) == 2:  # The general case below, spelt out for speed.
+        contributions: list[float] = list(map(getitem, self._own_values, bins))
+        impacts: list[float] = list(map(getitem, self._own_impacts, bins))
+        for _, flat, positions, strides in self._other_tables:
+            if len(positions) == 2:  # The general case below, spelt out for speed.
                 (first, second), width = positions, strides[0]
                 row, column = bins[first] * width, bins[second]
                 value = flat[row + column]
@@ -113,14 +117,14 @@ class Scorer:
                 for at, stride in axes:
                     impacts[at] += value - flat[cell + (sizes[at] - bins[at]) * stride]
             contributions.append(value)
-            total += value
+        total = reduce(add, contributions, self.model.intercept)  # `sum` rounds otherwise from Python 3.12 on.
         if self.model.link == "logit":
             total = 1 / (1 + math.exp(min(-total - self.model.log_odds_shift, _LARGEST_LOG_ODDS)))
         elif self._odds_ratio != 1:
             total = self._shifted(min(max(total, 0.0), 1.0))
         low, high = self.model.pd_range
         pd = low if total < low else high if total > high else total
-        unseen = [at for at, size in enumerate(sizes) if bins[at] == size]
+        unseen = list(compress(count(), map(eq, bins, sizes)))
         return Scored(pd, self._offset + self._factor * math.log((1 - pd) / pd), contributions, impacts, unseen)
 
     def locate(self, frame: Any) -> tuple[list[Ints], int]:

@@ -57,6 +57,7 @@ def serve(
             host=host,
             port=port,
             workers=workers,
+            http="creditgate.server.connection:Connection",
             lifespan="on",
             ws="none",
             log_config=None,

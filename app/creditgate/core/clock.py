@@ -3,13 +3,29 @@
 import os
 import time
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Annotated
 
 from pydantic import AfterValidator
 
+_tails: list[str] = []  # Drawn many at a time: each call to the system hands the interpreter to another thread.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_tails.clear)
+
 
 def now() -> datetime:
     return datetime.now(UTC)
+
+
+def now_as_text() -> str:
+    """ISO 8601 in UTC, with microseconds and without the zone. It is several times faster than `now().isoformat()`."""
+    seconds, microseconds = divmod(time.time_ns() // 1000, 1_000_000)
+    return f"{_second_as_text(seconds)}.{microseconds:06}"
+
+
+@lru_cache(maxsize=1)
+def _second_as_text(seconds: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
 
 
 def as_utc(moment: datetime) -> datetime:
@@ -19,7 +35,12 @@ def as_utc(moment: datetime) -> datetime:
 
 def new_id(prefix: str) -> str:
     """An identifier that cannot be guessed and that sorts by time, which keeps indexes compact."""
-    return f"{prefix}_{time.time_ns() // 1000:014x}{os.urandom(9).hex()}"
+    try:
+        tail = _tails.pop()
+    except IndexError:
+        tail, *spare = os.urandom(9 * 256).hex(" ", 9).split()
+        _tails.extend(spare)
+    return f"{prefix}_{time.time_ns() // 1000:014x}{tail}"
 
 
 def first_id(prefix: str, moment: datetime) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from creditgate.core.actors import Actor
-from creditgate.core.clock import new_id, now
+from creditgate.core.clock import new_id, now_as_text
 from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.metrics import DECISIONS, UNSEEN
 from creditgate.core.mirror import Mirror
@@ -94,7 +94,7 @@ class Desk:
         except InputError as error:
             message = f"{where[:-1]}: {error.message}" if where else error.message
             raise InputError(error.code, message, f"{where}features.{error.field}") from None
-        decision_id, moment = new_id("dec"), now().isoformat("T", "microseconds")[:26]
+        decision_id, moment = new_id("dec"), now_as_text()
         reference = None if application.application_id is None else str(application.application_id)
         answer = {"id": decision_id, "created_at": f"{moment}Z", "application_id": reference, **outcome}
         row = Row(

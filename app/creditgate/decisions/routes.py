@@ -1,7 +1,7 @@
 from typing import Annotated
 
 from fastapi import Depends, Header, Request, Response
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 from starlette.types import Send
 
 from creditgate.core import problems, strict_json
@@ -15,6 +15,7 @@ from creditgate.decisions.schemas import Application, Batch, Decision, Decisions
 from creditgate.training.routes import ModelName
 
 router = new_router("/v1", "Decisions")
+_validate = TypeAdapter(Application).validator.validate_python
 
 IdempotencyKey = Annotated[
     str | None,
@@ -82,7 +83,7 @@ async def create_decision_directly(
     Those cost more than scoring and logging together. The body is validated by the same schema.
     """
     try:
-        application = Application.model_validate(strict_json.parse(body, desk.store.settings.max_json_depth))
+        application = _validate(strict_json.parse(body, desk.store.settings.max_json_depth))
     except ValidationError as error:
         failure = problems.invalid(error.errors())
         raise InputError(failure.code, failure.detail, failure.field) from None

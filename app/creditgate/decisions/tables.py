@@ -41,6 +41,7 @@ review_queue = sa.Table(
     sa.Column("pd", sa.Double, nullable=False),
     sa.Index(None, "decision", "decision_id"),
     sa.Index(None, "model", "decision", "decision_id"),
+    sqlite_with_rowid=False,  # One tree less to write.
 )
 
 reviews = sa.Table(

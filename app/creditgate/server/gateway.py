@@ -19,7 +19,7 @@ from creditgate.decisions.routes import create_decision_directly
 from creditgate.server import access
 from creditgate.server.throttle import Throttle
 
-_DECISION = re.compile(r"/v1/models/([\w.-]{1,64})/decisions", re.ASCII)
+DECISION_PATH = re.compile(r"/v1/models/([\w.-]{1,64})/decisions", re.ASCII)
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,100}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 _FLUSH_SECONDS = 0.1
@@ -40,7 +40,7 @@ class Gateway:
             return
         started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         given = headers.get(b"x-request-id")
-        request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else random.randbytes(8).hex()
+        request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         logs.request_id.set(request_id)
 
         async def send_with_id(message: Message) -> None:
@@ -60,7 +60,7 @@ class Gateway:
 
     async def _dispatch(self, scope: Scope, receive: Receive, send: Send, headers: dict[bytes, bytes]) -> None:
         method, path, state = scope["method"], scope["path"], scope["state"]
-        decision = _DECISION.fullmatch(path) if method == "POST" else None
+        decision = DECISION_PATH.fullmatch(path) if method == "POST" else None
         if decision or not access.is_open(path, public_metrics=self._settings.public_metrics):
             state["caller"] = await access.admit(state["keys"], headers.get(b"authorization", b""), method, path)
             if self._throttle is not None:

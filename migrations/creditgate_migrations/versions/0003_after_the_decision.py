@@ -24,6 +24,7 @@ def upgrade() -> None:
         sa.Column("decision", sa.Text(), nullable=False),
         sa.Column("pd", sa.Double(), nullable=False),
         sa.PrimaryKeyConstraint("decision_id", name=op.f("pk_review_queue")),
+        sqlite_with_rowid=False,
     )
     with op.batch_alter_table("review_queue", schema=None) as batch_op:
         batch_op.create_index(
