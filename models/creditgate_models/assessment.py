@@ -41,7 +41,7 @@ def assess(model: Model, frame: Any = None, target: str | None = None, default_v
         kind=model.kind,
         base_points=model.base_points,
         features=feature_tables(scorer, loans, bins),
-        pairs=pair_tables(model),
+        pairs=pair_tables(model, loans, bins),
         lattice=lattice_of(model),
         coefficients=None,
         left_out=(),

@@ -77,6 +77,15 @@ class RowError(InputError):
         return RowError(code, reason, field, position + rows)
 
 
+def counted(number: float, noun: str) -> str:
+    """A number with its noun.
+
+    >>> counted(1, "row"), counted(1200, "row")
+    ('1 row', '1,200 rows')
+    """
+    return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
+
+
 def as_matrix(array: Floats) -> Matrix:
     return tuple(map(tuple, array.tolist()))
 

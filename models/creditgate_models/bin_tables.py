@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from creditgate_models.base import Floats, Ints, Record
+from creditgate_models.base import Floats, Ints, Matrix, Record, as_matrix
 from creditgate_models.evidence import information_values, weight_of_evidence
 from creditgate_models.features import Feature, NumericFeature, Shape
 from creditgate_models.loans import Loans
@@ -57,7 +57,9 @@ class PairTable(Record):
     features: tuple[str, ...]
     rows: tuple[str, ...]
     columns: tuple[str, ...]
-    points: tuple[tuple[float, ...], ...]
+    points: Matrix
+    counts: Matrix | None = None
+    """The loans in each cell. Null if the model was imported without any."""
 
 
 class Lattice(Record):
@@ -116,7 +118,7 @@ def feature_tables(scorer: Scorer, loans: Loans, bins: list[Ints]) -> tuple[Feat
     return tuple(tables)
 
 
-def pair_tables(model: Model) -> tuple[PairTable, ...]:
+def pair_tables(model: Model, loans: Loans, bins: list[Ints]) -> tuple[PairTable, ...]:
     pairs = [table for table in model.tables if len(table.features) == 2 and model.link == "logit"]
     return tuple(
         PairTable(
@@ -124,9 +126,20 @@ def pair_tables(model: Model) -> tuple[PairTable, ...]:
             rows=level_labels(model, table, 0),
             columns=level_labels(model, table, 1),
             points=(-model.scaling.factor * table.cells(model.sizes(table))).tolist(),
+            counts=as_matrix(_cell_counts(model, table, loans, bins)) if len(loans) else None,
         )
         for table in pairs
     )
+
+
+def _cell_counts(model: Model, table: Table, loans: Loans, bins: list[Ints]) -> Floats:
+    """A loan with an unseen value is in no cell."""
+    names, sizes = [feature.name for feature in model.features], model.sizes(table)
+    rows, columns = (bins[names.index(name)].astype(np.intp) for name in table.features)
+    by_bin = loans.tally(rows * (sizes[1] + 1) + columns, (sizes[0] + 1) * (sizes[1] + 1))[0].reshape(sizes[0] + 1, -1)
+    counts = np.zeros_like(table.cells(sizes))
+    np.add.at(counts, np.ix_(*table.levels or map(range, sizes)), by_bin[:-1, :-1])
+    return counts
 
 
 def lattice_of(model: Model) -> Lattice | None:

@@ -88,8 +88,9 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         result = fit(loans, options)
         scorer = Scorer(result.model)
         self.model_ = result.model
-        self.features_ = feature_tables(scorer, loans, scorer.locate(loans.columns)[0])
-        self.pairs_ = pair_tables(result.model)
+        bins = scorer.locate(loans.columns)[0]
+        self.features_ = feature_tables(scorer, loans, bins)
+        self.pairs_ = pair_tables(result.model, loans, bins)
         self.lattice_ = lattice_of(result.model)
         self.selection_ = result.selection
         self.coefficients_ = result.coefficients

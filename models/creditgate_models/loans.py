@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, RowError
+from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, RowError, counted
 from creditgate_models.columns import Column, Labels, as_column, as_labels
 from creditgate_models.values import as_number, category_key, category_label
 
@@ -138,5 +138,5 @@ def value_counts(labels: Labels) -> dict[str, int]:
 
 def census(counts: Mapping[str, int], most: int = 10) -> str:
     common = sorted(counts.items(), key=lambda item: (-item[1], item[0]))
-    shown = ", ".join(f"{label[:60]!r} ({count} rows)" for label, count in common[:most])
+    shown = ", ".join(f"{label[:60]!r} ({counted(count, 'row')})" for label, count in common[:most])
     return (shown or "no values") + (f" and {len(common) - most} more values" if len(common) > most else "")

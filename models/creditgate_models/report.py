@@ -8,13 +8,14 @@ from creditgate_models.base import Notice, Record
 from creditgate_models.bin_tables import FeatureTable, Lattice, PairTable
 from creditgate_models.fitting.result import Coefficient, SelectionStep
 from creditgate_models.metrics import Metrics
-from creditgate_models.model import Kind
+from creditgate_models.model import Kind, Scaling
 from creditgate_models.options import Selection
 
 OVERFIT_GAP = 0.10
 FEW_DEFAULTS = 100
 SUSPICIOUS_GINI = 0.95
 REVERSAL_POINTS = 3
+MISSING_ADVANTAGE = 0.35  # In log-odds: about 10 points, at 20 points to double the odds.
 
 
 class Performance(Record):
@@ -73,6 +74,22 @@ def reversal_warnings(features: Sequence[FeatureTable]) -> list[Notice]:
                 )
                 warnings.append(Notice(code="against_raw_rates", message=message, feature=feature.name))
                 break
+    return warnings
+
+
+def missing_value_warnings(features: Sequence[FeatureTable], scaling: Scaling) -> list[Notice]:
+    """Point out where any applicant would gain by leaving a field blank."""
+    warnings = []
+    for feature in features:
+        stated = [row.points for row in feature.bins if row.points is not None and row.kind != "missing"]
+        if feature.bins[-1].kind != "missing" or not stated:
+            continue
+        if (lead := (feature.bins[-1].points or 0) - max(stated)) > MISSING_ADVANTAGE * scaling.factor:
+            message = (
+                f"A missing {feature.name!r} gets {lead:.0f} points more than its best value. "
+                "Check why it is missing, and that applicants cannot leave it blank."
+            )
+            warnings.append(Notice(code="missing_scores_best", message=message, feature=feature.name))
     return warnings
 
 

@@ -4,7 +4,7 @@ import datetime
 
 import numpy as np
 
-from creditgate_models.base import Floats, InputError, Ints, Mask
+from creditgate_models.base import Floats, InputError, Ints, Mask, counted
 from creditgate_models.columns import Column, Labels, as_labels
 from creditgate_models.loans import Loans, read_numbers
 from creditgate_models.settings import Validation
@@ -24,7 +24,7 @@ def stratified_folds(defaulted: Floats, folds: int, seed: int, groups: Column | 
 
     There are fewer folds than asked where one class has fewer rows, or groups, than that.
     """
-    member = np.arange(len(defaulted)) if groups is None else _group_numbers(groups)
+    member = np.arange(len(defaulted)) if groups is None else group_numbers(groups)
     has_default = np.bincount(member, defaulted) > 0
     has_good = np.bincount(member, 1 - defaulted) > 0
     folds = min(folds, int(has_default.sum()), int(has_good.sum()))
@@ -38,7 +38,7 @@ def stratified_folds(defaulted: Floats, folds: int, seed: int, groups: Column | 
 
 def held_out_share(defaulted: Floats, share: float, seed: int, groups: Column | None = None) -> Mask:
     """A random share of the rows, or of the groups, with its share of the defaults."""
-    member = np.arange(len(defaulted)) if groups is None else _group_numbers(groups)
+    member = np.arange(len(defaulted)) if groups is None else group_numbers(groups)
     place = np.argsort(_shuffled_by(np.bincount(member, defaulted) > 0, seed))
     chosen: Mask = np.floor((place + 1) * share) > np.floor(place * share)
     return chosen[member]
@@ -84,7 +84,7 @@ def _shuffled_by(strata: Ints | Floats | Mask, seed: int) -> Ints:
     return order[np.argsort(strata[order], kind="stable")]
 
 
-def _group_numbers(column: Column) -> Ints:
+def group_numbers(column: Column) -> Ints:
     labels = as_labels(column)
     keys, numbers = np.unique([category_key(value) or "" for value in labels.values], return_inverse=True)
     _require_present((keys == "")[numbers[labels.codes]])
@@ -106,5 +106,5 @@ def _times(column: Column, name: str) -> tuple[Floats, bool]:
 
 def _require_present(missing: Mask) -> None:
     if missing.any():
-        message = f"The validation column is missing in {int(missing.sum())} rows. Fill it in or remove them."
+        message = f"The validation column is missing in {counted(missing.sum(), 'row')}. Fill it in or remove them."
         raise InputError("missing_split_value", message, "validation.column")

@@ -7,7 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, listing, no_progress
+from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, counted, listing, no_progress
 from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.columns import Column, as_columns, as_labels
 from creditgate_models.fitting.binning import pin_types
@@ -32,6 +32,7 @@ from creditgate_models.report import (
     Performance,
     Ranking,
     TrainingReport,
+    missing_value_warnings,
     performance_warnings,
     reversal_warnings,
 )
@@ -130,6 +131,7 @@ def train(
     defaults = loans.bads.sum() if counts else loans.defaulted.sum()
     features = feature_tables(scorer, loans, bins)
     doubts += reversal_warnings(features) if settings.kind == "scorecard" else []
+    doubts += missing_value_warnings(features, result.model.scaling)
     if settings.kind == "isotonic" and (
         at_top := (fitted.goods + fitted.bads)[fitted.pds >= result.model.pd_range[1]].sum()
     ):
@@ -142,7 +144,7 @@ def train(
         kind=result.model.kind,
         base_points=result.model.base_points,
         features=features,
-        pairs=pair_tables(result.model),
+        pairs=pair_tables(result.model, loans, bins),
         coefficients=result.coefficients,
         lattice=lattice_of(result.model),
         selection=result.selection,
@@ -184,7 +186,8 @@ def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sampl
     loans = Loans({name: columns[name] for name in settings.candidates(list(columns))}, defaulted, weights)
     warnings = []
     if unknown := int(np.isnan(defaulted).sum()):
-        warnings.append(Notice(code="missing_target", message=f"{unknown} rows have no outcome and were left out."))
+        message = f"Left out for want of an outcome: {counted(unknown, 'row')}."
+        warnings.append(Notice(code="missing_target", message=message))
     good = value_counts(as_labels(target)[defaulted == 0])
     if len({category_key(label) for label in good}) > 1:
         message = f"Several values count as no default: {census(good)}. Remove loans whose outcome is still open."

@@ -47,6 +47,7 @@ def test_the_main_job_from_the_command_line(api, run, tmp_path, safe):
 def test_a_mistake_gets_one_line_and_no_traceback(run, tmp_path):
     (tmp_path / "loans.csv").write_text("a;bad\n1,234;1\n2,345;2\n")
     assert "--read decimal=" in run("train m loans.csv --target bad", status=1)
+    assert run("train m loans.csv --read decimal=point --target bad", status=1).endswith("See --default-value.\n")
     assert run("release nothing", status=1).startswith("Error: There is no model 'nothing'")
 
 

@@ -55,12 +55,9 @@ def test_the_whole_loop(api, dataset):
         {"application_id": f"L{granted[0]}", "defaulted": not new["defaulted"][granted[0]]},
         {"application_id": "nobody", "defaulted": True},
     ]
-    assert api.create(f"{model}/outcomes", outcomes=wrong) == {
-        "matched": 1,
-        "unmatched": 1,
-        "corrected": 0,
-        "unmatched_ids": ["nobody"],
-    }
+    receipt = api.create(f"{model}/outcomes", outcomes=wrong)
+    assert "'nobody'" in receipt.pop("warnings")[0]["message"]
+    assert receipt == {"matched": 1, "unmatched": 1, "corrected": 0, "unmatched_ids": ["nobody"]}
     known = new[granted].select("defaulted", application_id=pl.Series([f"L{at}" for at in granted]))
     assert api.create(f"{model}/outcomes", dataset_id=api.upload(known))["corrected"] == 1
 

@@ -71,3 +71,14 @@ def test_a_retry_gets_its_first_answer_even_if_the_new_release_needs_more(api, d
     first = api.post(**request)
     api.release("retry", 2)
     assert expect(api.post(**request), 201) == expect(first, 201)
+
+
+def test_a_release_that_drops_the_decline_threshold_says_so(api, dataset):
+    def dropped(release):
+        return [warning["message"] for warning in release["warnings"] if warning["code"] == "settings_dropped"]
+
+    api.train("forgetful", dataset, kind="logistic", include=["up"], validation={"folds": 2})
+    assert not dropped(api.release("forgetful", decline_threshold=fixed(0.9)))
+    assert "decline_threshold" in dropped(api.release("forgetful"))[0]
+    assert not dropped(api.release("forgetful"))
+    assert not dropped(api.create("/v1/admin/models/forgetful/rollback", release=2))

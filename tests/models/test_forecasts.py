@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
@@ -233,3 +235,19 @@ def test_a_history_of_pds_with_an_open_last_period():
     assert len(by_pd.back_test.windows) == 18
     with pytest.raises(InputError, match="1 periods"):
         history(table.filter(period=0))
+
+
+@pytest.mark.parametrize(
+    ("period", "names"), [("month", ["2024-04", "2025-01"]), ("quarter", ["2024-Q2", "2025-Q1"]), ("year", ["2025"])]
+)
+def test_grouped_dates_are_named_by_their_period(period, names):
+    days = [date(2024, 3, 31), date(2024, 4, 1), date(2025, 1, 15)]
+    table = pl.DataFrame(
+        [(day, band, bad, 10 + 5 * (band == bad)) for day in days for band in (0, 1) for bad in (0, 1)],
+        schema=["period", "band", "bad", "loans"],
+        orient="row",
+    )
+    assert [window.period for window in history(table, period=period).back_test().windows] == names
+    without_defaults = table.filter((pl.col("bad") == 0) | (pl.col("period") != days[1]))
+    with pytest.raises(InputError, match="reference for '2025-Q1' is '2024-Q2'"):
+        history(without_defaults, period="quarter").forecast()

@@ -59,3 +59,10 @@ def test_fairness_counts_each_group():
     assert (b.flag_rate_ratio.lower, b.flag_rate_ratio.upper) == pytest.approx(
         stats.contingency.relative_risk(20, 40, 25, 100).confidence_interval()
     )
+
+
+def test_a_light_follows_the_p_value_times_the_number_of_tests():
+    moved = Drift(feature="x", bins=("a", "b"), expected=(100, 100), actual=(70, 30))
+    (alone,), (among, *_) = drift_checks([moved], Limits()), drift_checks([moved] * 20, Limits())
+    assert (alone.light, alone.adjusted_p_value) == ("amber", alone.p_value)
+    assert (among.light, among.adjusted_p_value) == ("green", pytest.approx(20 * alone.p_value))

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from scipy import linalg, special, stats
 
-from creditgate_models import Scorer
+from creditgate_models import ScorecardClassifier, Scorer
 from creditgate_models.fitting import surfaces
 from tests.support.data import low_default_book, random_book
 from tests.support.fits import fitted
@@ -111,3 +111,31 @@ def test_the_evidence_is_a_ratio_of_normal_densities(monkeypatch):
     ]
     evidence = surfaces.weigh(first, second, observed * curvatures, curvatures).evidence
     assert evidence == pytest.approx(np.log(np.mean(densities[1:]) / densities[0]), abs=1e-5)
+
+
+def test_copies_of_one_borrower_are_no_evidence_for_a_pair():
+    book = random_book(5, 1000)
+    borrowers = np.repeat(np.arange(1000.0), 8)
+    repeated = book[borrowers.astype(int)]
+    assert pairs_of(fitted(book).model) == pairs_of(fitted(repeated, groups=borrowers).model) == []
+    assert pairs_of(fitted(repeated).model)
+
+
+def test_a_real_pair_is_found_in_large_groups_that_differ_in_risk():
+    book, rng = random_book(0, 6000, 2.5), np.random.default_rng(0)
+    branches = rng.integers(0, 15, len(book)) + 15.0 * (
+        rng.random(len(book)) < 0.2 + 0.6 * book["defaulted"].to_numpy()
+    )
+    assert pairs_of(fitted(book, groups=branches).model)[0].features == pairs_of(fitted(book).model)[0].features
+
+
+def test_a_pair_table_counts_the_loans_in_each_cell():
+    book = crossing_book(0, 4000).select("x", "segment", "defaulted")
+    (pair,) = ScorecardClassifier(shape="free").fit(book.drop("defaulted"), book["defaulted"]).pairs_
+    edges = [float(label.removeprefix(">= ").removeprefix("[").split(",")[0]) for label in pair.rows[1:]]
+    rows = np.searchsorted(edges, book["x"], side="right")
+    expected = [
+        [((rows == row) & book["segment"].is_in(label.split(" | ")).to_numpy()).sum() for label in pair.columns]
+        for row in range(len(pair.rows))
+    ]
+    assert np.array_equal(pair.counts, expected)

@@ -218,3 +218,7 @@ def test_a_master_scale_counts_the_loans_between_its_boundaries():
     ] * 4
     grades, _ = grades_from_pds(curve, MasterScale(boundaries=[0.05, 0.9], names=["a", "b", "c"]))
     assert [(grade.obligors, grade.defaults) for grade in grades] == [(9, 0), (91, 10), (0, 0)]
+
+
+def test_a_pd_of_one_is_pointed_out():
+    assert [warning.code for warning in scale_of([100, 5], [3, 5]).warnings] == ["certain_default"]

@@ -36,7 +36,7 @@ def test_plain_targets_are_read_unasked(good, bad):
 @pytest.mark.parametrize(("good", "bad"), [(1, 2), ("Fully Paid", "Charged Off"), ("no", "yes")])
 def test_any_other_target_must_be_explained(good, bad):
     defaults = BOOK["defaulted"].sum()
-    with pytest.raises(InputError, match=rf"'{good}' \({1500 - defaults} rows\), '{bad}' \({defaults} rows\)"):
+    with pytest.raises(InputError, match=rf"'{good}' \({1500 - defaults:,} rows\), '{bad}' \({defaults} rows\)"):
         run(with_target(good, bad))
     assert run(with_target(good, bad), default_value=bad).model == run().model
     with pytest.raises(InputError, match="No row has the default_value"):
@@ -201,3 +201,9 @@ def test_points_that_run_against_raw_rates_are_pointed_out():
     cells = [(0, "p", 800, 40), (0, "q", 200, 2), (1, "p", 100, 100), (1, "q", 700, 300)]
     book = pl.concat(book_of((a, goods, bads)).with_columns(b=pl.lit(b)) for a, b, goods, bads in cells)
     assert ("against_raw_rates", "b") in codes(run(book, kind="scorecard", validation={"folds": 2}).report.warnings)
+
+
+@pytest.mark.parametrize(("defaults_if_missing", "is_warned"), [(10, True), (80, False), (300, False)])
+def test_a_missing_value_that_beats_every_stated_one_is_warned_of(defaults_if_missing, is_warned):
+    book = book_of(("owner", 920, 80), ("tenant", 800, 200), (None, 1000 - defaults_if_missing, defaults_if_missing))
+    assert (("missing_scores_best", "x") in codes(run(book).report.warnings)) == is_warned

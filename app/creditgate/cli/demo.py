@@ -84,7 +84,7 @@ def demo(
     store = open_store()
     comparison = _compare(store, directory)
     print_comparison(comparison)
-    # Decisions need a PD for one year, so the choice is among the models of that horizon.
+    out.print("Decisions need a PD for one year, so the best model of that horizon is released.\n")
     version = next(model["version"] for model in comparison["models"] if model["horizon"] == 12)
     views.print_version(training.get_version(store, MODEL, version))
     request = ReleaseRequest.model_validate({"version": version, **_THRESHOLDS})

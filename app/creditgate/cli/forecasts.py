@@ -1,7 +1,7 @@
 """The forecast command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -36,6 +36,9 @@ def forecast(
     period_column: Annotated[
         str | None, typer.Option(help="Back-test over these periods, and forecast the last.")
     ] = None,
+    period: Annotated[Literal["month", "quarter", "year"] | None, typer.Option(help="How to group dates.")] = None,
+    window: Annotated[int | None, typer.Option(help="How many earlier periods make up each reference.")] = None,
+    lag: Annotated[int | None, typer.Option(help="After how many periods an outcome is known.")] = None,
     outcome_column: str | None = None,
     band_column: str | None = None,
     pd_column: str | None = None,
@@ -54,14 +57,17 @@ def forecast(
         found = training.get_model(store, model)
         version = {"name": model, "version": found.live_version or found.latest_version}
     if period_column is not None:
-        columns = {
+        options = {
             "period_column": period_column,
+            "period": period,
+            "window": window,
+            "lag": lag,
             "outcome_column": outcome_column,
             "band_column": band_column,
             "pd_column": pd_column,
         }
         request = with_source(
-            request, "history", dataset_id=dataset_id, **columns, default_value=default_value, model=version
+            request, "history", dataset_id=dataset_id, **options, default_value=default_value, model=version
         )
     elif version is not None:
         request = with_source(request, "model", dataset_id=dataset_id, exposure_column=exposure_column)

@@ -12,7 +12,7 @@ from rich.progress import Progress, TimeElapsedColumn
 from creditgate.cli.terminal import errors
 from creditgate.core import blobs, strict_json
 from creditgate.core.actors import Actor
-from creditgate.core.errors import InputError
+from creditgate.core.errors import Failure, InputError
 from creditgate.core.migrate import migrate
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
@@ -20,6 +20,7 @@ from creditgate.datasets.schemas import Dataset, UploadOptions
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.jobs.worker import POLL_SECONDS, working
+from creditgate_models.base import counted
 
 InputFile = Annotated[Path, typer.Argument(exists=True, dir_okay=False, help="CSV, Excel, Parquet or JSON Lines.")]
 ReadSettings = Annotated[
@@ -64,9 +65,8 @@ def import_file(store: Store, path: Path, read: list[str] | None) -> Dataset:
     except InputError as error:
         hint = f" Here that is --read {error.field}=VALUE." if error.field in UploadOptions.model_fields else ""
         raise InputError(error.code, error.message + hint) from None
-    errors.print(
-        f"{path.name}: {dataset.rows:,} rows, {len(dataset.columns)} columns. {' '.join(dataset.notes)}", style="dim"
-    )
+    size = f"{counted(dataset.rows, 'row')}, {counted(len(dataset.columns), 'column')}"
+    errors.print(f"{path.name}: {size}. {' '.join(dataset.notes)}", style="dim")
     return dataset
 
 
@@ -115,5 +115,6 @@ def finish(store: Store, job: Job) -> dict[str, Any]:
             jobs.cancel_job(store, user(), job.id)
             raise
     if job.result is None:
-        raise InputError("job_failed", job.error.detail if job.error else "The job was cancelled.")
+        failure = job.error or Failure(code="job_cancelled", detail="The job was cancelled.")
+        raise InputError(failure.code, failure.detail, failure.field)
     return job.result

@@ -75,15 +75,25 @@ def main() -> None:
     try:
         build("".join(sys.argv[1:2]))()
     except (InputError, Refusal) as error:
-        _fail(error.message.replace("with default_value", "with --default-value"))
+        _fail(error.message + _flag_for(error.field))
     except ValidationError as error:
         from creditgate.core import problems  # Deferred: most commands need no web framework.
 
-        _fail(problems.invalid(error.errors()).detail)
+        failure = problems.invalid(error.errors())
+        _fail(failure.detail + _flag_for(failure.field))
     except UNREACHABLE as error:
         _fail(f"Cannot use the database in CREDITGATE_DATABASE_URL: {getattr(error, 'orig', error)}")
     except OSError as error:
         _fail(str(error))
+
+
+def _flag_for(field: str | None) -> str:
+    """Messages name the API's fields. This names the running command's option for one, if it has any."""
+    name = "".join(sys.argv[1:2])
+    flag = f"--{(field or '').rpartition('.')[2].replace('_', '-')}"
+    commands = getattr(typer.main.get_command(build(name)), "commands", {})
+    known = name in commands and any(flag in parameter.opts for parameter in commands[name].params)
+    return f" See {flag}." if known else ""
 
 
 def _fail(message: str) -> None:

@@ -32,6 +32,7 @@ from creditgate.scorings import service as scorings
 from creditgate.scorings.schemas import ScoringRequest
 from creditgate.training import service as training
 from creditgate.training.schemas import TrainRequest
+from creditgate_models.base import counted
 from creditgate_models.model import Kind
 
 VersionNumber = Annotated[int | None, typer.Option(min=1, max=2**31 - 1, help="By default, the latest.")]
@@ -85,8 +86,8 @@ def show(
     shown = training.get_version(store, name, version or training.get_model(store, name).latest_version)
     if as_json:
         return print_json(shown)
-    views.print_bins(shown)
     views.print_version(shown)
+    views.print_bins(shown)
     if shown.metrics is None:
         return None
     table = training.cutoffs(store, name, shown.version, rows=15)
@@ -161,11 +162,12 @@ def score(
     write_output(store, scorings.blob_of(store, job.id), output)
     verdicts = "".join(f", {count:,} {verdict}" for verdict, count in sorted((result["decisions"] or {}).items()))
     out.print(
-        f"Wrote {result['rows']:,} rows to {output}: mean PD {percent(result['mean_pd'], 2)}{verdicts}.", soft_wrap=True
+        f"Wrote {counted(result['rows'], 'row')} to {output}: mean PD {percent(result['mean_pd'], 2)}{verdicts}.",
+        soft_wrap=True,
     )
     if unseen := result["rows_with_unseen_values"]:
         out.print(
-            f"Warning: {unseen:,} rows hold a value that training never saw. See the column 'unseen'.", style="yellow"
+            f"Warning: training never saw a value in {counted(unseen, 'row')}. See the column 'unseen'.", style="yellow"
         )
 
 

@@ -22,14 +22,14 @@ from creditgate.cli.local import (
     user,
 )
 from creditgate.cli.models import VersionNumber
-from creditgate.cli.terminal import out, print_json, print_table, print_warnings
-from creditgate.core.figures import figure, percent
+from creditgate.cli.terminal import out, print_json, print_warnings
 from creditgate.exchange import service as exchange
 from creditgate.exchange.schemas import ExportFormat, ExportOptions, ImportRequest
 from creditgate.monitoring import service as monitoring
 from creditgate.monitoring.schemas import MonitoringRequest
 from creditgate.outcomes.schemas import OutcomesRequest
 from creditgate.training import service as training
+from creditgate_models.base import counted
 from creditgate_models.exchange.sql import Dialect
 
 Attributes = Annotated[
@@ -79,10 +79,8 @@ def outcomes(
         **columns,
     )
     receipt = record_from_dataset(store, user(), name, OutcomesRequest.model_validate(request))
-    out.print(
-        f"Matched {receipt.matched:,} applications, of which {receipt.corrected:,} were corrected; "
-        f"{receipt.unmatched:,} are unknown."
-    )
+    out.print(f"Matched {counted(receipt.matched, 'application')}, and corrected {receipt.corrected:,} of them.")
+    print_warnings(receipt.warnings)
 
 
 def monitor(
@@ -110,19 +108,7 @@ def monitor(
     found = monitoring.get_monitoring(store, name, job.id)
     if output is not None:
         output.write_text(monitoring_report(store, name, job.id), encoding="utf-8")
-    if as_json:
-        return print_json(found)
-    rows = [
-        (check.kind.replace("_", " "), check.subject, check.light, figure(check.value), figure(check.p_value, 4))
-        for check in found.checks
-    ]
-    print_table(
-        f"{found.decisions:,} decisions, {percent(found.flag_rate)} flagged",
-        ["Check", "Of", "Light", "Value", "p"],
-        rows,
-        text_columns=3,
-    )
-    return print_warnings(found.warnings)
+    (print_json if as_json else views.print_monitoring)(found)
 
 
 def export(

@@ -28,8 +28,6 @@ from creditgate_models.monotone.series import MonotoneSeries
 
 MinRatio = Annotated[float | None, typer.Option(help="The least ratio between neighbours.")]
 
-_COLUMNS_PER_TABLE = 8
-
 
 def scale(
     file: Annotated[
@@ -167,13 +165,11 @@ def _print_series(fitted: MonotoneSeries) -> None:
 
 
 def _print_migration(result: Migration) -> None:
-    for start in range(0, len(result.states), _COLUMNS_PER_TABLE):
-        part = slice(start, start + _COLUMNS_PER_TABLE)
-        rows = [
-            (state, *(figure(100 * cell, 2) for cell in row[part]))
-            for state, row in zip(result.states, result.smoothed, strict=True)
-        ]
-        print_table("Smoothed, in %", ["From", *result.states[part]], rows)
+    rows = [
+        (state, *(figure(100 * cell, 2) for cell in row))
+        for state, row in zip(result.states, result.smoothed, strict=True)
+    ]
+    print_table("Smoothed, in %", ["From", *result.states], rows)
     if result.term_structures:
         rows = [(term.grade, *(percent(pd, 2) for pd in term.cumulative)) for term in result.term_structures]
         print_table("Cumulative PD, by years", ["Grade", *(f"{horizon.years:g}" for horizon in result.horizons)], rows)

@@ -1,12 +1,14 @@
-"""Versions, releases and decisions, as tables."""
+"""Versions, releases, decisions and their monitoring, as tables."""
 
 from collections.abc import Iterable
 
 from creditgate.cli.terminal import out, print_table, print_warnings
 from creditgate.core.figures import figure, percent
 from creditgate.decisions.schemas import Decision
+from creditgate.monitoring.schemas import Monitoring
 from creditgate.releases.schemas import Release
 from creditgate.training.schemas import Version
+from creditgate_models.base import counted
 from creditgate_models.thresholds import Cutoff
 
 
@@ -37,6 +39,8 @@ def print_version(version: Version) -> None:
             for name, m in samples.items()
         ],
     )
+    if version.pairs:
+        out.print(f"Pair tables: {'; '.join(' by '.join(pair.features) for pair in version.pairs)}.")
     if unused := [str(notice.feature) for notice in version.left_out if notice not in version.warnings]:
         out.print(f"Not used: {', '.join(unused)}.")
     print_warnings(version.warnings)
@@ -130,3 +134,27 @@ def print_decision(decision: Decision) -> None:
         text_columns=2,
     )
     print_warnings(decision.warnings)
+
+
+def print_monitoring(found: Monitoring) -> None:
+    print_table(
+        f"{counted(found.decisions, 'decision')}, {percent(found.flag_rate)} flagged",
+        ["Check", "Light", "Value", "Adjusted p"],
+        [(check.title, check.light, figure(check.value), figure(check.adjusted_p_value, 4)) for check in found.checks],
+        text_columns=2,
+    )
+    for attribute in found.fairness:
+        rows = [
+            (
+                group.name,
+                figure(group.applications, 0),
+                percent(group.flag_rate.value),
+                figure(group.flag_rate_ratio.value, 2),
+                *(percent(share.value) for share in (group.false_alarm_rate, group.recall, group.default_rate)),
+                percent(group.mean_pd),
+            )
+            for group in attribute.groups
+        ]
+        headings = ["Group", "Applied", "Flagged", "Ratio", "False alarms", "Recall", "Default rate", "Mean PD"]
+        print_table(f"By {attribute.attribute}", headings, rows)
+    print_warnings(found.warnings)

@@ -14,6 +14,7 @@ from creditgate.core.limits import MIB
 from creditgate.files.options import DELIMITERS
 from creditgate.files.reading import LINE, Reading, unreadable
 from creditgate.files.spill import collected
+from creditgate_models.base import counted
 
 WIDTH = "\0width"
 """The column that holds how many cells each line had."""
@@ -107,4 +108,6 @@ def check_widths(body: pl.LazyFrame, header_width: int | None, reading: Reading)
         advice = "Quote cells that hold the delimiter, or set delimiter or header_row"
         if width < expected:
             advice = "If the file is complete and the last cells are simply empty, set fill_short_rows"
-        raise InputError("ragged_row", f"Line {line} has {width} cells where {expected} are expected. {advice}.")
+        raise InputError(
+            "ragged_row", f"Line {line} has {counted(width, 'cell')} where {expected} are expected. {advice}."
+        )

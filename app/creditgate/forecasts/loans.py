@@ -13,7 +13,7 @@ from creditgate.decisions import service as decisions
 from creditgate.decisions.schemas import Period
 from creditgate.forecasts.schemas import ScoredLoans
 from creditgate.training import service as training
-from creditgate_models.base import Notice
+from creditgate_models.base import Notice, counted
 from creditgate_models.columns import find_column
 from creditgate_models.loans import read_weights
 from creditgate_models.scorer import Scorer
@@ -48,7 +48,7 @@ def scored_loans(store: Store, source: ScoredLoans, made_at: datetime) -> tuple[
             warnings.append(
                 Notice(
                     code="rows_left_out",
-                    message=f"{total - len(rows)} applications lack features that this version needs.",
+                    message=f"This version needs features absent from {counted(total - len(rows), 'application')}.",
                 )
             )
         loans = pl.DataFrame(rows, schema=["decision_id", "pd"], orient="row")

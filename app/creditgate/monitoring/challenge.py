@@ -18,7 +18,7 @@ from creditgate.outcomes.service import mature_outcome, with_outcomes
 from creditgate.releases import service as releases
 from creditgate.scorings.tables import scorings
 from creditgate.training import service as training
-from creditgate_models.base import Notice
+from creditgate_models.base import Notice, counted
 
 _CHANGES = {
     "decision_id": pl.String,
@@ -57,7 +57,7 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     said = {
         "rows_left_out": (
             skipped,
-            f"{skipped} applications are erased or lack the challenger's features, and were left out.",
+            f"Left out, as erased or without the challenger's features: {counted(skipped, 'application')}.",
         ),
         "declined_missing": (
             defaults.total(),

@@ -1,4 +1,4 @@
-"""One pass over a period's decisions. It keeps a few numbers per decision, and never the features."""
+"""One pass over a period's decisions. It keeps a few numbers per decision, and the features of the last one only."""
 
 from array import array
 from collections import Counter
@@ -22,6 +22,7 @@ class Tally:
         self.reviewed = self.overrides = self.erased = 0
         self.first: datetime | None = None
         self.last: datetime | None = None
+        self.last_features: dict[str, Any] = {}
         self.bin_counts = [np.zeros(feature.size + 1) for feature in scorer.model.features]
         # For the version's own decisions that still have their features:
         self.pds, self.unadjusted_pds, self.outcomes, self.flagged = array("d"), array("d"), array("d"), array("b")
@@ -42,6 +43,7 @@ class Tally:
                 continue
             outcome = None if defaulted is None else mature_outcome(row, self._request)
             located.append(self._scorer.bins_of(features))
+            self.last_features = features
             self.pds.append(pd)
             self.outcomes.append(np.nan if outcome is None else outcome)
             self.flagged.append(decision != "accept")

@@ -15,7 +15,7 @@ from creditgate.outcomes.service import with_outcomes
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import Release
 from creditgate.training import service as training
-from creditgate_models.base import Floats, Notice, listing
+from creditgate_models.base import Floats, Notice, counted, listing
 from creditgate_models.metrics import Curve, pd_bands, proportion
 from creditgate_models.model import Model
 from creditgate_models.monitoring.checks import LIGHTS, Drift, GradeTest, drift_checks, grade_tests, performance_checks
@@ -149,15 +149,15 @@ def _warnings(tally: Tally, outcomes: int, absent: list[str]) -> list[Notice]:
         "no_decisions": (not own, "The version made no decision in this period, so there is nothing to test."),
         "other_versions": (
             others,
-            f"{others} decisions were made by other versions, and count toward volume, flags and overrides only.",
+            f"Made by other versions, and so in volume, flags and overrides only: {counted(others, 'decision')}.",
         ),
         "erased": (
             tally.erased,
-            f"{tally.erased} decisions have been erased, and count toward volume, flags and overrides only.",
+            f"Erased, and so in volume, flags and overrides only: {counted(tally.erased, 'decision')}.",
         ),
         "few_decisions": (
             0 < own < 500,
-            f"With only {own} decisions a PSI is large by chance, so only a gross drift can turn a light.",
+            f"With only {counted(own, 'decision')} a PSI is large by chance, so only a gross drift can turn a light.",
         ),
         "no_outcomes": (
             own and not outcomes,
@@ -166,13 +166,14 @@ def _warnings(tally: Tally, outcomes: int, absent: list[str]) -> list[Notice]:
         "partial_outcomes": (
             0 < outcomes < own,
             (
-                f"{outcomes} of {own} decisions have a mature outcome. "
-                "Declined applicants have none, which tends to lower the Gini."
+                f"There is a mature outcome for {outcomes:,} of {own:,} decisions. "
+                "If the rest were declined, leaving them out tends to lower the Gini."
             ),
         ),
         "attribute_not_logged": (
             absent and own,
-            f"No application has {listing(absent)}, so there are no groups to compare.",
+            f"No application has {listing(absent)}, so there are no groups to compare. "
+            f"The last one has {listing(tally.last_features, 40)}.",
         ),
     }
     return [Notice(code=code, message=message) for code, (holds, message) in said.items() if holds]

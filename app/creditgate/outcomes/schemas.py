@@ -4,7 +4,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from creditgate.core.clock import Moment
 from creditgate.decisions.schemas import ApplicationId, Period
-from creditgate_models.base import Record
+from creditgate_models.base import Notice, Record
 from creditgate_models.panel_settings import Horizon
 from creditgate_models.settings import TargetValues
 
@@ -47,6 +47,7 @@ class OutcomesReceipt(Record):
     """Matched ones whose stored outcome changed, or was withdrawn."""
     unmatched_ids: tuple[str, ...]
     """The first twenty."""
+    warnings: tuple[Notice, ...]
 
 
 class MaturePeriod(Period):

@@ -14,6 +14,7 @@ from creditgate.decisions.tables import decisions, reviews
 from creditgate.outcomes.schemas import MaturePeriod, OutcomesReceipt
 from creditgate.outcomes.tables import outcomes
 from creditgate.training import service as training
+from creditgate_models.base import Notice, counted, listing
 
 _IDS_PER_COMMIT = 2000  # Short transactions let decisions commit in between.
 _DAYS_PER_MONTH = 365 / 12
@@ -54,11 +55,16 @@ def record_outcomes(
             audit.record(connection, actor, "outcomes.recorded", name, matched=len(known), corrected=len(changes))
         unmatched += [key for key in part if key not in known]
         corrected += len(changes)
+    message = (
+        f"Nothing is stored for {counted(len(unmatched), 'id')} that {name!r} never decided, or has erased: "
+        f"{listing(unmatched, 3)}. Ids must match exactly, leading zeros included."
+    )
     return OutcomesReceipt(
         matched=len(ids) - len(unmatched),
         unmatched=len(unmatched),
         corrected=corrected,
         unmatched_ids=tuple(unmatched[:20]),
+        warnings=(Notice(code="unmatched_outcomes", message=message),) if unmatched else (),
     )
 
 

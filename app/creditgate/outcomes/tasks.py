@@ -65,8 +65,8 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
             raise InputError("no_outcomes", "No decision in that period has a mature outcome.")
         frame, notes = read_table(path, ReadOptions(decimal="point"), store.settings)
     message = (
-        f"Declined applicants are missing, since they have no outcome ({counts['declined']} here). "
-        "A model trained on this learns nothing about them, and may understate their risk."
+        f"Declined applicants are missing unless they have an outcome: {counts['declined']:,} were left out here. "
+        "A model trained on this learns nothing about such applicants, and may understate their risk."
     )
     source = {"decisions_of": name, **request.model_dump(mode="json", exclude={"name", "target"}, exclude_none=True)}
     dataset = save(store, actor, frame, request.name or f"{name}: logged loans", source, [message, *notes[1:]])

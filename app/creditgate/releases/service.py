@@ -13,13 +13,15 @@ from creditgate.releases.schemas import Policy, Release, ReleaseRequest, Rollbac
 from creditgate.releases.tables import releases
 from creditgate.training import service as training
 from creditgate.training.tables import models
-from creditgate_models.base import Notice
+from creditgate_models.base import Notice, listing
 from creditgate_models.calibration import adjusted_curve
 from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff_at
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
     policy, warnings = plan(store, name, request)
+    if training.get_model(store, name).live_version is not None:
+        warnings += _dropped(live_release(store, name).policy, policy)
     return _go_live(store, actor, name, request.version, policy, request.note, tuple(warnings))
 
 
@@ -79,7 +81,9 @@ def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -
     if not number:
         raise Conflict("nothing_to_roll_back", "No release came before the live one.")
     earlier = get_release(store, name, number)
-    return _go_live(store, actor, name, earlier.version, earlier.policy, request.note, earlier.warnings, number)
+    warnings = [warning for warning in earlier.warnings if warning.code != "settings_dropped"]
+    warnings += _dropped(live_release(store, name).policy, earlier.policy)
+    return _go_live(store, actor, name, earlier.version, earlier.policy, request.note, tuple(warnings), number)
 
 
 def get_release(store: Store, name: str, number: int) -> Release:
@@ -103,6 +107,13 @@ def live_numbers(store: Store) -> dict[str, int]:
     with store.read() as connection:
         query = sa.select(models.c.name, models.c.live_release).where(models.c.live_release.is_not(None))
         return {row.name: row.live_release for row in connection.execute(query)}
+
+
+def _dropped(before: Policy, after: Policy) -> list[Notice]:
+    names = ("decline_threshold", "calibration", "pd_floor", "rating_scale_id")
+    dropped = [name for name in names if getattr(before, name) and not getattr(after, name)]
+    message = f"The release before had {listing(dropped)}, and this one does not. A release inherits nothing."
+    return [Notice(code="settings_dropped", message=message)] if dropped else []
 
 
 def _threshold_warnings(review: Threshold, decline: Threshold | None) -> list[Notice]:

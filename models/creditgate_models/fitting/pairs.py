@@ -16,6 +16,7 @@ from creditgate_models.fitting.additive import AdditiveFit, Component, Limits, T
 from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.shapes import CLEAR_TURN
 from creditgate_models.fitting.surfaces import Axis, Surface, promise, weigh
+from creditgate_models.splits import group_numbers
 
 MAX_PARTNERS = 25
 """Pairs are sought among this many of the strongest features."""
@@ -91,6 +92,7 @@ class _Search:
         self.fit, self.features, self.mains, self.yielding = fit, features, fit.terms[1:], yielding
         self.pairs: list[Pair] = []
         self.bent: set[int] = set()
+        self.groups = None if fit.loans.groups is None else group_numbers(fit.loans.groups)
         self._move_to(fit.log_odds())
         self.least_gain = _LEAST_SHARE * fit.log_loss(self.log_odds)
         strength = [
@@ -111,7 +113,8 @@ class _Search:
 
     def surface(self, positions: Positions) -> Surface:
         (slopes,), (curvatures,) = self._histograms(positions[0], [positions[1]])
-        return weigh(self.axes[positions[0]], self.axes[positions[1]], slopes, curvatures)
+        effect = self._design_effect(positions)
+        return weigh(self.axes[positions[0]], self.axes[positions[1]], slopes / effect, curvatures / effect)
 
     def attempt(self, positions: Positions, surface: Surface, needed: float) -> bool:
         """Keep a table if, coarsened and held to the shapes, it gains on the true likelihood what it must."""
@@ -123,7 +126,8 @@ class _Search:
         bent, share = self._bend(part, pair)
         gain = part.solve(tolerance=0.1, limits=self._limits(part, pair, bent))
         # What the shapes forbid cannot over-fit, so only the rest of the surface's complexity is charged.
-        if gain < max(needed + (1 - _COARSENING_ALLOWANCE) * share * surface.complexity, self.least_gain):
+        needed += (1 - _COARSENING_ALLOWANCE) * share * surface.complexity
+        if gain < max(needed * self._design_effect(positions), self.least_gain):
             return False
         self.pairs.append(pair)
         self.bent = bent
@@ -140,6 +144,18 @@ class _Search:
             part = self._part(pair)
             part.solve(tolerance=0.1, limits=self._limits(part, pair, self.bent))
             self._keep(part, pair)
+
+    def _design_effect(self, positions: Positions) -> float:
+        """How many rows are worth one independent row, where rows come in groups such as one borrower's loans.
+
+        It is the variance of the score for the pair's smoothest surface, summed by group over summed by row.
+        """
+        if self.groups is None:
+            return 1.0
+        first, second = (self.axes[at].waves[:, 0].take(self.features[at].bins) for at in positions)
+        scores = self.slope * first * second
+        by_group = np.bincount(self.groups, scores - scores.mean())
+        return max(1.0, float(by_group @ by_group) / max(float(scores @ scores), 1e-300))
 
     def _move_to(self, log_odds: Floats) -> None:
         self.log_odds = log_odds

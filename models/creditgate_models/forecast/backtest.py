@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import scipy
 
-from creditgate_models.base import Floats, InputError, Ints, Notice, RowError, listing
+from creditgate_models.base import Floats, InputError, Ints, Notice, RowError, counted, listing
 from creditgate_models.calibration import shift_to_mean, shifted
 from creditgate_models.columns import as_column, find_column
 from creditgate_models.forecast.estimators import Population, maximum_likelihood, scaled_probability_average
@@ -95,7 +95,7 @@ class History:
         self._left_out = len(frame) - len(rows)
         self._periods = [
             _Period(
-                str(part["period"][0]).removesuffix(".0"),
+                _period_name(part["period"][0], source),
                 *(part[name].to_numpy() for name in ("score", "weight", "outcome")),
             )
             for part in rows.sort("period", maintain_order=True).partition_by("period")
@@ -129,14 +129,14 @@ class History:
         options, current = options or ForecastOptions(), self._periods[-1]
         earlier = self._reference(len(self._periods) - 1)
         if earlier is None:
-            raise InputError(
-                "no_reference",
-                (
-                    "The reference needs mature outcomes, with both defaults and good loans. "
-                    "A larger window pools more periods."
-                ),
-                "outcome_column",
-            )
+            names = [period.name for period in self._mature(len(self._periods) - 1)]
+            message = f"No period before {current.name!r} has mature outcomes."
+            if names:
+                message = (
+                    f"The reference for {current.name!r} is {listing(names)}, which needs both defaults and good "
+                    "loans. Pool more periods with window, or group dates with period."
+                )
+            raise InputError("no_reference", message, "window" if names else "outcome_column")
         back_test, (then, now) = self.back_test(for_last_period=True), self._populations(earlier, current)
         if self._bands is None:
             return forecast_loans(then, now, options, back_test)
@@ -149,14 +149,17 @@ class History:
             bands, options.model_copy(update={"reference_size": then.size, "current_size": now.size}), back_test
         )
 
+    def _mature(self, at: int) -> list[_Period]:
+        """The latest periods whose outcomes were known when period `at` began."""
+        earlier = self._periods[: max(0, at - self._source.lag + 1)]
+        return [period for period in earlier if period.rate is not None][-self._source.window :]
+
     def _reference(self, at: int) -> _Period | None:
-        """The latest periods whose outcomes were known when period `at` began, together."""
-        mature = [period for period in self._periods[: max(0, at - self._source.lag + 1)] if period.rate is not None]
-        if not mature:
+        """Those periods together, if they hold both outcomes."""
+        if not (mature := self._mature(at)):
             return None
         scores, weights, outcomes = (
-            np.concatenate([getattr(p, name) for p in mature[-self._source.window :]])
-            for name in ("scores", "weights", "outcomes")
+            np.concatenate([getattr(p, name) for p in mature]) for name in ("scores", "weights", "outcomes")
         )
         known = ~np.isnan(outcomes)
         return _Period("", scores[known], weights[known], outcomes[known]) if 0 < outcomes[known].mean() < 1 else None
@@ -224,7 +227,7 @@ class History:
             warnings.append(
                 Notice(
                     code="rows_left_out",
-                    message=f"{self._left_out} rows lack a period, a score or a weight, and were left out.",
+                    message=f"Left out for want of a period, a score or a weight: {counted(self._left_out, 'row')}.",
                 )
             )
         return warnings
@@ -245,6 +248,13 @@ def supported_weight(windows: list[Window]) -> float:
     if weight <= scipy.special.stdtrit(freedom, 0.95) * np.sqrt(variance):
         return 0.0
     return min(1.0, weight - variance / weight)
+
+
+def _period_name(start: Any, source: PeriodColumns) -> str:
+    if source.period == "as_given":
+        return str(start).removesuffix(".0")
+    within = {"year": "", "quarter": f"-Q{(start.month + 2) // 3}", "month": f"-{start.month:02}"}
+    return f"{start.year}{within[source.period]}"
 
 
 def _periods(column: pl.Series, source: PeriodColumns) -> pl.Series:

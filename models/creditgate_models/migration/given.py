@@ -60,7 +60,7 @@ def printed_matrix(frame: Any, options: MigrationOptions, layout: MatrixLayout |
         raise InputError(
             "invalid_matrix",
             f"A matrix has from 2 to {MAX_STATES} states. For a rating history, use history.",
-            "dataset",
+            "history",
         )
     labels = _pop_labels(columns)
     header = None if all(name.startswith("column_") for name in columns) else list(columns)

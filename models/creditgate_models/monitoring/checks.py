@@ -36,7 +36,20 @@ class Check(Record):
     value: float
     """The PSI, the fall in Gini, or the default rate."""
     p_value: float | None
+    adjusted_p_value: float | None = None
+    """The one that sets the light: for PSIs, and for grades, multiplied by their number."""
     light: Light
+
+    @property
+    def title(self) -> str:
+        names = {
+            "score_psi": "PSI of the score",
+            "feature_psi": f"PSI of {self.subject}",
+            "gini": "Fall in Gini",
+            "level": "Default rate, against the mean PD",
+            "grade": f"Default rate of {self.subject}",
+        }
+        return names[self.kind]
 
 
 class Drift(Record):
@@ -63,14 +76,15 @@ def drift_checks(drifts: Sequence[Drift], limits: Limits) -> list[Check]:
     for drift in drifts:
         counts = np.array(drift.expected), np.array(drift.actual)
         value, p_value = psi(*counts), stability_p_value(*counts)
-        light = _by_size(value, limits.psi, p_value * len(drifts), limits)
+        adjusted = min(p_value * len(drifts), 1)
         checks.append(
             Check(
                 kind="score_psi" if drift.feature is None else "feature_psi",
                 subject=drift.feature,
                 value=value,
                 p_value=p_value,
-                light=light,
+                adjusted_p_value=adjusted,
+                light=_by_size(value, limits.psi, adjusted, limits),
             )
         )
     return checks
@@ -98,26 +112,29 @@ def performance_checks(
     if gini is not None and initial_gini is not None:
         p_value = auc_p_value(curve, (initial_gini + 1) / 2)
         light = _by_size(initial_gini - gini, limits.gini_fall, 1 if p_value is None else p_value, limits)
-        checks.append(Check(kind="gini", subject=None, value=initial_gini - gini, p_value=p_value, light=light))
-    level = jeffreys_p_value(found.loans, found.defaults, found.mean_pd)
-    checks.append(
-        Check(kind="level", subject=None, value=found.default_rate, p_value=level, light=_by_chance(level, limits))
-    )
-    return checks + [
-        Check(
-            kind="grade",
-            subject=test.grade,
-            value=test.defaults / test.loans,
-            p_value=test.p_value,
-            light=_by_chance(test.p_value * len(grades), limits),
+        fall = initial_gini - gini
+        checks.append(
+            Check(kind="gini", subject=None, value=fall, p_value=p_value, adjusted_p_value=p_value, light=light)
         )
-        for test in grades
+    level = jeffreys_p_value(found.loans, found.defaults, found.mean_pd)
+    return [
+        *checks,
+        _rate_check(None, found.default_rate, level, 1, limits),
+        *(_rate_check(test.grade, test.defaults / test.loans, test.p_value, len(grades), limits) for test in grades),
     ]
+
+
+def _rate_check(grade: str | None, rate: float, p_value: float, tests: int, limits: Limits) -> Check:
+    adjusted = min(p_value * tests, 1)
+    return Check(
+        kind="level" if grade is None else "grade",
+        subject=grade,
+        value=rate,
+        p_value=p_value,
+        adjusted_p_value=adjusted,
+        light=LIGHTS[sum(adjusted < bound for bound in limits.p_value)],
+    )
 
 
 def _by_size(value: float, bounds: tuple[float, float], p_value: float, limits: Limits) -> Light:
     return LIGHTS[sum(value >= bound for bound in bounds) if p_value < limits.p_value[0] else 0]
-
-
-def _by_chance(p_value: float, limits: Limits) -> Light:
-    return LIGHTS[sum(p_value < bound for bound in limits.p_value)]

@@ -282,6 +282,12 @@ def _warnings(best_first: Sequence[FittedGrade], book: _Book, fit: MethodFit, co
             "For few defaults, use the method most_prudent or beta_posterior."
         )
         warnings.append(Notice(code="zero_pd", message=message))
+    if book.are_rates and (certain := [grade.name for grade in best_first if grade.pd > 1 - 1e-12]):
+        message = (
+            f"The PD is 1 for {listing(certain)}, which suits only a grade of defaulted obligors. "
+            "Merge it with a better grade, or use the method beta_posterior."
+        )
+        warnings.append(Notice(code="certain_default", message=message))
     if book.are_rates and fit.log_likelihood is None:
         warnings.append(
             Notice(

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
-from creditgate_models.base import Floats, InputError, Ints, Notice, Record, RowError, listing
+from creditgate_models.base import Floats, InputError, Ints, Notice, Record, RowError, counted, listing
 from creditgate_models.columns import Column, as_columns, as_labels
 from creditgate_models.grades import MAX_GRADES, GradeName, grade_key, natural_order, require_distinct
 from creditgate_models.loans import read_numbers, read_outcomes, read_weights
@@ -77,7 +77,7 @@ def grades_from_table(frame: Any, source: GradeColumns, *, are_rates: bool = Tru
         warnings.append(
             Notice(
                 code="rows_left_out",
-                message=f"{int((~known).sum())} rows lack a grade, an outcome or a weight, and were left out.",
+                message=f"Left out for want of a grade, an outcome or a weight: {counted((~known).sum(), 'row')}.",
             )
         )
     sums = (
