@@ -27,7 +27,10 @@ def run(api, tmp_path):
 def test_the_main_job_from_the_command_line(api, run, tmp_path, safe):
     book = random_book(3, 1000).with_columns(pl.col("kind").replace("mid", "[bold]mid[/]"))
     book.write_csv(tmp_path / "loans.csv", separator=";", decimal_comma=True)
-    assert "Held out" in run("train typed loans.csv --target defaulted --exclude noise --special-value -999")
+    settings = '{"exclude": ["noise"], "features": {"kind": {"reason_text": "Prêt risqué"}}}'
+    (tmp_path / "settings.json").write_text(settings, encoding="utf-16")  # As PowerShell saves it.
+    assert "Held out" in run("train typed loans.csv --target defaulted --settings settings.json --special-value -999")
+    assert "Prêt risqué" in api.get("/v1/admin/models/typed/versions/1").text
     assert "[bold]mid[/]" in run("show typed")
     release = json.loads(run("release typed --review max_flag_rate=0.1 --decline fixed=0.9 --json"))
     assert release["created_by"].startswith("cli:")
@@ -47,7 +50,10 @@ def test_the_main_job_from_the_command_line(api, run, tmp_path, safe):
 def test_a_mistake_gets_one_line_and_no_traceback(run, tmp_path):
     (tmp_path / "loans.csv").write_text("a;bad\n1,234;1\n2,345;2\n")
     assert "--read decimal=" in run("train m loans.csv --target bad", status=1)
-    assert run("train m loans.csv --read decimal=point --target bad", status=1).endswith("See --default-value.\n")
+    assert run("scale loans.csv --read decimal=point --grade-column a --outcome-column bad", status=1).endswith(
+        "See --obligors-column.\n"
+    )
+    assert run("release nothing --settings loans.csv", status=1).startswith("Error: loans.csv: This is not valid JSON")
     assert run("release nothing", status=1).startswith("Error: There is no model 'nothing'")
 
 

@@ -224,3 +224,9 @@ def test_a_last_row_that_is_a_sum_by_chance_stays(read):
     long = "a,b,c\n" + "x,1,2.5\n" * 1500
     assert len(read(long + ",1500,3750\n").frame) == 1500
     assert len(read(long + ",1400,3700\n").frame) == 1501
+
+
+def test_a_stray_byte_is_reported_with_its_line(read):
+    lines = ["city,bad", *["Zürich,0"] * 150_000]  # More than one block.
+    with pytest.raises(InputError, match="not UTF-8, from line 150,002"):
+        read("\n".join(lines).encode() + b"\nZ\xfcrich,1\n")

@@ -1,8 +1,10 @@
 """What commands share: the store, the user, files as datasets, and jobs run on the spot."""
 
 import getpass
+import json
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +14,7 @@ from rich.progress import Progress, TimeElapsedColumn
 from creditgate.cli.terminal import errors
 from creditgate.core import blobs, strict_json
 from creditgate.core.actors import Actor
-from creditgate.core.errors import Failure, InputError
+from creditgate.core.errors import Failure, InputError, Refusal
 from creditgate.core.migrate import migrate
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
@@ -93,10 +95,21 @@ def write_output(store: Store, blob_id: str, output: Path) -> None:
 
 def read_settings(path: Path | None, **flags: object) -> dict[str, Any]:
     """A request from a JSON file, overridden by the flags that were given."""
-    settings = {} if path is None else strict_json.parse(path.read_bytes(), Settings().max_json_depth)
-    if not isinstance(settings, dict):
-        raise InputError("invalid_settings", "The settings file must hold one JSON object.")
+    settings = {} if path is None else _read_object(path)
     return settings | {name: value for name, value in flags.items() if value is not None}
+
+
+def _read_object(path: Path) -> dict[str, Any]:
+    content = path.read_bytes()
+    with suppress(UnicodeError):  # Windows PowerShell's `>` writes UTF-16.
+        content = content.decode(json.detect_encoding(content)).encode()
+    try:
+        value = strict_json.parse(content, Settings().max_json_depth)
+    except (InputError, Refusal) as error:
+        raise InputError(error.code, f"{path.name}: {error.message}") from None
+    if not isinstance(value, dict):
+        raise InputError("invalid_settings", f"{path.name} must hold one JSON object.")
+    return value
 
 
 def finish(store: Store, job: Job) -> dict[str, Any]:

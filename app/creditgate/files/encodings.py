@@ -43,22 +43,24 @@ def find_encoding(path: Path, reading: Reading) -> str:
             "The file holds NUL bytes, so it is damaged or not a table. "
             "Send CSV, Excel, Parquet or JSON Lines, packed by gzip or zip if you like."
         )
-    foreign = _first_block_beyond_utf8(path)
-    return "utf-8" if foreign is None else _code_page(foreign, reading)
+    foreign = _first_beyond_utf8(path)
+    return "utf-8" if foreign is None else _code_page(*foreign, reading)
 
 
-def _first_block_beyond_utf8(path: Path) -> bytes | None:
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _first_beyond_utf8(path: Path) -> tuple[bytes, int] | None:
+    """The first block that is not UTF-8, and the line on which it stops being so."""
+    decoder, line = codecs.getincrementaldecoder("utf-8")(), 1
     with path.open("rb") as file:
         while block := file.read(MIB):
             try:
                 decoder.decode(block)
-            except UnicodeDecodeError:
-                return block
-    return b"\xe9" if decoder.getstate()[0] else None
+            except UnicodeDecodeError as error:
+                return block, line + error.object.count(b"\n", 0, error.start)
+            line += block.count(b"\n")
+    return (b"\xe9", line) if decoder.getstate()[0] else None
 
 
-def _code_page(block: bytes, reading: Reading) -> str:
+def _code_page(block: bytes, line: int, reading: Reading) -> str:
     """Bytes do not name their code page. Windows' Western one is assumed only where the text looks it."""
     if not _NOT_WESTERN.search(block) and not re.search(rb"[\xc2\xc3][\x80-\xbf]", block):
         words = dict.fromkeys(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", block))
@@ -69,7 +71,7 @@ def _code_page(block: bytes, reading: Reading) -> str:
         return "cp1252"
     guesses = [match.encoding for match in charset_normalizer.from_bytes(block[:100_000])][:3]
     message = (
-        "The file is not UTF-8, or not throughout. "
+        f"The file is not UTF-8, from line {line:,}. "
         f"Save it as UTF-8, or set encoding (perhaps {', '.join(guesses) or 'cp1250'})."
     )
     raise InputError("ambiguous_encoding", message, "encoding")

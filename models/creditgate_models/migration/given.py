@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from creditgate_models.base import Floats, InputError, Notice, Record, listing
+from creditgate_models.base import Floats, InputError, Notice, Record, counted, listing
 from creditgate_models.columns import Column, Labels, as_columns, as_labels
 from creditgate_models.grades import DEFAULT_NAMES, WITHDRAWN_NAMES, grade_key, require_distinct
 from creditgate_models.loans import read_numbers
@@ -70,7 +70,7 @@ def printed_matrix(frame: Any, options: MigrationOptions, layout: MatrixLayout |
     rows = _block(labels, values.shape, layout, warnings)
     values, labels = values[rows], labels and labels[rows]
     if blank := int(np.isnan(values).sum()):
-        warnings.append(Notice(code="blank_cells", message=f"{blank} blank cells were read as 0."))
+        warnings.append(Notice(code="blank_cells", message=f"Read {counted(blank, 'blank cell')} as 0."))
     values = np.nan_to_num(values)
     states = list(options.states or header or _unnamed_states(labels, values.shape, warnings))
     if labels and (header or options.states):

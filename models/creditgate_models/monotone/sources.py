@@ -67,11 +67,12 @@ def grades_from_table(frame: Any, source: GradeColumns, *, are_rates: bool = Tru
         columns[source.grade_column], source.grade_order, "grade_order", in_row_order=bool(source.obligors_column)
     )
     if are_rates and (wrong := (outcomes < 0) | (outcomes > counts)).any():
-        message = (
-            f"{source.outcome_column!r} must lie between 0 and {'the obligors' if source.obligors_column else 1}. "
-            "Set default_value, or outcome to amount."
-        )
-        raise RowError("invalid_counts", message, "outcome_column", int(wrong.argmax()))
+        if source.obligors_column:
+            most, field, advice = "the obligors", "outcome_column", "Check the columns, or set"
+        else:
+            most, field, advice = "1", "obligors_column", "For counts, set obligors_column. Else set default_value, or"
+        message = f"{source.outcome_column!r} must lie between 0 and {most}. {advice} outcome to amount."
+        raise RowError("invalid_counts", message, field, int(wrong.argmax()))
     known = (position >= 0) & ~np.isnan(outcomes) & (weights > 0)
     if not known.all():
         warnings.append(
