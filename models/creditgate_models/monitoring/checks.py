@@ -47,7 +47,7 @@ class Check(Record):
             "feature_psi": f"PSI of {self.subject}",
             "gini": "Fall in Gini",
             "level": "Default rate, against the mean PD",
-            "grade": f"Default rate of {self.subject}",
+            "grade": f"Default rate in the grade {self.subject}",
         }
         return names[self.kind]
 
