@@ -17,7 +17,7 @@ from benchmarks.common import print_rows, wide_book
 from benchmarks.load import SERIAL, load
 from tests.support.server import Server, new_database
 
-TURNS, SECONDS = 7, 3
+TURNS, SECONDS = 15, 3
 UVICORN = [sys.executable, "-m", "uvicorn", "--no-access-log", "--factory"]
 MLSERVER = [Path(__file__).parents[1] / ".venv-mlserver/bin/python", "-m", "benchmarks.serving_peers"]
 

@@ -77,6 +77,7 @@ def run_mlserver(folder, host, port):
     Path("settings.json").write_text(json.dumps(settings))
     Path("model-settings.json").write_text(json.dumps(model))
     program = Path(sys.executable).with_name("mlserver")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Keeps its log out of the results.
     os.execve(program, [program, "start", "."], os.environ | {"OTEL_SDK_DISABLED": "true"})
 
 
