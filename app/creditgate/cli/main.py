@@ -72,26 +72,26 @@ def _options(
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # A terminal may lack the characters of a user's data.
         sys.stdout.reconfigure(errors="backslashreplace")
+    app = build(name := "".join(sys.argv[1:2]))
     try:
-        build("".join(sys.argv[1:2]))()
+        app()
     except (InputError, Refusal) as error:
-        _fail(error.message + _flag_for(error.field))
+        _fail(error.message + _flag_for(error.field, app, name))
     except ValidationError as error:
         from creditgate.core import problems  # Deferred: most commands need no web framework.
 
         failure = problems.invalid(error.errors())
-        _fail(failure.detail + _flag_for(failure.field))
+        _fail(failure.detail + _flag_for(failure.field, app, name))
     except UNREACHABLE as error:
         _fail(f"Cannot use the database in CREDITGATE_DATABASE_URL: {getattr(error, 'orig', error)}")
     except OSError as error:
         _fail(str(error))
 
 
-def _flag_for(field: str | None) -> str:
+def _flag_for(field: str | None, app: typer.Typer, name: str) -> str:
     """Messages name the API's fields. This names the running command's option for one, if it has any."""
-    name = "".join(sys.argv[1:2])
     flag = f"--{(field or '').rpartition('.')[2].replace('_', '-')}"
-    commands = getattr(typer.main.get_command(build(name)), "commands", {})
+    commands = getattr(typer.main.get_command(app), "commands", {})
     known = name in commands and any(flag in parameter.opts for parameter in commands[name].params)
     return f" See {flag}." if known else ""
 

@@ -18,7 +18,7 @@ request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 def line(level: str, event: str, fields: dict[str, Any]) -> str:
     entry = {"time": f"{now_as_text()}Z", "level": level, "event": event, **fields}
-    return orjson.dumps(entry, default=str, option=orjson.OPT_UTC_Z).decode()
+    return orjson.dumps(entry, default=str).decode()
 
 
 class _JsonFormatter(logging.Formatter):

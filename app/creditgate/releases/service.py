@@ -20,8 +20,6 @@ from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
     policy, warnings = plan(store, name, request)
-    if training.get_model(store, name).live_version is not None:
-        warnings += _dropped(live_release(store, name).policy, policy)
     return _go_live(store, actor, name, request.version, policy, request.note, tuple(warnings))
 
 
@@ -81,9 +79,8 @@ def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -
     if not number:
         raise Conflict("nothing_to_roll_back", "No release came before the live one.")
     earlier = get_release(store, name, number)
-    warnings = [warning for warning in earlier.warnings if warning.code != "settings_dropped"]
-    warnings += _dropped(live_release(store, name).policy, earlier.policy)
-    return _go_live(store, actor, name, earlier.version, earlier.policy, request.note, tuple(warnings), number)
+    warnings = tuple(warning for warning in earlier.warnings if warning.code != "settings_dropped")
+    return _go_live(store, actor, name, earlier.version, earlier.policy, request.note, warnings, number)
 
 
 def get_release(store: Store, name: str, number: int) -> Release:
@@ -155,6 +152,8 @@ def _go_live(
     warnings: tuple[Notice, ...],
     rollback_of: int | None = None,
 ) -> Release:
+    if training.get_model(store, name).live_version is not None:
+        warnings = (*warnings, *_dropped(live_release(store, name).policy, policy))
     with store.write() as connection:
         # Updating the model's row locks it, so releases are numbered and timed in the same order.
         switch = models.update().where(models.c.name == name)
