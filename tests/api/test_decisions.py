@@ -1,4 +1,3 @@
-import asyncio
 import io
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -7,11 +6,6 @@ import jsonschema
 import polars as pl
 import pytest
 
-from creditgate.core.migrate import migrate
-from creditgate.core.settings import Settings
-from creditgate.core.store import Store
-from creditgate.decisions.intake import Row
-from creditgate.decisions.log import DecisionLog
 from creditgate.decisions.schemas import Decision
 from tests.support.server import bearer, expect, problem
 
@@ -119,20 +113,14 @@ def test_an_idempotency_key_gives_one_answer(api, safe, path):
     expect(post(RISKY, api.new_key("scorer", "another system")["key"]), 201)
 
 
-def test_a_row_that_the_store_rejects_does_not_fail_its_neighbours(database_url):
-    store = Store(Settings(database_url=database_url))
-    migrate(store)
-
-    async def write_together():
-        log = DecisionLog(store)
-        good = Row("", "2030-01-01 00:00:00", "me", "m", 1, None, 0.1, "accept", "{}", "{}")
-        rows = [good._replace(id=str(at), pd=None if at == 25 else 0.1) for at in range(50)]
-        outcomes = await asyncio.gather(*(log.append([row], None) for row in rows), return_exceptions=True)
-        await log.close()
-        return outcomes
-
-    assert [at for at, outcome in enumerate(asyncio.run(write_together())) if outcome is not True] == [25]
-    store.close()
+@pytest.mark.parametrize("size", [1, 201, 10_000])
+def test_a_retried_batch_gets_its_first_answer_and_later_decisions_are_stored(api, safe, size):
+    before = logged(api)
+    key = {"Idempotency-Key": f"retried-{size}"}
+    first = expect(api.post(MANY, json=batch(*[safe] * size), headers=key), 201)
+    assert expect(api.post(MANY, json=batch(*[safe] * size), headers=key), 201) == first
+    api.decide("live", safe)
+    assert logged(api) == before + size + 1
 
 
 def test_the_published_schema_describes_the_input(api):

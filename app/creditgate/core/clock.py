@@ -3,7 +3,6 @@
 import os
 import time
 from datetime import UTC, datetime
-from functools import lru_cache
 from typing import Annotated
 
 from pydantic import AfterValidator
@@ -17,15 +16,9 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
-def now_as_text() -> str:
-    """ISO 8601 in UTC, with microseconds and without the zone. It is several times faster than `now().isoformat()`."""
-    seconds, microseconds = divmod(time.time_ns() // 1000, 1_000_000)
-    return f"{_second_as_text(seconds)}.{microseconds:06}"
-
-
-@lru_cache(maxsize=1)
-def _second_as_text(seconds: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds))
+def as_text(moment: datetime) -> str:
+    """A moment in UTC as ISO 8601, always with microseconds, so that such texts sort by time."""
+    return moment.isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 def as_utc(moment: datetime) -> datetime:

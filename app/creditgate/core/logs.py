@@ -11,13 +11,13 @@ from typing import Any
 
 import orjson
 
-from creditgate.core.clock import now_as_text
+from creditgate.core.clock import as_text, now
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
 def line(level: str, event: str, fields: dict[str, Any]) -> str:
-    entry = {"time": f"{now_as_text()}Z", "level": level, "event": event, **fields}
+    entry = {"time": as_text(now()), "level": level, "event": event, **fields}
     return orjson.dumps(entry, default=str).decode()
 
 

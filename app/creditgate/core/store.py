@@ -72,6 +72,9 @@ class Store:
         except ModuleNotFoundError:
             message = "PostgreSQL needs its driver. Install Creditgate with the postgres extra."
             raise InputError("missing_driver", message) from None
+        # Insert many rows with each statement. Row by row, the driver hands the interpreter to other threads and
+        # waits to get it back, so a busy process would take minutes to commit a batch.
+        self.engine.dialect.use_insertmanyvalues_wo_returning = True
         if self.is_sqlite:
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
         else:
@@ -93,7 +96,7 @@ class Store:
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
-        """A transaction that is durable once the block ends."""
+        """A transaction that is durable once the block ends, and is rolled back on any error."""
         with self.engine.connect() as connection, self.transaction(connection):
             yield connection
 
@@ -133,6 +136,7 @@ def _parse(text: str) -> sa.URL:
 def _prepare_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     connection.isolation_level = None  # Store.transaction begins transactions, not the driver.
     connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA fullfsync = ON")  # On macOS, a plain fsync leaves a commit in the drive's cache.
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA secure_delete = ON")  # What is erased does not linger in free pages.
     connection.execute(f"PRAGMA journal_size_limit = {2**26}")  # Gives back what the WAL took during a long read.

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import orjson
 
 from creditgate.core.actors import Actor
-from creditgate.core.clock import new_id, now_as_text
+from creditgate.core.clock import as_text, new_id, now
 from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.metrics import DECISIONS, UNSEEN
 from creditgate.core.mirror import Mirror
 from creditgate.core.store import Store
 from creditgate.decisions import service
 from creditgate.decisions.decider import Decider
-from creditgate.decisions.intake import Row
-from creditgate.decisions.log import Claim, DecisionLog
+from creditgate.decisions.log import DecisionLog
 from creditgate.decisions.schemas import Application, Batch
+from creditgate.decisions.writer import Claim, DecisionRow, Entry
 from creditgate.releases import service as releases
 
 _ROWS_PER_TURN = 50  # A long batch lets other requests in this often.
@@ -36,7 +36,6 @@ class Desk:
         self.store = store
         self.live: Mirror[str, Decider] = Mirror(self._load_live)
         self.log = DecisionLog(store)
-        self._zone = "" if store.is_sqlite else "+00"
 
     def _load_live(self, current: dict[str, Decider]) -> dict[str, Decider]:
         return {
@@ -69,18 +68,18 @@ class Desk:
                 raise
             return first
         rows = [row for row, _ in scored]
-        if not await self.log.append(rows, claim):
+        if not await self.log.append(Entry(rows, claim)):
             assert claim is not None
             first = await self._first_answer(claim)
             assert first is not None
             return first
         for row, has_unseen in scored:
-            _counter(name, row.decision).inc()
+            _counter(name, row["decision"]).inc()
             if has_unseen:
                 UNSEEN.labels(name).inc()
-        return Answer([row.answer for row in rows], is_replay=False)
+        return Answer([row["answer"] for row in rows], is_replay=False)
 
-    async def _score_batch(self, actor: Actor, decider: Decider, batch: Batch) -> list[tuple[Row, bool]]:
+    async def _score_batch(self, actor: Actor, decider: Decider, batch: Batch) -> list[tuple[DecisionRow, bool]]:
         scored = []
         for at, application in enumerate(batch.applications):
             scored.append(self._score(actor, decider, application, f"applications.{at}."))
@@ -88,27 +87,28 @@ class Desk:
                 await asyncio.sleep(0)
         return scored
 
-    def _score(self, actor: Actor, decider: Decider, application: Application, where: str) -> tuple[Row, bool]:
+    def _score(self, actor: Actor, decider: Decider, application: Application, where: str) -> tuple[DecisionRow, bool]:
         try:
             outcome = decider.decide(application.features)
         except InputError as error:
             message = f"{where[:-1]}: {error.message}" if where else error.message
             raise InputError(error.code, message, f"{where}features.{error.field}") from None
-        decision_id, moment = new_id("dec"), now_as_text()
+        decision_id = new_id("dec")
+        moment = now()
         reference = None if application.application_id is None else str(application.application_id)
-        answer = {"id": decision_id, "created_at": f"{moment}Z", "application_id": reference, **outcome}
-        row = Row(
-            decision_id,
-            moment.replace("T", " ") + self._zone,
-            actor.name,
-            decider.reference["name"],
-            decider.reference["release"],
-            reference,
-            outcome["pd"],
-            outcome["decision"],
-            orjson.dumps(application.features).decode(),
-            orjson.dumps(answer).decode(),
-        )
+        answer = {"id": decision_id, "created_at": as_text(moment), "application_id": reference, **outcome}
+        row: DecisionRow = {
+            "id": decision_id,
+            "created_at": moment,
+            "created_by": actor.name,
+            "model": decider.reference["name"],
+            "release": decider.reference["release"],
+            "application_id": reference,
+            "pd": outcome["pd"],
+            "decision": outcome["decision"],
+            "features": orjson.dumps(application.features).decode(),
+            "answer": orjson.dumps(answer).decode(),
+        }
         return row, bool(outcome["warnings"])
 
     async def _first_answer(self, claim: Claim) -> Answer | None:

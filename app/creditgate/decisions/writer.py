@@ -1,0 +1,78 @@
+"""Writing a group of requests to the decision log, in one ordinary transaction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple, TypedDict
+
+import sqlalchemy as sa
+
+from creditgate.core.store import Store
+from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
+
+
+class DecisionRow(TypedDict):
+    """A row of the table `decisions`."""
+
+    id: str
+    created_at: datetime
+    created_by: str
+    model: str
+    release: int
+    application_id: str | None
+    pd: float
+    decision: str
+    features: str
+    answer: str
+
+
+class Claim(NamedTuple):
+    """An Idempotency-Key, with the request that used it."""
+
+    digest: str
+    request_hash: str
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    """The decisions of one request, which are stored all or none, and its key if it has one."""
+
+    rows: list[DecisionRow]
+    claim: Claim | None = None
+
+
+def write_group(store: Store, entries: Sequence[Entry]) -> set[Entry]:
+    """Commit the entries' decisions, keys and review cases, and return the entries that were written.
+
+    An entry is left out if its key is taken, in the store or by an earlier entry of the group.
+    On any error the transaction is rolled back, and the error is raised.
+    """
+    with store.write() as connection:
+        key_holders = _claim_keys(store, connection, entries)
+        written = [entry for entry in entries if entry.claim is None or entry in key_holders]
+        rows = [row for entry in written for row in entry.rows]
+        cases = [_review_case(row) for row in rows if row["decision"] != "accept"]
+        if rows:
+            connection.execute(decisions.insert(), rows)
+        if cases:
+            connection.execute(review_queue.insert(), cases)
+    return set(written)
+
+
+def _claim_keys(store: Store, connection: sa.Connection, entries: Sequence[Entry]) -> set[Entry]:
+    """Insert the keys that are free, and return the entries that got theirs."""
+    claimants: dict[str, Entry] = {}
+    keys = []
+    for entry in entries:
+        if entry.claim is not None and entry.claim.digest not in claimants:
+            claimants[entry.claim.digest] = entry
+            keys.append(entry.claim._asdict() | {"decision_ids": " ".join(row["id"] for row in entry.rows)})
+    if not keys:
+        return set()
+    keys.sort(key=lambda key: key["digest"])  # Replicas that claim in one order cannot deadlock.
+    insert = store.insert_if_new(idempotency_keys).returning(idempotency_keys.c.digest)
+    return {claimants[digest] for digest in connection.scalars(insert, keys)}
+
+
+def _review_case(row: DecisionRow) -> dict[str, str | float]:
+    return {"decision_id": row["id"], "model": row["model"], "decision": row["decision"], "pd": row["pd"]}
