@@ -19,6 +19,7 @@ from creditgate.core.settings import Settings
 from creditgate.jobs.worker import work, working
 from creditgate.keys.service import active_keys
 from creditgate.records.erasure import queue_retention
+from creditgate.server.protocol import choose_protocol
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=1, max=65535)]
@@ -57,7 +58,7 @@ def serve(
             host=host,
             port=port,
             workers=workers,
-            http="creditgate.server.connection:Connection",
+            http=choose_protocol(uvicorn.__version__),
             lifespan="on",
             ws="none",
             log_config=None,

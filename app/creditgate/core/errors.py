@@ -14,6 +14,7 @@ __all__ = [
     "TooMany",
     "Unauthorised",
     "Unavailable",
+    "UnsupportedEncoding",
 ]
 
 
@@ -49,6 +50,10 @@ class Conflict(Refusal):
 
 class TooLarge(Refusal):
     """The input is past a limit on size."""
+
+
+class UnsupportedEncoding(Refusal):
+    """The body is compressed in a way that the route does not take."""
 
 
 class TooMany(Refusal):

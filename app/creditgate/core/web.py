@@ -1,4 +1,4 @@
-"""What every route shares: bounded bodies, strict options, the store and the caller."""
+"""What every route shares: strict options and bodies, the store and the caller."""
 
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from typing import Annotated, Any
@@ -7,12 +7,11 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
-from starlette.requests import ClientDisconnect
-from starlette.types import Message, Receive
 
 from creditgate.core import strict_json
 from creditgate.core.actors import Actor
-from creditgate.core.errors import InputError, TooLarge
+from creditgate.core.bodies import discard_body, read_body
+from creditgate.core.errors import InputError
 from creditgate.core.paging import PageRequest
 from creditgate.core.store import Store
 from creditgate_models.base import listing
@@ -28,38 +27,6 @@ MEDIA_TYPES = {
 }
 INERT = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 """Headers for a page or picture that holds users' text: it runs nothing, and fetches nothing."""
-
-
-def bounded_request(request: Request, limit: int) -> Request:
-    """A request whose body is refused as soon as it is known to pass `limit` bytes."""
-    received = 0
-
-    async def counted() -> Message:
-        nonlocal received
-        message = await request.receive()
-        received += len(message.get("body", b""))
-        _check_size(received, limit)
-        return message
-
-    _check_size(int(request.headers.get("content-length") or 0), limit)
-    return Request(request.scope, counted)
-
-
-async def read_body(receive: Receive, declared: str | bytes | None, limit: int) -> bytes:
-    """A whole body, refused likewise."""
-    _check_size(int(declared or 0), limit)
-    parts, size = [], 0
-    while (message := await receive())["type"] == "http.request":
-        parts.append(part := message.get("body", b""))
-        _check_size(size := size + len(part), limit)
-        if not message.get("more_body"):
-            return b"".join(parts)
-    raise ClientDisconnect
-
-
-def _check_size(size: int, limit: int) -> None:
-    if size > limit:
-        raise TooLarge("body_too_large", f"The body may hold at most {limit:,} bytes.")
 
 
 class _ParsedRequest(Request):
@@ -79,7 +46,11 @@ class _ParsedRequest(Request):
 
 
 class StrictRoute(APIRoute):
-    """Refuses unknown query options, and JSON that is too large or that a store could not hold."""
+    """Refuses unknown query options, and JSON that is too large or that a store could not hold.
+
+    A route runs only once its body has arrived whole, even if it makes no use of it. The exception is a route that
+    describes a `requestBody` of its own: it streams the body, through `bodies.bounded_request`.
+    """
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handler, options = super().get_route_handler(), set()
@@ -95,13 +66,14 @@ class StrictRoute(APIRoute):
             if unknown := sorted(request.query_params.keys() - options):
                 known = f"The options are {listing(sorted(options), 30)}." if options else "This route takes none."
                 raise InputError("unknown_option", f"There is no query option {listing(unknown)}. {known}", unknown[0])
+            settings = request.state.store.settings
             if self.body_field is not None:
-                settings = request.state.store.settings
-                body = await read_body(request.receive, request.headers.get("content-length"), settings.max_json_bytes)
+                body = await read_body(request.receive, dict(request.headers.raw), settings.max_json_bytes)
                 strict_json.check_values(body, settings.max_json_values)
-                request = _ParsedRequest(
-                    request, body, strict_json.parse(body, settings.max_json_depth) if body else None
-                )
+                value = strict_json.parse(body, settings.max_json_depth) if body else None
+                request = _ParsedRequest(request, body, value)
+            elif "requestBody" not in (self.openapi_extra or {}):
+                await discard_body(request, settings.max_json_bytes)
             return await handler(request)
 
         return strict

@@ -8,10 +8,11 @@ import fastapi
 from fastapi import Query, Request
 from starlette.datastructures import UploadFile
 
+from creditgate.core.bodies import bounded_request, refuse_compression
 from creditgate.core.errors import InputError
 from creditgate.core.offload import offload
 from creditgate.core.paging import Page
-from creditgate.core.web import Caller, Download, Paging, StoreDep, bounded_request, downloads, new_router
+from creditgate.core.web import Caller, Download, Paging, StoreDep, downloads, new_router
 from creditgate.datasets import service
 from creditgate.datasets.downloads import download_table
 from creditgate.datasets.example import EXAMPLE_ID, example_csv
@@ -21,6 +22,7 @@ router = new_router("/v1/admin/datasets", "Datasets")
 
 DatasetId = Annotated[str, fastapi.Path(openapi_examples={"example": {"value": EXAMPLE_ID}})]
 
+_UNPACKED_BY_READER = (b"gzip", b"x-gzip")
 _BINARY = {"type": "string", "format": "binary"}
 _UPLOAD = {
     "required": True,
@@ -53,7 +55,9 @@ async def upload_dataset(
 async def _receive(request: Request, file: IO[bytes]) -> str | None:
     """Stream the upload into a file, and return the name that it came with."""
     content_type = request.headers.get("content-type", "").lower()
-    if not (content_type.startswith("multipart/form-data") and "boundary=" in content_type):
+    is_multipart = content_type.startswith("multipart/form-data") and "boundary=" in content_type
+    refuse_compression(dict(request.headers.raw), allowed=() if is_multipart else _UNPACKED_BY_READER)
+    if not is_multipart:
         async for block in request.stream():
             await asyncio.to_thread(file.write, block)
         return None

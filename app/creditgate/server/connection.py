@@ -1,92 +1,40 @@
-"""uvicorn's HTTP connection, with less ceremony around a request for one decision.
+"""uvicorn's fast HTTP/1.1 protocol, changed to ignore an offer of another protocol (RFC 9110, section 7.8).
 
-uvicorn streams every body, and sends an answer's head and body apart. A decision is small both ways, so the same
-application gets it whole and answers with one write. uvicorn's parser still frames every request, and whatever is not a
-plain request for one decision takes uvicorn's own way. So does everything under any other ASGI server.
+Java's HttpClient and `curl --http2` offer HTTP/2 with an ordinary request. The httptools parser stops at the end of
+such a request's head, and uvicorn would then run it without its body.
 """
 
-import asyncio
-from typing import Any, cast
-
-from uvicorn.protocols.http.flow_control import HIGH_WATER_LIMIT
-from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol, RequestResponseCycle
-
-from creditgate.server.gateway import DECISION_PATH
+import httptools
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 
 class Connection(HttpToolsProtocol):
-    _whole: "_WholeCycle | None" = None
-    """The request that is being read, if it is to be handed over whole."""
+    """Parses a request that makes an offer a second time, without its Upgrade header."""
 
-    def on_headers_complete(self) -> None:
-        path = self.url.decode("latin-1")
-        if not (DECISION_PATH.fullmatch(path) and self._is_plain()):
-            super().on_headers_complete()
-            return
-        scope = self.scope
-        scope["method"], scope["path"], scope["raw_path"], scope["query_string"] = "POST", path, self.url, b""
-        self._whole = _WholeCycle(self)
-        self.cycle = cast(RequestResponseCycle, self._whole)
+    def _should_upgrade(self) -> bool:
+        """uvicorn asks this of a request that makes an offer, and on a yes does not run it."""
+        return True
 
-    def _is_plain(self) -> bool:
-        """A short POST that has nothing to negotiate, from a caller who has taken all earlier answers."""
-        parser, length = self.parser, dict(self.headers).get(b"content-length")
-        return (
-            length is not None
-            and int(length) <= HIGH_WATER_LIMIT
-            and parser.get_method() == b"POST"
-            and parser.get_http_version() == "1.1"
-            and parser.should_keep_alive()
-            and not (self.expect_100_continue or parser.should_upgrade() or self.flow.write_paused)
-            and (self.cycle is None or self.cycle.response_complete)
-        )
+    def data_received(self, data: bytes) -> None:
+        """Feed the parser, as uvicorn does, and start it afresh after each offer."""
+        self._unset_keepalive_if_required()
+        while True:
+            try:
+                self.parser.feed_data(data)
+                return
+            except httptools.HttpParserError:
+                break
+            except httptools.HttpParserUpgrade as offer:
+                if self.parser.get_method() == b"CONNECT":  # It stops the parser with or without the header.
+                    break
+                (end_of_head,) = offer.args
+                data = self._head_without_offer() + data[end_of_head:]
+                self.parser = httptools.HttpRequestParser(self)
+                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)  # As uvicorn sets its own.
+        self.send_400_response("Invalid HTTP request received.")
 
-    def on_body(self, body: bytes) -> None:
-        if self._whole is None:
-            super().on_body(body)
-        else:
-            self._whole.body += body
-
-    def on_message_complete(self) -> None:
-        if self._whole is None:
-            super().on_message_complete()
-        else:
-            self._whole = None
-            self._start_asgi_task(self.cycle, self.app)
-
-
-class _WholeCycle:
-    """Stands in for uvicorn's RequestResponseCycle. The public attributes are those that its protocol uses."""
-
-    response_started = response_complete = disconnected = False
-    keep_alive = True
-    message_event = asyncio.Event()  # Nothing waits for it.
-    body = b""
-
-    def __init__(self, connection: Connection) -> None:
-        self._connection, self._scope = connection, connection.scope
-
-    async def run_asgi(self, app: Any) -> None:
-        try:
-            await app(self._scope, self._receive, self._send)
-        finally:
-            if not self.response_complete:
-                self._connection.transport.close()
-
-    async def _receive(self) -> dict[str, Any]:
-        return {"type": "http.request", "body": self.body}
-
-    async def _send(self, message: dict[str, Any]) -> None:
-        """The route and its refusals state their length, and send their body in one message."""
-        connection = self._connection
-        if not self.response_started:
-            self.response_started, self._start = True, message
-        elif not connection.transport.is_closing():
-            headers = map(b": ".join, (*connection.server_state.default_headers, *self._start["headers"]))
-            end = b"\r\n\r\n" if self.keep_alive else b"\r\nconnection: close\r\n\r\n"
-            head = STATUS_LINE[self._start["status"]] + b"\r\n".join(headers) + end
-            connection.transport.write(head + message["body"])
-            self.response_complete = True
-            if not self.keep_alive:
-                connection.transport.close()
-            connection.on_response_complete()
+    def _head_without_offer(self) -> bytes:
+        version = self.parser.get_http_version().encode()
+        request_line = b"%b %b HTTP/%b" % (self.parser.get_method(), self.url, version)
+        headers = [name + b": " + value for name, value in self.headers if name != b"upgrade"]
+        return b"\r\n".join([request_line, *headers, b"", b""])

@@ -11,15 +11,15 @@ from typing import Any
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from creditgate.core import logs, problems
+from creditgate.core.bodies import read_body
 from creditgate.core.errors import Malformed
 from creditgate.core.metrics import REQUEST_SECONDS
 from creditgate.core.settings import Settings
-from creditgate.core.web import read_body
 from creditgate.decisions.routes import create_decision_directly
 from creditgate.server import access
 from creditgate.server.throttle import Throttle
 
-DECISION_PATH = re.compile(r"/v1/models/([\w.-]{1,64})/decisions", re.ASCII)
+_DECISION_PATH = re.compile(r"/v1/models/([\w.-]{1,64})/decisions", re.ASCII)
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,100}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 _FLUSH_SECONDS = 0.1
@@ -60,14 +60,14 @@ class Gateway:
 
     async def _dispatch(self, scope: Scope, receive: Receive, send: Send, headers: dict[bytes, bytes]) -> None:
         method, path, state = scope["method"], scope["path"], scope["state"]
-        decision = DECISION_PATH.fullmatch(path) if method == "POST" else None
+        decision = _DECISION_PATH.fullmatch(path) if method == "POST" else None
         if decision or not access.is_open(path, public_metrics=self._settings.public_metrics):
             state["caller"] = await access.admit(state["keys"], headers.get(b"authorization", b""), method, path)
             if self._throttle is not None:
                 self._throttle.spend(state["caller"])
         if decision and not scope["query_string"]:
             state["route"] = "/v1/models/{name}/decisions"
-            body = await read_body(receive, headers.get(b"content-length"), self._settings.max_application_bytes)
+            body = await read_body(receive, headers, self._settings.max_application_bytes)
             key = headers.get(b"idempotency-key")
             key_text = None if key is None else key.decode("latin-1")
             await create_decision_directly(state["desk"], state["caller"], decision[1], body, key_text, send)
