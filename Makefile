@@ -20,8 +20,8 @@ format: .venv/.development
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
 
-# For example: make benchmark NAME=accuracy
-benchmark: .venv-peers/.ready $(if $(filter serving,$(NAME)),.venv-mlserver/.ready)
+# For example: make benchmark NAME=serving ARGS='--services sqlite --turns 5'
+benchmark: .venv-peers/.ready
 	.venv-peers/bin/python -m benchmarks.$(NAME) $(ARGS)
 
 # Pins whatever is installed in .venv.
@@ -46,7 +46,7 @@ $(BIN)/python:
 	.venv-peers/bin/pip install --quiet --editable '.[dev]' --requirement benchmarks/peers.txt
 	@touch $@
 
-# MLServer needs an older FastAPI than Creditgate does.
+# MLServer needs an older FastAPI than Creditgate does. The serving benchmark asks for this when it runs MLServer.
 .venv-mlserver/.ready: benchmarks/mlserver.txt
 	$(PYTHON) -m venv .venv-mlserver
 	.venv-mlserver/bin/pip install --quiet --requirement benchmarks/mlserver.txt
