@@ -7,12 +7,14 @@ being imported, since a serving process loads neither.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Set, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set, Sized
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import BaseModel
 
 from creditgate_models.base import Floats, InputError, Mask, listing
 
@@ -27,6 +29,15 @@ _SHAPES = {0: "one number", 1: "a flat sequence of numbers", 2: "a matrix of num
 def refuse(name: str, fault: str) -> NoReturn:
     """Raise the error for the argument `name`. `fault` finishes a sentence that starts with that name."""
     raise InputError("invalid_argument", f"{name} {fault}", name)
+
+
+@contextmanager
+def with_code(code: str, field: str | None = None) -> Iterator[None]:
+    """Give the refusals made inside their own code, and the field by which the service knows the argument."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(code, error.message, field or error.field) from None
 
 
 def as_numbers(
@@ -83,7 +94,6 @@ def as_amounts(values: object, name: str, **allowed: Any) -> Floats:
     """Read counts, weights or exposures, which may be fractional. The keywords are those of `as_numbers`."""
     numbers = as_numbers(values, name, **allowed)
     refuse_entries(numbers < 0, numbers, name, "must not be negative")
-    refuse_entries(numbers > 1e100, numbers, name, "must be at most 1e100", "Use a larger unit.")
     return numbers
 
 
@@ -92,6 +102,7 @@ def as_weights(values: object, name: str, **allowed: Any) -> Floats:
     weights = as_amounts(values, name, **allowed)
     if weights.size and not weights.any():
         refuse(name, "must not be all zero.")
+    refuse_entries(weights > 1e100, weights, name, "must be at most 1e100", "Use a larger unit.")
     return weights
 
 
@@ -123,6 +134,14 @@ def as_integer(value: object, name: str, lowest: int = 0, highest: float = math.
     return int(number)
 
 
+def seeded(seed: Any, name: str, generator: Callable[[Any], Kind]) -> Kind:
+    """Start one of numpy's random generators from any seed that it takes."""
+    try:
+        return generator(seed)
+    except (TypeError, ValueError):
+        refuse(name, f"must be a whole number from 0 to 2**32 - 1, not {_described(seed)}.")
+
+
 def as_switch(value: object, name: str) -> bool:
     """Read true or false. Text is refused, since Python takes "false" for true."""
     if not (value is None or (isinstance(value, Integral | np.bool_) and value in (0, 1))):
@@ -133,7 +152,7 @@ def as_switch(value: object, name: str) -> bool:
 def as_instance(value: object, name: str, kind: type[Kind]) -> Kind:
     """Return a value of the class `kind`, or of a subclass, and refuse any other."""
     if not isinstance(value, kind):
-        is_fields = isinstance(value, Mapping) and hasattr(kind, "model_fields")
+        is_fields = isinstance(value, Mapping) and issubclass(kind, BaseModel)
         advice = f" Make one with {kind.__name__}(**fields)." if is_fields else ""
         refuse(name, f"must be of the type {kind.__name__}, not {_described(value)}.{advice}")
     return value
@@ -148,7 +167,8 @@ def as_options(value: object, name: str, kind: type[Kind]) -> Kind:
 
 def as_items(values: Any, name: str, kind: type[Kind], *, allow_empty: bool = False) -> list[Kind]:
     """Read a sequence whose items are all of the class `kind`, as a list."""
-    if isinstance(values, kind) or not _is_sequence(values):
+    has_fields = isinstance(values, BaseModel) or hasattr(values, "columns")  # These iterate over fields, not rows.
+    if has_fields or not _is_sequence(values):
         refuse(name, f"must be a sequence of {kind.__name__}, not {_described(values)}.")
     items = list(values)
     if not (items or allow_empty):
@@ -173,8 +193,18 @@ def as_cells(values: object, name: str) -> Any:
     return [_plain_cell(cell) for cell in cells]
 
 
-def as_table(table: object, name: str) -> Any:
-    """Return a pandas or polars data frame as it is, or a mapping of columns with each read by `as_cells`."""
+def as_table(table: object, name: str, *, allow_matrix: bool = False) -> Any:
+    """Return a pandas or polars data frame as it is, or a mapping of columns with each read by `as_cells`.
+
+    With `allow_matrix`, a sequence of rows becomes the columns x0, x1, and so on.
+    """
+    if type(table).__name__ == "LazyFrame":
+        refuse(name, "is a lazy frame. Call its collect() first.")
+    if allow_matrix and _is_sequence(table) and not hasattr(table, "columns"):
+        rows = [as_cells(row, name) if _is_sequence(row) else () for row in as_items(table, name, object)]
+        if len({len(row) for row in rows}) > 1 or not len(rows[0]):
+            refuse(name, "must be a data frame, a mapping of columns, or rows of one length.")
+        table = {f"x{position}": column for position, column in enumerate(zip(*rows, strict=True))}
     if isinstance(table, Mapping):
         columns = {}
         for column, values in table.items():
@@ -186,8 +216,6 @@ def as_table(table: object, name: str) -> Any:
             lengths = ", ".join(f"{column!r} has {len(cells):,}" for column, cells in columns.items())
             refuse(name, f"needs columns of one length, but {lengths}.")
         return columns
-    if type(table).__name__ == "LazyFrame":
-        refuse(name, "is a lazy frame. Call its collect() first.")
     if not hasattr(table, "columns"):
         refuse(name, f"must be a pandas or polars data frame, or a mapping of columns, not {_described(table)}.")
     names = [str(column) for column in table.columns]

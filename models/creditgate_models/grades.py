@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from creditgate_models.base import InputError, Notice, listing
@@ -15,6 +17,10 @@ Order = Literal["best_first", "worst_first"]
 
 
 def _as_text(value: object) -> object:
+    if isinstance(value, np.number):
+        value = value.item()
+    if isinstance(value, Decimal):
+        value = float(value)
     return format_number(float(value)) if type(value) is float else str(value) if type(value) is int else value
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
+from creditgate_models.arguments import as_items
 from creditgate_models.base import InputError, Notice, Record
 from creditgate_models.columns import find_column
 from creditgate_models.settings import TargetValues
@@ -38,6 +39,7 @@ class SampleSettings(Panel):
 
     def resolved(self, columns: Sequence[str]) -> Self:
         """These settings with every column spelt as the data spell it. Unknown names are refused."""
+        columns = as_items(columns, "columns", str, allow_empty=True)
         roles = {
             field: find_column(columns, getattr(self, field), field)
             for field in ("id_column", "time_column", "default_column")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from creditgate_models.arguments import as_instance, as_table
 from creditgate_models.base import InputError, Notice
 from creditgate_models.columns import as_columns
 from creditgate_models.fitting.screening import leak_warnings
@@ -28,13 +29,22 @@ def acceptance_sample(panel: Any, settings: SampleSettings) -> AcceptanceSample:
     date, defaulted or not: keeping only those that did would inflate the rate. One that leaves
     early without default counts as good. Row order and repeated rows change nothing.
 
+    Parameters
+    ----------
+    panel : data frame or mapping of columns
+        One row for each facility and date.
+    settings : SampleSettings
+        Which columns hold what, and the horizon.
+
+    Examples
+    --------
     >>> panel = {"id": [1, 1, 2, 2, 3], "month": [0, 2, 0, 3, 2], "bad": [0, 1, 0, 1, 0]}
     >>> settings = SampleSettings(id_column="id", time_column="month", default_column="bad", horizon=2)
     >>> acceptance_sample(panel, settings).frame.select("id", "default_within_horizon").rows()
     [(1, 1), (2, 0)]
     """
-    frame = as_polars(panel)
-    settings = settings.resolved(frame.columns)
+    frame = as_polars(as_table(panel, "panel"))
+    settings = as_instance(settings, "settings", SampleSettings).resolved(frame.columns)
     times, ends, notes = _windows(frame[settings.time_column], settings)
     flags = pl.Series(
         read_outcomes(frame[settings.default_column], settings.default_value, "default_column"), nan_to_null=True

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from creditgate_models.arguments import as_instance, as_table, refuse
 from creditgate_models.base import Floats, InputError, Notice, Progress, Record, no_progress, part_of
 from creditgate_models.columns import as_column, find_column
 from creditgate_models.comparison import Difference, TestFigures, differences, figures
@@ -88,8 +89,23 @@ def compare(
     """Train the candidates, and test them and any `given` models on facilities that no candidate saw.
 
     With several horizons, the test facilities are drawn from those whose longest window is complete.
+
+    Parameters
+    ----------
+    frame : data frame or mapping of columns
+        A panel, or one row for each loan.
+    settings : StudySettings
+        What a default is, and the candidates.
+    given : mapping of str to Contender, optional
+        Finished models, by name.
+    progress : callable, optional
+        Receives the share of the work that is done, and the stage's name.
     """
-    frame, contenders = as_polars(frame), dict(given or {})
+    frame = as_polars(as_table(frame, "frame"))
+    settings = as_instance(settings, "settings", StudySettings)
+    contenders = _as_contenders(given)
+    if not callable(progress):
+        refuse("progress", "must be a function of the share that is done and the stage's name.")
     settings.check(frame.columns)
     if len(contenders.keys() | set(map(settings.name_of, settings.candidates))) < max(
         2, len(contenders) + len(settings.candidates)
@@ -113,6 +129,17 @@ def compare(
             trained.model, trained.curve, trained.report.metrics, trained.report.warnings, horizon
         )
     return Study(_test(contenders, data, settings), candidates, data.test_frame)
+
+
+def _as_contenders(given: Any) -> dict[str, Contender]:
+    fault = "must map each model's name to a Contender."
+    try:
+        contenders = {} if given is None else dict(given)
+    except (TypeError, ValueError):
+        refuse("given", fault)
+    if not all(isinstance(name, str) and isinstance(model, Contender) for name, model in contenders.items()):
+        refuse("given", fault)
+    return contenders
 
 
 class _Samples:

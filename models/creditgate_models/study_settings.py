@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from creditgate_models.arguments import as_instance, as_items, refuse
 from creditgate_models.options import FitOptions
 from creditgate_models.panel_settings import TARGET, Horizon, Panel, SampleSettings
 from creditgate_models.settings import TargetValues, TrainingSettings
@@ -61,6 +62,7 @@ class StudySettings(_Shared):
         return self
 
     def name_of(self, candidate: Candidate) -> str:
+        """The candidate's own name, or one made from its kind, horizon and selection."""
         settings = self.training_settings(candidate)
         parts = [
             settings.kind,
@@ -72,12 +74,17 @@ class StudySettings(_Shared):
         )
 
     def sample_settings(self, candidate: Candidate) -> SampleSettings:
-        assert self.panel is not None
+        """How to draw a candidate's sample from the panel."""
+        candidate = as_instance(candidate, "candidate", Candidate)
+        if self.panel is None:
+            refuse("panel", "is not set, so this study draws no sample.")
         return SampleSettings(
             **dict(self.panel), horizon=candidate.horizon or self.horizon, observations=candidate.observations
         )
 
     def training_settings(self, candidate: Candidate) -> TrainingSettings:
+        """How to train a candidate: its own settings, over those of the study."""
+        candidate = as_instance(candidate, "candidate", Candidate)
         shared = _Shared.model_fields.keys()
         settings = {name: getattr(candidate if name in candidate.model_fields_set else self, name) for name in shared}
         group, exclude = self.group_column, [*self.exclude, *candidate.exclude]
@@ -90,6 +97,7 @@ class StudySettings(_Shared):
 
     def check(self, columns: Sequence[str]) -> None:
         """Refuse names that are not among the data's columns."""
+        columns = as_items(columns, "columns", str, allow_empty=True)
         for candidate in self.candidates or [Candidate()]:
             if self.panel is not None:
                 self.sample_settings(candidate).resolved(columns)

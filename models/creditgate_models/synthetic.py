@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from creditgate_models.arguments import as_integer, seeded
 from creditgate_models.base import Floats
 
 NO_HISTORY = -999
@@ -18,8 +19,17 @@ _PANEL_MONTHS = 72
 
 
 def mortgage_book(loans: int = 40_000, seed: int = 0) -> pl.DataFrame:
-    """One row per accepted mortgage, of which about 1% have `defaulted` within a year."""
-    rng = np.random.default_rng(seed)
+    """One row per accepted mortgage, of which about 1% have `defaulted` within a year.
+
+    Parameters
+    ----------
+    loans : int
+        The number of rows.
+    seed : int
+        The same seed gives the same book.
+    """
+    loans = as_integer(loans, "loans")
+    rng = seeded(seed, "seed", np.random.default_rng)
     book, pds = _applications(loans, rng)
     return book.with_columns(defaulted=(rng.random(loans) < pds).astype(np.int8))
 
@@ -83,8 +93,16 @@ def mortgage_panel(facilities: int = 30_000, seed: int = 0) -> pl.DataFrame:
 
     `in_default` is the flag. `loss_amount` was filled in afterwards for every row of a defaulted
     facility, so it leaks the outcome, as such columns do in real extracts.
+
+    Parameters
+    ----------
+    facilities : int
+        The number of mortgages, each of which has several rows.
+    seed : int
+        The same seed gives the same panel.
     """
-    rng = np.random.default_rng(seed)
+    facilities = as_integer(facilities, "facilities")
+    rng = seeded(seed, "seed", np.random.default_rng)
     book, pds = _applications(facilities, rng)
     to_default, to_repayment = rng.geometric(1 - (1 - pds) ** (1 / 12)), rng.geometric(0.006, facilities)
     start = rng.integers(0, _PANEL_MONTHS, facilities)

@@ -5,8 +5,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from creditgate_models.arguments import as_instance, as_integer, refuse
 from creditgate_models.base import Floats, Record
-from creditgate_models.metrics import Curve
+from creditgate_models.metrics import Curve, require_pds
 
 FLAG_NOTHING = 1.0
 """No served PD reaches this threshold."""
@@ -79,13 +80,28 @@ def cutoff_at(curve: Curve, threshold: float) -> Cutoff:
 def choose_threshold(curve: Curve, rule: ThresholdRule) -> Cutoff:
     """The best threshold under a rule. Of equally good ones, that which flags the fewest.
 
-    >>> curve = Curve.of(np.array([0.1, 0.2, 0.3, 0.4]), np.array([0.0, 1, 0, 1]))
+    Parameters
+    ----------
+    curve : Curve
+        Scored loans. Only the rule `fixed` needs their scores to be PDs.
+    rule : ThresholdRule
+        What makes a threshold best.
+
+    Examples
+    --------
+    >>> curve = Curve.of([0.1, 0.2, 0.3, 0.4], [0, 1, 0, 1])
     >>> choose_threshold(curve, ThresholdRule(rule="max_flag_rate", value=0.5)).threshold
     0.3
     """
+    curve = _with_finite_scores(curve)
+    rule = as_instance(rule, "rule", ThresholdRule)
     value = rule.value or 0.0
     if rule.rule == "fixed":
+        if len(curve.pds):
+            require_pds(curve, "curve")
         return cutoff_at(curve, value)
+    if not len(curve.pds):
+        refuse("curve", "holds no loans, so there is nothing to place a threshold on.")
     thresholds, caught, false_alarms = _candidates(curve)
     defaults, flagged = caught[-1], caught + false_alarms
     if rule.rule == "max_flag_rate":
@@ -100,7 +116,17 @@ def choose_threshold(curve: Curve, rule: ThresholdRule) -> Cutoff:
 
 
 def cutoff_table(curve: Curve, rows: int = 50) -> list[Cutoff]:
-    """Up to `rows` thresholds in rising order, spaced more closely where few are flagged."""
+    """Up to `rows` thresholds in rising order, spaced more closely where few are flagged.
+
+    Parameters
+    ----------
+    curve : Curve
+        Scored loans.
+    rows : int
+        The most thresholds to give.
+    """
+    curve = _with_finite_scores(curve)
+    rows = as_integer(rows, "rows")
     thresholds, caught, false_alarms = (values[1:] for values in _candidates(curve))
     if len(thresholds) > rows:
         flagged = caught + false_alarms
@@ -109,7 +135,14 @@ def cutoff_table(curve: Curve, rows: int = 50) -> list[Cutoff]:
     return [cutoff_at(curve, threshold) for threshold in np.unique(thresholds).tolist()]
 
 
+def _with_finite_scores(curve: Curve) -> Curve:
+    if np.isinf(as_instance(curve, "curve", Curve).pds).any():
+        refuse("curve", "holds an infinite score, where no threshold can stand. Give PDs.")
+    return curve
+
+
 def _candidates(curve: Curve) -> tuple[Floats, Floats, Floats]:
     """Every threshold from flagging nobody to flagging all, with the defaults and good loans flagged."""
     caught, false_alarms = (np.cumsum(np.append(0.0, sums[::-1])) for sums in (curve.bads, curve.goods))
-    return np.append(FLAG_NOTHING, curve.pds[::-1]), caught, false_alarms
+    above_all = max(FLAG_NOTHING, np.nextafter(curve.pds.max(initial=0), np.inf))
+    return np.append(above_all, curve.pds[::-1]), caught, false_alarms

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from creditgate_models.arguments import as_items, as_options
 from creditgate_models.base import Floats, InputError, Notice, as_matrix, listing
 from creditgate_models.bayes.choice import (
     THESIS_GRID,
@@ -24,9 +25,19 @@ FEWEST_YEARS = 4
 MAX_REGIMES = 10
 
 
-def choose_prior(years: Sequence[Year] = (), options: ChoiceOptions | None = None) -> PriorChoice:
-    """One prior per regime. An expert's `moments` or `quantiles` need no years."""
-    options, warnings = options or ChoiceOptions(), list[Notice]()
+def choose_prior(years: Sequence[Year] | None = (), options: ChoiceOptions | None = None) -> PriorChoice:
+    """One prior per regime. An expert's `moments` or `quantiles` need no years.
+
+    Parameters
+    ----------
+    years : sequence of Year
+        The history of default rates.
+    options : ChoiceOptions, optional
+        The method and the family, and any figures of an expert.
+    """
+    years = [] if years is None else as_items(years, "years", Year, allow_empty=True)
+    options = as_options(options, "options", ChoiceOptions)
+    warnings: list[Notice] = []
     if bool(years) == bool(options.moments or options.quantiles):
         raise InputError(
             "invalid_request", "Give a history of rates, or an expert's moments or quantiles, but not both.", "years"

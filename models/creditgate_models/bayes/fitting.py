@@ -7,7 +7,7 @@ import scipy
 
 from creditgate_models.base import Floats
 from creditgate_models.bayes.choice import ExpertQuantile
-from creditgate_models.bayes.priors import SCALE_RANGE, SHAPE_RANGE, Family, Moments, Prior
+from creditgate_models.bayes.priors import SCALE_RANGE, SHAPE_RANGE, Family, Moments, Prior, prior_log_density
 
 _MEAN_WEIGHT = 10  # A family that cannot match everything should still match the level.
 _FAR = 1e5
@@ -57,7 +57,7 @@ def maximise_likelihood(family: Family, rates: Floats, offset: float) -> tuple[P
     """
 
     def loss(logs: Floats) -> float:
-        return -float(_prior(family, logs).log_density(rates[:, 0], rates[:, 1], offset=offset).sum())
+        return -float(prior_log_density(_prior(family, logs), rates[:, 0], rates[:, 1], offset).sum())
 
     def best(start: Floats, bounds: Floats) -> tuple[Floats, float]:
         found = scipy.optimize.minimize(

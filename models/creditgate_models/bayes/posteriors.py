@@ -1,6 +1,6 @@
 """The posterior of two default rates, by deterministic integration."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
@@ -8,8 +8,9 @@ import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from creditgate_models.arguments import Numbers, as_instance
 from creditgate_models.base import Floats, InputError, Notice, Record
-from creditgate_models.bayes.priors import Moments, Prior
+from creditgate_models.bayes.priors import Moments, Prior, as_log_rates, prior_kernel
 from creditgate_models.bayes.quadrature import log_sum, place_nodes
 from creditgate_models.grades import GradeName
 
@@ -46,17 +47,9 @@ class Book(Record):
     confidence: Level = 0.9
     """Of the conservative PD."""
 
-    def log_likelihood(self, logs: Sequence[Floats]) -> Floats:
-        """From ln p₁, ln p₂ and ln p₃."""
-        total = np.zeros(())
-        for count, log in zip(self.counts or (), logs, strict=False):
-            total = total + count * log
-        for own, segment in enumerate(self.segments or ()):
-            survival = np.where(
-                logs[own] < -1, np.log1p(-np.exp(np.minimum(logs[own], -1))), np.logaddexp(logs[1 - own], logs[2])
-            )
-            total = total + segment.defaults * logs[own] + (segment.obligors - segment.defaults) * survival
-        return total
+    def log_likelihood(self, logs: Iterable[Numbers]) -> Floats:
+        """The log-likelihood of these defaults up to a constant, from ln p₁, ln p₂ and ln p₃."""
+        return _log_likelihood(self, as_log_rates(logs))
 
 
 class SegmentPd(Record):
@@ -126,9 +119,20 @@ class _Grid:
 def posterior(prior: Prior, book: Book) -> Posterior:
     """Update a prior with a book's defaults.
 
+    Parameters
+    ----------
+    prior : Prior
+        The belief about both rates beforehand.
+    book : Book
+        What was observed, as `segments` or as `counts`.
+
+    Examples
+    --------
     >>> round(posterior(Prior(family="type_1", pi=(2, 2, 2)), Book(counts=(1, 2, 10))).entropy, 3)
     0.86
     """
+    prior = as_instance(prior, "prior", Prior)
+    book = as_instance(book, "book", Book)
     if (book.segments is None) == (book.counts is None):
         raise InputError("invalid_request", "Give segments or counts.", "segments")
     for count in _NODE_COUNTS:
@@ -174,6 +178,18 @@ def posterior(prior: Prior, book: Book) -> Posterior:
     )
 
 
+def _log_likelihood(book: Book, logs: Sequence[Floats]) -> Floats:
+    total = np.zeros(())
+    for count, log in zip(book.counts or (), logs, strict=False):
+        total = total + count * log
+    for own, segment in enumerate(book.segments or ()):
+        survival = np.where(
+            logs[own] < -1, np.log1p(-np.exp(np.minimum(logs[own], -1))), np.logaddexp(logs[1 - own], logs[2])
+        )
+        total = total + segment.defaults * logs[own] + (segment.obligors - segment.defaults) * survival
+    return total
+
+
 def _integrate(prior: Prior, book: Book, own: int, count: int) -> _Grid:
     def logs_at(u: Floats, v: Floats) -> list[Floats]:
         rest = scipy.special.log_expit(-u)
@@ -182,7 +198,7 @@ def _integrate(prior: Prior, book: Book, own: int, count: int) -> _Grid:
 
     def log_density(u: Floats, v: Floats) -> Floats:
         logs = logs_at(u, v)
-        return prior.log_kernel(logs) + book.log_likelihood(logs)
+        return prior_kernel(prior, logs) + _log_likelihood(book, logs)
 
     def rows(u: Floats, nodes: int) -> tuple[Floats, Floats]:
         inner = place_nodes(lambda v: log_density(u, v), nodes)

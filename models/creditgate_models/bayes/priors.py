@@ -1,12 +1,23 @@
 """The four bivariate beta distributions of two default rates (p₁, p₂), with p₁ + p₂ < 1."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from creditgate_models.arguments import (
+    Numbers,
+    as_integer,
+    as_items,
+    as_numbers,
+    as_probabilities,
+    as_scalar,
+    refuse,
+    refuse_entries,
+    seeded,
+)
 from creditgate_models.base import Floats, Record
 from creditgate_models.bayes.gamma_ratios import prior_moments
 from creditgate_models.bayes.quadrature import log_sum, place_nodes
@@ -57,36 +68,38 @@ class Prior(Record):
     def scales(self) -> Floats:
         return np.array([*(self.beta or (1, 1)), self.c or 1], dtype=np.float64)
 
-    def log_kernel(self, logs: Sequence[Floats]) -> Floats:
+    def log_kernel(self, logs: Iterable[Numbers]) -> Floats:
         """ln(density·p₁·p₂·p₃) up to a constant, from ln p₁, ln p₂ and ln p₃: the density of the logits."""
-        kernel: Floats = self.pi[0] * logs[0] + self.pi[1] * logs[1] + self.pi[2] * logs[2]
-        if self.d is not None:
-            kernel = kernel + (self.d - self.pi[1] - self.pi[2]) * np.logaddexp(logs[1], logs[2])
-        elif self.c is not None:
-            kernel = kernel - sum(self.pi) * np.log(
-                sum(np.exp(log) / scale for log, scale in zip(logs, self.scales, strict=True))
-            )
-        return kernel
+        return prior_kernel(self, as_log_rates(logs))
 
-    def log_density(self, p1: Floats, p2: Floats, *, offset: float = 0.0) -> Floats:
-        """At points inside the triangle. `offset` is added inside each logarithm, which admits rates of zero.
+    def log_density(self, p1: Numbers, p2: Numbers, *, offset: float = 0.0) -> Floats:
+        """The logarithm of the density, at points inside the triangle.
 
-        >>> float(np.exp(Prior(family="type_1", pi=(1, 1, 1)).log_density(np.array(0.2), np.array(0.3))).round(12))
+        Parameters
+        ----------
+        p1, p2 : float or array-like
+            The two rates, in shapes that broadcast together. Each pair sums to less than 1.
+        offset : float
+            Added inside each logarithm, which admits the triangle's edges.
+
+        Examples
+        --------
+        >>> float(np.exp(Prior(family="type_1", pi=(1, 1, 1)).log_density(0.2, 0.3)).round(12))
         2.0
         """
-        (first, second, third), rates = self.pi, np.stack(np.broadcast_arrays(p1, p2, 1 - p1 - p2), axis=-1)
-        density = np.log(rates + offset) @ np.subtract(self.pi, 1) - scipy.special.betaln(second, third)
-        density = density - scipy.special.betaln(first, self.d or second + third)
-        if self.d is not None:
-            density = density + (self.d - second - third) * np.log(1 - p1 + offset)
-        elif self.c is not None:
-            ratios = self.c / self.scales
-            density = density + np.log(ratios) @ self.pi - sum(self.pi) * np.log(rates @ ratios + offset)
-        return np.asarray(density, dtype=np.float64)
+        p1 = _as_rates(p1, "p1")
+        p2 = _as_rates(p2, "p2")
+        offset = as_scalar(offset, "offset", 0, 1)
+        _require_one_shape([p1, p2], "p2")
+        for name, rates in (("p1", p1), ("p2", p2)):
+            refuse_entries(rates + offset == 0, rates, name, "must be above 0", "Set offset to admit it.")
+        refuse_entries(1 - p1 - p2 + offset <= 0, p1 + p2, "p2", "must sum with p1 to less than 1")
+        return prior_log_density(self, p1, p2, offset)
 
     def sample(self, count: int, seed: int = 0) -> Floats:
-        """Rows of (p₁, p₂)."""
-        rng = np.random.RandomState(seed)
+        """Draw `count` rows of (p₁, p₂). The same `seed` gives the same rows."""
+        count = as_integer(count, "count")
+        rng = seeded(seed, "seed", np.random.RandomState)
         if self.d is not None:
             first = rng.beta(self.pi[0], self.d, count)
             return np.column_stack([first, (1 - first) * rng.beta(self.pi[1], self.pi[2], count)])
@@ -110,14 +123,21 @@ class Prior(Record):
         """For type I and Connor and Mosimann's: the beta parameters of p₁, and of p₂/(1 − p₁)."""
         return (self.pi[0], self.d or self.pi[1] + self.pi[2]), (self.pi[1], self.pi[2])
 
-    def marginal_cdf(self, segment: int, rates: Floats) -> Floats:
+    def marginal_cdf(self, segment: int, rates: Numbers) -> Floats:
         """The probability that p₁ (segment 1) or p₂ (segment 2) is at most each rate."""
-        shapes, odds, weights = self._marginal(segment, rates)
-        return np.asarray(scipy.special.betainc(*shapes, odds / (1 + odds)) @ weights, dtype=np.float64)
+        segment = as_integer(segment, "segment", 1, 2)
+        rates = _as_rates(rates, "rates")
+        shapes, odds, weights = self._marginal(segment, np.where(rates < 1, rates, 0.0))
+        return np.where(rates < 1, scipy.special.betainc(*shapes, odds / (1 + odds)) @ weights, 1.0)
 
-    def marginal_density(self, segment: int, rates: Floats) -> Floats:
-        """By the central difference of the distribution function in log-odds."""
+    def marginal_density(self, segment: int, rates: Numbers) -> Floats:
+        """The density of p₁ (segment 1) or p₂ (segment 2), at rates strictly between 0 and 1.
+
+        It is the central difference of the distribution function in log-odds.
+        """
+        rates = _as_rates(rates, "rates")
         low, high = (scipy.special.expit(scipy.special.logit(rates) + step) for step in (-1e-4, 1e-4))
+        refuse_entries(low == high, rates, "rates", "must lie strictly between 0 and 1")
         return np.asarray(
             (self.marginal_cdf(segment, high) - self.marginal_cdf(segment, low)) / (high - low), dtype=np.float64
         )
@@ -133,6 +153,56 @@ class Prior(Record):
         share, weights = _beta_nodes(self.pi[other], self.pi[2])
         factors = (self.scales[other] * share + self.scales[2] * (1 - share)) / self.scales[own]
         return (self.pi[own], self.pi[other] + self.pi[2]), rates / (1 - rates) * factors, weights
+
+
+def prior_kernel(prior: Prior, logs: Sequence[Floats]) -> Floats:
+    """`Prior.log_kernel` without its checks, for the integration's inner loop."""
+    kernel: Floats = prior.pi[0] * logs[0] + prior.pi[1] * logs[1] + prior.pi[2] * logs[2]
+    if prior.d is not None:
+        kernel = kernel + (prior.d - prior.pi[1] - prior.pi[2]) * np.logaddexp(logs[1], logs[2])
+    elif prior.c is not None:
+        kernel = kernel - sum(prior.pi) * np.log(
+            sum(np.exp(log) / scale for log, scale in zip(logs, prior.scales, strict=True))
+        )
+    return kernel
+
+
+def prior_log_density(prior: Prior, p1: Floats, p2: Floats, offset: float) -> Floats:
+    """`Prior.log_density` without its checks, for the likelihood's optimiser."""
+    (first, second, third), rates = prior.pi, np.stack(np.broadcast_arrays(p1, p2, 1 - p1 - p2), axis=-1)
+    density = np.log(rates + offset) @ np.subtract(prior.pi, 1) - scipy.special.betaln(second, third)
+    density = density - scipy.special.betaln(first, prior.d or second + third)
+    if prior.d is not None:
+        density = density + (prior.d - second - third) * np.log(1 - p1 + offset)
+    elif prior.c is not None:
+        ratios = prior.c / prior.scales
+        density = density + np.log(ratios) @ prior.pi - sum(prior.pi) * np.log(rates @ ratios + offset)
+    return np.asarray(density, dtype=np.float64)
+
+
+def as_log_rates(logs: Iterable[Numbers]) -> list[Floats]:
+    """Read the argument `logs`: ln p₁, ln p₂ and ln p₃, as three arrays that broadcast together."""
+    if hasattr(logs, "columns"):
+        logs = as_numbers(logs, "logs", dimensions=(2,))
+    arrays = [as_numbers(log, "logs", dimensions=None, allow_empty=True) for log in as_items(logs, "logs", object)]
+    if len(arrays) != 3:
+        refuse("logs", f"must hold three entries, ln p1, ln p2 and ln p3, but holds {len(arrays)}.")
+    for log in arrays:
+        refuse_entries(log > 1e-12, log, "logs", "must not be above 0", "Give the rates' logarithms.")
+    _require_one_shape(arrays, "logs")
+    return arrays
+
+
+def _as_rates(rates: Numbers, name: str) -> Floats:
+    return as_probabilities(rates, name, dimensions=None, allow_empty=True)
+
+
+def _require_one_shape(arrays: Sequence[Floats], name: str) -> None:
+    shapes = [array.shape for array in arrays]
+    try:
+        np.broadcast_shapes(*shapes)
+    except ValueError:
+        refuse(name, f"must give each rate the same shape, or one that broadcasts, but the shapes are {shapes}.")
 
 
 def _beta_moments(a: float, b: float) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from creditgate_models.base import Floats, InputError, Ints, Mask
+from creditgate_models.arguments import Numbers, as_numbers, as_weights, refuse, refuse_entries, with_code
+from creditgate_models.base import Floats, Ints, Mask
 from creditgate_models.fitting.quadratic import minimise
 
 _CORNERS_PER_ROUND = 30
@@ -30,12 +31,21 @@ class LatticeFit:
     converged: bool
 
 
-def fit_lattice(means: Floats, weights: Floats) -> LatticeFit:
+def fit_lattice(means: Numbers, weights: Numbers) -> LatticeFit:
     """Minimise Σ weights · (means − f)² over the entirely monotone f, for arrays of one shape.
 
     Cells without weight are not determined by the data. Of the corners that raise the same
     occupied cells only the highest is used, which makes the empty cells' values deterministic.
 
+    Parameters
+    ----------
+    means : array-like
+        Each cell's mean outcome, with one axis for each feature. A cell without weight may have none.
+    weights : array-like
+        How much each cell counts.
+
+    Examples
+    --------
     >>> fit_lattice(np.array([[0.0, 2], [2, 3]]), np.ones((2, 2))).fitted.round(9).tolist()
     [[0.25, 1.75], [1.75, 3.25]]
     """
@@ -72,16 +82,15 @@ def fit_lattice(means: Floats, weights: Floats) -> LatticeFit:
     return LatticeFit(fitted, intercept, corners, heights[order], converged)
 
 
-def _checked(means: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    means, weights = np.asarray(means, dtype=np.float64), np.asarray(weights, dtype=np.float64)
-    if means.shape != weights.shape or not means.ndim:
-        raise InputError("invalid_lattice", "means and weights must be arrays of one shape.")
-    if not (
-        np.isfinite(weights).all() and (weights >= 0).all() and weights.any() and np.isfinite(means[weights > 0]).all()
-    ):
-        raise InputError(
-            "invalid_lattice", "Weights must be finite, not negative and not all zero, and their cells finite."
-        )
+@with_code("invalid_lattice")
+def _checked(means: Numbers, weights: Numbers) -> tuple[Floats, Floats]:
+    means = as_numbers(means, "means", dimensions=None, allow_missing=True, allow_infinite=True)
+    weights = as_weights(weights, "weights", dimensions=None)
+    if not means.ndim:
+        refuse("means", "must be an array with one axis for each feature, not one number.")
+    if means.shape != weights.shape:
+        refuse("weights", f"must have the shape of means, {means.shape}, not {weights.shape}.")
+    refuse_entries(~np.isfinite(means) & (weights > 0), means, "means", "must be finite wherever there is weight")
     return np.where(weights > 0, means, 0.0), weights / weights.sum()
 
 

@@ -7,6 +7,15 @@ import numpy as np
 import polars as pl
 import scipy
 
+from creditgate_models.arguments import (
+    Numbers,
+    as_instance,
+    as_options,
+    as_probabilities,
+    as_switch,
+    as_table,
+    require_same_length,
+)
 from creditgate_models.base import Floats, InputError, Ints, Notice, RowError, counted, listing
 from creditgate_models.calibration import shift_to_mean, shifted
 from creditgate_models.columns import as_column, find_column
@@ -51,10 +60,21 @@ class _Period:
 
 
 class History:
-    """Loans by period. `pds` stands in for the table's band or PD column."""
+    """Loans by period, for back-tests and forecasts.
 
-    def __init__(self, table: Any, source: PeriodColumns, pds: Floats | None = None) -> None:
-        frame, self._source = as_polars(table), source
+    Parameters
+    ----------
+    table : data frame or mapping of columns
+        The loans of several periods.
+    source : PeriodColumns
+        Which columns hold what.
+    pds : array-like, optional
+        One PD for each row, in place of the table's band or PD column. Rows without one are left out.
+    """
+
+    def __init__(self, table: Any, source: PeriodColumns, pds: Numbers | None = None) -> None:
+        frame = as_polars(as_table(table, "table"))
+        self._source = as_instance(source, "source", PeriodColumns)
         if (source.band_column is not None) + (source.pd_column is not None) + (pds is not None) != 1:
             raise InputError("invalid_request", "Give one of band_column, pd_column and a model.", "band_column")
 
@@ -71,8 +91,11 @@ class History:
                 raise InputError(
                     "too_many_bands", f"There may be at most {MAX_BANDS} bands. For PDs, use pd_column.", "band_column"
                 )
+        elif pds is not None:
+            scores = as_probabilities(pds, "pds", allow_missing=True)
+            require_same_length(table=frame, pds=scores)
         else:
-            scores = read_numbers(column("pd_column"), str(source.pd_column), "pd_column") if pds is None else pds
+            scores = read_numbers(column("pd_column"), str(source.pd_column), "pd_column")
             if (wrong := (scores < 0) | (scores > 1)).any():
                 raise RowError("invalid_pd", "A PD must be a fraction from 0 to 1.", "pd_column", int(wrong.argmax()))
         weights = np.ones(len(frame)) if source.weight_column is None else read_weights(column("weight_column"))
@@ -103,6 +126,7 @@ class History:
 
     def back_test(self, *, for_last_period: bool = False) -> BackTest:
         """Score every period that has outcomes. With `for_last_period`, the weight ignores those not known by then."""
+        for_last_period = as_switch(for_last_period, "for_last_period")
         windows: dict[int, Window] = {}
         for at, period in enumerate(self._periods):
             if period.rate is not None and (earlier := self._reference(at)) is not None:
@@ -126,7 +150,8 @@ class History:
 
     def forecast(self, options: ForecastOptions | None = None) -> Forecast:
         """Forecast the last period from those before it, whether or not its own outcomes are known."""
-        options, current = options or ForecastOptions(), self._periods[-1]
+        options = as_options(options, "options", ForecastOptions)
+        current = self._periods[-1]
         earlier = self._reference(len(self._periods) - 1)
         if earlier is None:
             names = [period.name for period in self._mature(len(self._periods) - 1)]

@@ -5,17 +5,28 @@ from typing import Self
 
 import numpy as np
 
+from creditgate_models.arguments import (
+    Numbers,
+    as_amounts,
+    as_probabilities,
+    as_scalar,
+    as_weights,
+    refuse,
+    refuse_entries,
+    require_same_length,
+)
 from creditgate_models.base import Floats
 from creditgate_models.fitting.quadratic import minimise
 from creditgate_models.forecast.records import Status
 
 _NO_VARIATION = 1e-12
 _ROWS_PER_PASS = 32_768
+_MOST_ROUNDING = 0.005  # How far shares that were rounded for print may sum from one.
 
 
 @dataclass(frozen=True)
 class Population:
-    """Bands or loans, each with its class probabilities as the reference data gave them."""
+    """Bands or loans, each with its class probabilities as the reference data gave them. See `Population.of`."""
 
     probabilities: Floats
     """Rows by classes. With two classes, default comes first."""
@@ -24,12 +35,40 @@ class Population:
     size: float | None = None
     """The number of independent loans behind the shares, if that is known."""
 
+    def __post_init__(self) -> None:
+        probabilities = as_probabilities(self.probabilities, "probabilities", dimensions=(2,))
+        totals = probabilities @ np.ones(probabilities.shape[1])
+        if probabilities.shape[1] < 2:
+            refuse("probabilities", "needs a column for each class. Give PDs to Population.of as a flat sequence.")
+        refuse_entries(np.abs(totals - 1) > _MOST_ROUNDING, totals, "probabilities", "must sum to 1 in each row")
+        shares = as_weights(self.shares, "shares")
+        require_same_length(probabilities=probabilities, shares=shares)
+        if abs(shares.sum() - 1) > _MOST_ROUNDING:
+            refuse("shares", f"must sum to 1, not {shares.sum():.12g}. Population.of takes weights on any scale.")
+        size = None if self.size is None else as_scalar(self.size, "size", 0)
+        if size == 0:
+            refuse("size", "must be above 0, or None if it is not known.")
+        object.__setattr__(self, "probabilities", probabilities)
+        object.__setattr__(self, "shares", shares)
+        object.__setattr__(self, "size", size)
+
     @classmethod
-    def of(cls, probabilities: Floats, weights: Floats | None = None, size: float | None = None) -> Self:
-        """From PDs, or from a matrix of class probabilities."""
-        rows = np.column_stack([probabilities, 1 - probabilities]) if probabilities.ndim == 1 else probabilities
-        weights = np.ones(len(rows)) if weights is None else weights
-        return cls(rows, weights / weights.sum(), size)
+    def of(cls, probabilities: Numbers, weights: Numbers | None = None, size: float | None = None) -> Self:
+        """Make a population from loans or bands.
+
+        Parameters
+        ----------
+        probabilities : array-like
+            Each row's PD, or a matrix of class probabilities whose rows sum to one.
+        weights : array-like, optional
+            How much each row counts, on any scale. By default, all count alike.
+        size : float, optional
+            The number of independent loans behind the rows, which gives a forecast its intervals.
+        """
+        rows = as_probabilities(probabilities, "probabilities", dimensions=(1, 2))
+        weights = np.ones(len(rows)) if weights is None else as_weights(weights, "weights")
+        require_same_length(probabilities=rows, weights=weights)
+        return cls(np.column_stack([rows, 1 - rows]) if rows.ndim == 1 else rows, weights / weights.sum(), size)
 
     @property
     def mean(self) -> Floats:
@@ -49,8 +88,17 @@ class Population:
             float(self.shares @ (self.probabilities[:, 0] - rate) ** 2 / (rate * (1 - rate))) if 0 < rate < 1 else 0.0
         )
 
-    def separates(self, prior: Floats) -> bool:
-        """Whether no class's density is a mixture of the others', so that their shares can be told apart."""
+    def separates(self, prior: Numbers) -> bool:
+        """Whether no class's density is a mixture of the others', so that their shares can be told apart.
+
+        Parameters
+        ----------
+        prior : array-like
+            The share of each class that the probabilities assume.
+        """
+        prior = as_amounts(prior, "prior")
+        if len(prior) != self.probabilities.shape[1] or abs(prior.sum() - 1) > 3 * _MOST_ROUNDING:
+            refuse("prior", f"must hold a share for each of the {self.probabilities.shape[1]} classes, summing to 1.")
         if prior.min() <= 0:
             return False
         scaled = self.probabilities / np.sqrt(prior)
@@ -85,7 +133,7 @@ def maximum_likelihood(reference: Population, current: Population) -> Solution:
     if not reference.separates(prior):
         return Solution("not_identifiable", None)
     if len(prior) == 2:
-        rate = most_likely_rate(current.probabilities[:, 0], float(prior[0]), current.shares)
+        rate = _most_likely_rate(current.probabilities[:, 0], float(prior[0]), current.shares)
         if rate is None:
             return Solution("not_identifiable", None)
         return Solution("ok" if 0 < rate < 1 else "boundary", np.array([rate, 1 - rate]))
@@ -94,16 +142,37 @@ def maximum_likelihood(reference: Population, current: Population) -> Solution:
     return _most_likely_mixture(current.probabilities[current.shares > 0] / prior, current.shares[current.shares > 0])
 
 
-def most_likely_rate(pds: Floats, reference_rate: float, weights: Floats | None = None) -> float | None:
+def most_likely_rate(pds: Numbers, reference_rate: float, weights: Numbers | None = None) -> float | None:
     """The maximum-likelihood default rate of loans whose PDs assume `reference_rate`.
 
     It is 0 or 1 where condition 8b fails, and None where all PDs equal the reference rate. The
     likelihood's slope is Σ w/(t + q), for t = p₀(1 − PD)/(PD − p₀). It falls in q, so Newton's
     method inside a bracket cannot stall as EM does.
 
-    >>> round(most_likely_rate(np.array([12 / 404, 8 / 596]), 0.02, np.array([410.0, 590.0])), 10)
+    Parameters
+    ----------
+    pds : array-like
+        The PD of each current loan or band.
+    reference_rate : float
+        The default rate of the loans that the PDs were fitted to, strictly between 0 and 1.
+    weights : array-like, optional
+        How much each PD counts, on any scale.
+
+    Examples
+    --------
+    >>> round(most_likely_rate([12 / 404, 8 / 596], 0.02, [410, 590]), 10)
     0.05
     """
+    pds = as_probabilities(pds, "pds")
+    reference_rate = as_scalar(reference_rate, "reference_rate", 0, 1)
+    if reference_rate in (0, 1):
+        refuse("reference_rate", "must lie strictly between 0 and 1: the reference needs defaults and good loans.")
+    weights = None if weights is None else as_weights(weights, "weights")
+    require_same_length(pds=pds, weights=weights)
+    return _most_likely_rate(pds, reference_rate, weights)
+
+
+def _most_likely_rate(pds: Floats, reference_rate: float, weights: Floats | None) -> float | None:
     with np.errstate(divide="ignore", over="ignore"):
         parts = [slice(start, start + _ROWS_PER_PASS) for start in range(0, len(pds), _ROWS_PER_PASS)]
         passes = [

@@ -6,6 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from creditgate_models.arguments import (
+    Numbers,
+    as_amounts,
+    as_instance,
+    as_items,
+    as_options,
+    refuse,
+    require_same_length,
+)
 from creditgate_models.base import Floats, InputError, Ints, Notice, as_matrix, listing
 from creditgate_models.calibration import shift_to_mean
 from creditgate_models.forecast.estimators import (
@@ -60,13 +69,26 @@ def forecast_bands(
 ) -> Forecast:
     """Forecast from each band's reference weight and rate, and its current weight.
 
+    Parameters
+    ----------
+    bands : sequence of Band
+        Each with its own name.
+    options : ForecastOptions, optional
+        The classes' names, the sample sizes and the loss given default.
+    back_test : BackTest, optional
+        From `History.back_test`. Without it, the recommendation is covariate shift.
+
+    Examples
+    --------
     >>> low = Band(name="low", reference_weight=80, reference_rate=0.01, current_weight=78)
     >>> high = Band(name="high", reference_weight=20, reference_rate=0.11, current_weight=22)
     >>> estimates = forecast_bands([low, high]).estimates
     >>> round(estimates.covariate_shift.rate, 4), round(estimates.maximum_likelihood.rate, 4)
     (0.032, 0.0664)
     """
-    options = options or ForecastOptions()
+    bands = as_items(bands, "bands", Band)
+    options = as_options(options, "options", ForecastOptions)
+    back_test = None if back_test is None else as_instance(back_test, "back_test", BackTest)
     require_distinct([band.name for band in bands], "bands")
     rates = [band.reference_rates or (band.reference_rate or 0, 1 - (band.reference_rate or 0)) for band in bands]
     if len({len(row) for row in rates} | {len(options.classes or rates[0])}) != 1:
@@ -107,25 +129,45 @@ def forecast_loans(
     options: ForecastOptions | None = None,
     back_test: BackTest | None = None,
     *,
-    exposures: Floats | None = None,
+    exposures: Numbers | None = None,
     rescored: Population | None = None,
 ) -> Forecast:
     """Forecast from a model's PDs: out of fold for its training loans, and for the current ones.
 
     The estimates use every loan; bands of about a tenth of the reference serve the display and the
     test. Those need one model's PDs on both sides, so give the training loans `rescored` by it.
+
+    Parameters
+    ----------
+    reference, current : Population
+        The training loans and the current ones, with the same classes.
+    options : ForecastOptions, optional
+        The classes' names and the loss given default.
+    back_test : BackTest, optional
+        From `History.back_test`. Without it, the recommendation is covariate shift.
+    exposures : array-like, optional
+        One for each current loan.
+    rescored : Population, optional
+        The training loans, with the PDs of the model that scored the current ones.
     """
-    alike = rescored or reference
+    reference = as_instance(reference, "reference", Population)
+    current = as_instance(current, "current", Population)
+    options = as_options(options, "options", ForecastOptions)
+    back_test = None if back_test is None else as_instance(back_test, "back_test", BackTest)
+    exposures = None if exposures is None else as_amounts(exposures, "exposures")
+    require_same_length(current=current.shares, exposures=exposures)
+    alike = reference if rescored is None else as_instance(rescored, "rescored", Population)
+    classes = len(reference.mean)
+    for name, own in (("current", current.mean), ("rescored", alike.mean), ("options", options.classes)):
+        if own is not None and len(own) != classes:
+            refuse(name, f"must have the reference's {classes} classes, but has {len(own)}.")
     edges, names = pd_bands(alike.probabilities[:, 0], alike.shares)
     reference_bands, current_bands = (np.searchsorted(edges, side.probabilities[:, 0]) for side in (alike, current))
     class_bands = np.column_stack(
         [np.bincount(reference_bands, column, len(names)) for column in alike.by_class.T]
     ).astype(np.float64)
     return _forecast(
-        _Case(reference, current, names, current_bands, class_bands, exposures, False),
-        options or ForecastOptions(),
-        back_test,
-        [],
+        _Case(reference, current, names, current_bands, class_bands, exposures, False), options, back_test, []
     )
 
 

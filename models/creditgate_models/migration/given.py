@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from creditgate_models.arguments import Numbers, as_instance, as_numbers, as_options, as_table, refuse, with_code
 from creditgate_models.base import Floats, InputError, Notice, Record, counted, listing
 from creditgate_models.columns import Column, Labels, as_columns, as_labels
 from creditgate_models.grades import DEFAULT_NAMES, WITHDRAWN_NAMES, grade_key, require_distinct
@@ -29,20 +30,34 @@ class MatrixLayout(Record):
     """By default, counts if all are whole numbers and the rows do not sum to 1 or 100."""
 
 
-def given_matrix(
-    rows: Sequence[Sequence[float]] | Floats, options: MigrationOptions, unit: Unit = "probability"
-) -> Transitions:
-    """Rows in the order of `options.states`. Those for default and withdrawn may be left out."""
+def given_matrix(rows: Numbers, options: MigrationOptions, unit: Unit = "probability") -> Transitions:
+    """Read a matrix of moves, for `smooth_migration`.
+
+    Parameters
+    ----------
+    rows : array-like
+        Rows and columns in the order of `options.states`. The rows of default and withdrawn may be left out.
+    options : MigrationOptions
+        With the `states`.
+    unit : {"probability", "count"}
+        Probabilities may be fractions or percentages. An error in the entries has the field `matrix`
+        for probabilities, and `counts` for counts.
+    """
+    options = as_instance(options, "options", MigrationOptions)
+    if as_instance(unit, "unit", str) not in ("probability", "count"):
+        refuse("unit", f"must be 'probability' or 'count', not {unit!r}.")
     field = "counts" if unit == "count" else "matrix"
     if options.states is None:
         raise InputError("invalid_request", "Name the columns, in states.", "states")
     states, warnings = list(options.states), list[Notice]()
     require_distinct(states, "states")
-    if not len(rows) or any(len(row) != len(states) for row in rows):
-        raise InputError("invalid_matrix", f"Each row needs {len(states)} entries, one for each state.", field)
-    values = np.array(rows, dtype=np.float64)
+    with with_code("invalid_matrix", field):
+        values = as_numbers(rows, "rows", dimensions=(2,))
+        if values.shape[1] != len(states):
+            refuse("rows", f"must each have {len(states)} entries, one for each state.")
+        _require_order_of(states, rows)
     if not ((values >= 0) & (values <= 1e15)).all():
-        raise InputError("invalid_matrix", "No entry may be negative, missing or beyond 1e15.", field)
+        raise InputError("invalid_matrix", "No entry of the rows may be negative, missing or beyond 1e15.", field)
     withdrawn = find_state(states, options.withdrawn_state, "withdrawn_state", WITHDRAWN_NAMES, warnings)
     default = _default_state(states, values, withdrawn, options, warnings)
     square = np.zeros((len(states), len(states)))
@@ -53,16 +68,30 @@ def given_matrix(
 
 
 def printed_matrix(frame: Any, options: MigrationOptions, layout: MatrixLayout | None = None) -> Transitions:
-    """Read a matrix from a table. Unnamed columns take the rows' names, and one more is default."""
-    layout, warnings = layout or MatrixLayout(), list[Notice]()
-    columns = {name: column for name, column in as_columns(frame).items() if grade_key(name) not in _NO_STATES}
+    """Read a matrix from a table, for `smooth_migration`.
+
+    Parameters
+    ----------
+    frame : data frame, mapping of columns or matrix
+        The rows are named by the first column, or by a pandas index of states. Unnamed columns take
+        the rows' names, and one more is default.
+    options : MigrationOptions
+        Its `states` name the columns where the table does not.
+    layout : MatrixLayout, optional
+        Which of several matrices to read, and in what unit.
+    """
+    options = as_instance(options, "options", MigrationOptions)
+    layout = as_options(layout, "layout", MatrixLayout)
+    warnings: list[Notice] = []
+    table = as_columns(as_table(frame, "frame", allow_matrix=True))
+    columns = {name: column for name, column in table.items() if grade_key(name) not in _NO_STATES}
     if not 2 <= len(columns) <= MAX_STATES + 1 or len(next(iter(columns.values()))) > 50 * MAX_STATES:
         raise InputError(
             "invalid_matrix",
             f"A matrix has from 2 to {MAX_STATES} states. For a rating history, use history.",
             "history",
         )
-    labels = _pop_labels(columns)
+    labels = _pop_labels(columns) or _index_labels(frame, options.states or list(columns))
     header = None if all(name.startswith("column_") for name in columns) else list(columns)
     values = np.column_stack([_cells(column, name) for name, column in columns.items()])
     if header is None and labels is None and values[0].tolist() == list(range(1, values.shape[1] + 1)):
@@ -172,6 +201,24 @@ def _pop_labels(columns: dict[str, Column]) -> list[str] | None:
         return None
     del columns[name]
     return labels
+
+
+def _index_labels(frame: Any, states: Sequence[str]) -> list[str] | None:
+    """The rows' names, if a pandas frame has states as its index, as a cross-tabulation does."""
+    if not hasattr(frame, "columns") or not hasattr(frame, "index") or type(frame.index).__name__ == "RangeIndex":
+        return None
+    labels = [str(label) for label in frame.index]
+    return labels if labels and set(map(grade_key, labels)) <= set(map(grade_key, states)) else None
+
+
+def _require_order_of(states: list[str], rows: Any) -> None:
+    """Refuse a data frame whose own names put the states in another order than they will be read in."""
+    keys = [grade_key(state) for state in states]
+    header = [] if type(getattr(rows, "columns", None)).__name__ == "RangeIndex" else getattr(rows, "columns", [])
+    for names in (header, _index_labels(rows, states) or []):
+        own = [grade_key(str(name)) for name in names]
+        if set(own) <= set(keys) and own != [key for key in keys if key in own]:
+            refuse("rows", f"has the states in the order {listing(names, 30)}. Reorder it, or use printed_matrix.")
 
 
 def _cells(column: Column, name: str) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from creditgate_models.arguments import as_instance, as_table
 from creditgate_models.base import Floats, InputError, Ints, Mask, Notice
 from creditgate_models.columns import Labels, as_column, as_labels, find_column
 from creditgate_models.frames import as_polars, read_times, refuse_day_numbers
@@ -52,8 +53,20 @@ def count_history(table: Any, source: HistoryColumns, options: MigrationOptions)
 
     Cohort: each obligor's state at the start of each period, against that at its end; a default
     in between always counts. Duration: every move, and the time spent in each grade.
+
+    Parameters
+    ----------
+    table : data frame or mapping of columns
+        One row for each rating action or review.
+    source : HistoryColumns
+        Which columns hold what, and how to count.
+    options : MigrationOptions
+        The states and the period.
     """
-    frame, warnings = as_polars(table), list[Notice]()
+    frame = as_polars(as_table(table, "table"))
+    source = as_instance(source, "source", HistoryColumns)
+    options = as_instance(options, "options", MigrationOptions)
+    warnings: list[Notice] = []
     ids, dates, ratings = (
         frame[find_column(frame.columns, getattr(source, field), field)]
         for field in ("id_column", "date_column", "rating_column")

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
+from creditgate_models.arguments import as_instance, as_options
 from creditgate_models.base import Floats, InputError, Notice, as_matrix, listing
 from creditgate_models.grades import order_doubts
 from creditgate_models.migration.horizons import find_generator, project, term_structures
@@ -31,13 +32,23 @@ _NOTABLE_REPAIR = 1e-4
 def smooth_migration(given: Transitions, options: MigrationOptions | None = None) -> Migration:
     """Smooth over the live grades. The diagonal and the default column stay, unless `monotone_default` is set.
 
+    Parameters
+    ----------
+    given : Transitions
+        From `given_matrix`, `printed_matrix` or `count_history`.
+    options : MigrationOptions, optional
+        The same as the moves were read with.
+
+    Examples
+    --------
     >>> from creditgate_models.migration.given import given_matrix
     >>> options = MigrationOptions(states=["A", "B", "C", "D"], default_state="D")
     >>> moves = given_matrix([[80, 5, 11, 4], [10, 70, 12, 8], [9, 3, 60, 28]], options, "count")
     >>> smooth_migration(moves, options).smoothed[0]
     (0.8, 0.08, 0.08, 0.04)
     """
-    options = options or MigrationOptions()
+    given = as_instance(given, "given", Transitions)
+    options = as_options(options, "options", MigrationOptions)
     observed = observe(given, options)
     states, grades = observed.states, observed.grades
     best_first = grades if options.order == "best_first" else grades[::-1]

@@ -1,17 +1,30 @@
 """Drift and performance of a period's decisions, each with a traffic light."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from creditgate_models.base import Estimate, Floats, Mask, Probability, Record
-from creditgate_models.metrics import Curve, proportion
-from creditgate_models.monitoring.statistics import auc_p_value, jeffreys_p_value, psi, stability_p_value
+from creditgate_models.arguments import (
+    Numbers,
+    as_cells,
+    as_indicators,
+    as_instance,
+    as_items,
+    as_probabilities,
+    as_scalar,
+    refuse,
+    require_same_length,
+)
+from creditgate_models.base import Estimate, InputError, Probability, Record
+from creditgate_models.metrics import Curve, proportion, require_pds
+from creditgate_models.monitoring.statistics import are_shares, auc_p_value, jeffreys_p_value, psi, stability_p_value
 
 Light = Literal["green", "amber", "red"]
 LIGHTS: tuple[Light, ...] = ("green", "amber", "red")
+
+_EXACT_SIZE = 1e6  # The number of loans that expected shares stand for, so that they count as exact.
 
 
 class Limits(Record):
@@ -57,7 +70,7 @@ class Drift(Record):
     """Null for the score."""
     bins: tuple[str, ...]
     expected: tuple[float, ...]
-    """Counts in training."""
+    """Counts in training. Shares in their place count as exact."""
     actual: tuple[float, ...]
 
 
@@ -72,10 +85,23 @@ class GradeTest(Record):
 
 
 def drift_checks(drifts: Sequence[Drift], limits: Limits) -> list[Check]:
+    """Judge the PSI of the score and of each feature.
+
+    Parameters
+    ----------
+    drifts : sequence of Drift
+        The counts by bin. Each p-value is multiplied by the number of these.
+    limits : Limits
+        Where the lights turn.
+    """
+    drifts = as_items(drifts, "drifts", Drift, allow_empty=True)
+    limits = as_instance(limits, "limits", Limits)
     checks = []
-    for drift in drifts:
-        counts = np.array(drift.expected), np.array(drift.actual)
-        value, p_value = psi(*counts), stability_p_value(*counts)
+    for position, drift in enumerate(drifts):
+        try:
+            value, p_value = _stability(drift)
+        except InputError as error:
+            refuse("drifts", f"cannot be used at position {position}: {error}")
         adjusted = min(p_value * len(drifts), 1)
         checks.append(
             Check(
@@ -90,11 +116,39 @@ def drift_checks(drifts: Sequence[Drift], limits: Limits) -> list[Check]:
     return checks
 
 
-def grade_tests(names: Sequence[str], grades: Sequence[Mask], pds: Floats, defaulted: Floats) -> list[GradeTest]:
-    """One test for each grade that has loans, against the mean of their PDs."""
+def _stability(drift: Drift) -> tuple[float, float]:
+    """The PSI and its p-value."""
+    expected = np.array(drift.expected)
+    if are_shares(expected):
+        expected = expected * _EXACT_SIZE
+    return psi(expected, drift.actual), stability_p_value(expected, drift.actual)
+
+
+def grade_tests(names: Iterable[str], grades: Numbers, pds: Numbers, defaulted: Numbers) -> list[GradeTest]:
+    """One test for each grade that has loans, against the mean of their PDs.
+
+    Parameters
+    ----------
+    names : sequence of str
+        The grades' names.
+    grades : sequence of array-like
+        For each grade, whether each loan is in it.
+    pds : array-like
+        Each loan's PD.
+    defaulted : array-like
+        1 or true for a default, and 0 or false for none.
+    """
+    names = as_items(as_cells(names, "names"), "names", str, allow_empty=True)
+    members = as_indicators(grades, "grades", dimensions=(2,) if names else (1, 2), allow_empty=True) == 1
+    require_same_length(names=names, grades=members)
+    pds = as_probabilities(pds, "pds", allow_empty=True)
+    defaulted = as_indicators(defaulted, "defaulted", allow_empty=True)
+    require_same_length(pds=pds, defaulted=defaulted)
+    if names and members.shape[1] != len(pds):
+        refuse("grades", f"must say of each of the {len(pds):,} loans whether it is in the grade.")
     counts = [
         (name, int(rows.sum()), int(defaulted[rows].sum()), float(pds[rows].mean()))
-        for name, rows in zip(names, grades, strict=True)
+        for name, rows in zip(names, members, strict=True)
         if rows.any()
     ]
     return [
@@ -108,6 +162,25 @@ def grade_tests(names: Sequence[str], grades: Sequence[Mask], pds: Floats, defau
 def performance_checks(
     curve: Curve, initial_gini: float | None, grades: Sequence[GradeTest], limits: Limits
 ) -> list[Check]:
+    """Judge the fall in Gini, the level of the PDs, and each grade.
+
+    Parameters
+    ----------
+    curve : Curve
+        The loans with outcomes.
+    initial_gini : float or None
+        The Gini at validation, as a fraction. Without it, no fall is judged.
+    grades : sequence of GradeTest
+        From `grade_tests`. Each p-value is multiplied by the number of these.
+    limits : Limits
+        Where the lights turn.
+    """
+    require_pds(as_instance(curve, "curve", Curve), "curve")
+    initial_gini = None if initial_gini is None else as_scalar(initial_gini, "initial_gini", -1, 1)
+    grades = as_items(grades, "grades", GradeTest, allow_empty=True)
+    if not all(0 <= test.defaults <= test.loans > 0 and 0 <= test.p_value <= 1 for test in grades):
+        refuse("grades", "holds a test without loans, or with impossible figures. Make them with grade_tests.")
+    limits = as_instance(limits, "limits", Limits)
     checks, gini, found = [], curve.gini(), curve.metrics()
     if gini is not None and initial_gini is not None:
         p_value = auc_p_value(curve, (initial_gini + 1) / 2)
@@ -116,7 +189,7 @@ def performance_checks(
         checks.append(
             Check(kind="gini", subject=None, value=fall, p_value=p_value, adjusted_p_value=p_value, light=light)
         )
-    level = jeffreys_p_value(found.loans, found.defaults, found.mean_pd)
+    level = jeffreys_p_value(found.loans, found.defaults, min(found.mean_pd, 1))
     return [
         *checks,
         _rate_check(None, found.default_rate, level, 1, limits),

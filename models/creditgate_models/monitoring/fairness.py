@@ -4,8 +4,18 @@ import math
 
 import numpy as np
 
-from creditgate_models.base import Estimate, Floats, InputError, Mask, Record
-from creditgate_models.columns import Column
+from creditgate_models.arguments import (
+    Numbers,
+    as_cells,
+    as_indicators,
+    as_instance,
+    as_probabilities,
+    refuse,
+    refuse_entries,
+    require_same_length,
+)
+from creditgate_models.base import Estimate, InputError, Mask, Record
+from creditgate_models.columns import Column, Labels, as_column
 from creditgate_models.fitting.binning import bin_feature
 from creditgate_models.loans import Loans
 from creditgate_models.metrics import Z_95, proportion
@@ -38,8 +48,29 @@ class Fairness(Record):
     groups: tuple[Group, ...]
 
 
-def fairness(attribute: str, column: Column, flagged: Mask, pds: Floats, defaulted: Floats) -> Fairness:
-    """By an attribute, scored or not. Over ten numbers are cut into fifths. An unknown outcome is NaN."""
+def fairness(attribute: str, column: Column | Numbers, flagged: Numbers, pds: Numbers, defaulted: Numbers) -> Fairness:
+    """Flag rates and error rates by an attribute, scored or not.
+
+    Parameters
+    ----------
+    attribute : str
+        The attribute's name.
+    column : array-like
+        Each application's value. Missing values form a group. Over ten numbers are cut into fifths.
+    flagged : array-like
+        1 or true where the application was reviewed or declined, and otherwise 0 or false.
+    pds : array-like
+        Each application's PD. It may be missing where the outcome is.
+    defaulted : array-like
+        1 or true for a default, 0 or false for none, and missing where the outcome is unknown.
+    """
+    attribute = as_instance(attribute, "attribute", str)
+    column = _as_attribute(column)
+    flagged = as_indicators(flagged, "flagged") == 1
+    pds = as_probabilities(pds, "pds", allow_missing=True)
+    defaulted = as_indicators(defaulted, "defaulted", allow_missing=True)
+    require_same_length(flagged=flagged, column=column, pds=pds, defaulted=defaulted)
+    refuse_entries(np.isnan(pds) & ~np.isnan(defaulted), pds, "pds", "must not be missing where the outcome is known")
     loans = Loans({attribute: column}, np.zeros(len(pds)), np.ones(len(pds)))
     binned = bin_feature(loans, attribute, FitOptions(), MAX_GROUPS)
     if binned.ordered > 10:
@@ -71,6 +102,16 @@ def fairness(attribute: str, column: Column, flagged: Mask, pds: Floats, default
             )
         )
     return Fairness(attribute=attribute, reference=reference, groups=tuple(groups))
+
+
+def _as_attribute(column: Column | Numbers) -> Column:
+    if isinstance(column, Labels):
+        return column
+    cells = as_cells(column, "column")
+    try:
+        return as_column(cells)
+    except InputError as error:
+        refuse("column", f"cannot be read. {error}")
 
 
 def _share(events: Mask) -> Estimate:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from creditgate_models.arguments import Numbers, as_items, as_options, as_probabilities, refuse, refuse_entries
 from creditgate_models.base import Count, Estimate, Floats, InputError, Ints, Notice, Record, listing
 from creditgate_models.bayes.by_grade import beta_quantiles, most_prudent
 from creditgate_models.grades import MAX_GRADES, GradeName, Order, order_doubts, require_distinct
@@ -149,20 +150,31 @@ class _Book:
 
 
 def fit_scale(
-    grades: Sequence[Grade], options: ScaleOptions | None = None, *, boundaries: Sequence[float] | None = None
+    grades: Sequence[Grade], options: ScaleOptions | None = None, *, boundaries: Numbers | None = None
 ) -> RatingScale:
     """Fit a monotone risk scale. The answer keeps the order of `grades`.
 
-    `boundaries` are the model PDs at which the grades were cut, if they were; otherwise grades
-    meet at the geometric mean of their PDs.
+    Parameters
+    ----------
+    grades : sequence of Grade
+        In the order that `options.order` states.
+    options : ScaleOptions, optional
+        The method, and any gaps between grades.
+    boundaries : array-like, optional
+        The rising model PDs at which the grades were cut, if they were. Otherwise grades meet at
+        the geometric mean of their PDs.
 
+    Examples
+    --------
     >>> counts = [("A", 100, 3), ("B", 300, 5), ("C", 100, 9)]
     >>> scale = fit_scale([Grade(name=name, obligors=n, defaults=d) for name, n, d in counts])
     >>> [round(grade.pd, 6) for grade in scale.grades], scale.groups
     ([0.02, 0.02, 0.09], (('A', 'B'), ('C',)))
     """
-    options = options or ScaleOptions()
+    grades = as_items(grades, "grades", Grade, allow_empty=True)
+    options = as_options(options, "options", ScaleOptions)
     _check(grades, options)
+    cuts = None if boundaries is None else _as_boundaries(boundaries, len(grades))
     book = _Book(grades, options)
     pooled = _isotonic(book, options)
     curves = {
@@ -181,10 +193,10 @@ def fit_scale(
     pds, curve = fits[options.method], curves.get(options.method)
     groups = pooled.groups if options.method == "isotonic" else np.arange(len(grades))
     fit = book.judge(options.method, pds)
-    starts = [0.0, *(_midpoints(pds) if boundaries is None else boundaries)][:: book.step]
+    starts = [0.0, *(_midpoints(pds) if cuts is None else cuts)][:: book.step]
     fitted = tuple(
         FittedGrade(
-            **dict(grade),
+            **{name: getattr(grade, name) for name in Grade.model_fields},
             observed=grade.defaults / grade.obligors if grade.obligors else None,
             observed_interval=proportion(grade.defaults, grade.obligors) if book.are_rates and grade.obligors else None,
             pd=pd,
@@ -239,7 +251,15 @@ def _check(grades: Sequence[Grade], options: ScaleOptions) -> None:
         )
         raise InputError("empty_grade", message, "prior")
     if not any(grade.obligors for grade in grades):
-        raise InputError("invalid_counts", "At least one grade needs obligors.", "grades")
+        raise InputError("invalid_counts", "At least one of the grades needs obligors.", "grades")
+
+
+def _as_boundaries(boundaries: Numbers, grades: int) -> list[float]:
+    cuts = as_probabilities(boundaries, "boundaries", allow_empty=True)
+    if len(cuts) != grades - 1:
+        refuse("boundaries", f"must hold one PD between each two grades, so {grades - 1}, but holds {len(cuts)}.")
+    refuse_entries(np.diff(cuts, prepend=0) < 0, cuts, "boundaries", "must rise")
+    return [float(cut) for cut in cuts]
 
 
 def _isotonic(book: _Book, options: ScaleOptions) -> Pooled:

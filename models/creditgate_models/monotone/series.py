@@ -3,13 +3,13 @@
 Yang, "Monotonic Estimation for Probability Distribution and Multivariate Risk Scales" (2019).
 """
 
-from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from creditgate_models.arguments import Numbers, as_numbers, as_options, with_code
 from creditgate_models.base import Floats, InputError, Notice, Record
 from creditgate_models.monotone.curves import exponential_curve
 from creditgate_models.monotone.pooling import Spacing, least_cross_entropy
@@ -60,14 +60,25 @@ class MonotoneSeries(SeriesFit):
     warnings: tuple[Notice, ...]
 
 
-def fit_series(values: Sequence[float] | Floats, options: SeriesOptions | None = None) -> MonotoneSeries:
+def fit_series(values: Numbers, options: SeriesOptions | None = None) -> MonotoneSeries:
     """The nearest monotone series with the same weighted total, and the exponential benchmark.
 
+    Parameters
+    ----------
+    values : array-like
+        In order of time, or of the distribution's classes.
+    options : SeriesOptions, optional
+        The direction, the method, and any weights.
+
+    Examples
+    --------
     >>> fit_series([4, 6, 2]).estimates
     (5.0, 5.0, 2.0)
     """
-    options = options or SeriesOptions()
-    observed, weights, times = _checked(np.array(values, dtype=np.float64), options)
+    options = as_options(options, "options", SeriesOptions)
+    with with_code("invalid_values"):
+        values = as_numbers(values, "values")
+    observed, weights, times = _checked(values, options)
     step = 1 if options.direction == "increasing" else -1
     pooled = least_cross_entropy(
         observed[::step], weights[::step], Spacing.of(len(observed), min_ratio=options.min_ratio)
@@ -114,10 +125,8 @@ def fit_series(values: Sequence[float] | Floats, options: SeriesOptions | None =
 
 
 def _checked(values: Floats, options: SeriesOptions) -> tuple[Floats, Floats, Floats]:
-    if values.ndim != 1 or not 1 <= len(values) <= MAX_VALUES or not (np.abs(values) <= 1e15).all():
-        raise InputError(
-            "invalid_values", f"Give from 1 to {MAX_VALUES:,} numbers, none missing or beyond 1e15.", "values"
-        )
+    if len(values) > MAX_VALUES or np.abs(values).max() > 1e15:
+        raise InputError("invalid_values", f"Give at most {MAX_VALUES:,} values, none beyond 1e15.", "values")
     for field, given in (("weights", options.weights), ("times", options.times)):
         if given is not None and len(given) != len(values):
             raise InputError("invalid_request", f"{field} must have one entry for each value.", field)

@@ -8,11 +8,12 @@ import numpy as np
 import scipy
 from pydantic import Field, model_validator
 
+from creditgate_models.arguments import as_instance, as_switch, as_table, refuse
 from creditgate_models.base import Floats, InputError, Ints, Notice, Record, RowError, counted, listing
 from creditgate_models.columns import Column, as_columns, as_labels
 from creditgate_models.grades import MAX_GRADES, GradeName, grade_key, natural_order, require_distinct
 from creditgate_models.loans import read_numbers, read_outcomes, read_weights
-from creditgate_models.metrics import Curve
+from creditgate_models.metrics import Curve, require_pds
 from creditgate_models.monotone.scales import Grade
 from creditgate_models.settings import TargetValues
 from creditgate_models.values import category_label
@@ -56,7 +57,20 @@ class MasterScale(Record):
 
 
 def grades_from_table(frame: Any, source: GradeColumns, *, are_rates: bool = True) -> tuple[list[Grade], list[Notice]]:
-    """Sum a table by grade. Rows without a grade or an outcome are left out, and counted."""
+    """Sum a table by grade. Rows without a grade or an outcome are left out, and counted.
+
+    Parameters
+    ----------
+    frame : data frame or mapping of columns
+        One row for each loan, or counts by grade.
+    source : GradeColumns
+        Which columns hold what.
+    are_rates : bool
+        Whether a loan's outcome lies from 0 to 1, like default or a loss rate, and is no amount.
+    """
+    frame = as_table(frame, "frame", allow_matrix=True)
+    source = as_instance(source, "source", GradeColumns)
+    are_rates = as_switch(are_rates, "are_rates")
     names = [source.grade_column, source.outcome_column, source.obligors_column, source.weight_column]
     columns = as_columns(frame, [name for name in names if name is not None])
     outcomes = _outcomes(columns[source.outcome_column], source, are_rates)
@@ -73,6 +87,9 @@ def grades_from_table(frame: Any, source: GradeColumns, *, are_rates: bool = Tru
             most, field, advice = "1", "obligors_column", "For counts, set obligors_column. Else set default_value, or"
         message = f"{source.outcome_column!r} must lie between 0 and {most}. {advice} outcome to amount."
         raise RowError("invalid_counts", message, field, int(wrong.argmax()))
+    if (wrong := np.abs(outcomes) > 1e18).any():
+        message = f"{source.outcome_column!r} must be a finite number, of at most 1e18."
+        raise RowError("invalid_counts", message, "outcome_column", int(wrong.argmax()))
     known = (position >= 0) & ~np.isnan(outcomes) & (weights > 0)
     if not known.all():
         warnings.append(
@@ -120,7 +137,17 @@ def locate_grades(
 
 
 def grades_from_pds(curve: Curve, cut: MasterScale) -> tuple[list[Grade], list[float]]:
-    """Cut scored loans into grades, best first. Also gives the boundaries between them."""
+    """Cut scored loans into grades, best first. Also gives the boundaries between them.
+
+    Parameters
+    ----------
+    curve : Curve
+        The loans, with their PDs as fractions.
+    cut : MasterScale
+        How many grades to make, or where they meet.
+    """
+    require_pds(as_instance(curve, "curve", Curve), "curve")
+    cut = as_instance(cut, "cut", MasterScale)
     loans = curve.goods + curve.bads
     below = np.cumsum(loans) / loans.sum()
     if cut.boundaries is not None:
@@ -130,7 +157,10 @@ def grades_from_pds(curve: Curve, cut: MasterScale) -> tuple[list[Grade], list[f
             np.searchsorted(below, np.arange(1, cut.grades) / cut.grades + 1e-12).clip(max=len(below) - 1)
         ]
     else:
-        low, high = scipy.special.logit(curve.pds[np.searchsorted(below, [0.025, 0.975])])
+        ends = curve.pds[np.searchsorted(below, [0.025, 0.975])]
+        if ends[0] == 0 or ends[1] == 1:
+            refuse("curve", "has too many PDs of 0 or 1 for equal steps in log-odds. Set spacing or boundaries.")
+        low, high = scipy.special.logit(ends)
         boundaries = np.array(
             [float(f"{pd:.4g}") for pd in scipy.special.expit(np.linspace(low, high, cut.grades + 1)[1:-1])]
         )
