@@ -4,7 +4,7 @@ from typing import Any
 
 import orjson
 
-from creditgate.core.errors import InputError, Malformed, TooLarge
+from creditgate.core.errors import InputError, Malformed, TooLarge, UnsupportedEncoding
 
 
 def check_values(body: bytes, limit: int) -> None:
@@ -17,6 +17,7 @@ def parse(body: bytes, max_depth: int) -> Any:
     try:
         value = orjson.loads(body.removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError as error:
+        _check_utf8(body)
         if "depth" in error.msg or "recursion" in error.msg:
             raise _too_deep(max_depth) from None
         message = f"This is not valid JSON in UTF-8: {error.msg} (line {error.lineno}, column {error.colno})."
@@ -26,6 +27,19 @@ def parse(body: bytes, max_depth: int) -> Any:
     if body.count(b"{") + body.count(b"[") > max_depth or b"\\u0000" in body:
         _inspect(value, max_depth, look_for_nul=b"\\u0000" in body)
     return value
+
+
+def _check_utf8(body: bytes) -> None:
+    """The parser blames any other encoding on surrogates, which tells a caller nothing."""
+    if body.startswith(b"\x1f\x8b"):
+        raise UnsupportedEncoding("unsupported_encoding", "The body is in gzip. Send it uncompressed.")
+    if b"\0" in body[:4]:
+        raise Malformed("invalid_json", "The body seems to be in UTF-16 or UTF-32. Send JSON in UTF-8.")
+    try:
+        body.decode()
+    except UnicodeDecodeError as error:
+        message = f"Byte {error.start + 1:,} of the body is not UTF-8. Send JSON in UTF-8, not Latin-1 or a code page."
+        raise Malformed("invalid_json", message) from None
 
 
 def _inspect(value: Any, max_depth: int, *, look_for_nul: bool) -> None:

@@ -20,7 +20,7 @@ from creditgate.server import access
 from creditgate.server.throttle import Throttle
 
 _DECISION_PATH = re.compile(r"/v1/models/([\w.-]{1,64})/decisions", re.ASCII)
-_REQUEST_ID = re.compile(rb"[\w.:-]{1,100}")
+_REQUEST_ID = re.compile(rb"[ -~]{1,200}")  # Printable ASCII: base64, trace headers and the like.
 _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 _FLUSH_SECONDS = 0.1
 
@@ -38,7 +38,12 @@ class Gateway:
             await self._app(scope, receive, send)
             self._flush()
             return
-        started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
+        started = time.perf_counter()
+        headers = dict(scope["headers"])
+        status = 0
+        method = scope["method"]
+        if method == "HEAD":  # It is served as GET. The server, which keeps its own scope, leaves the body out.
+            scope = {**scope, "method": "GET"}
         given = headers.get(b"x-request-id")
         request_id = given.decode() if given and _REQUEST_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         logs.request_id.set(request_id)
@@ -56,7 +61,7 @@ class Gateway:
             response = problems.respond(error)
             if not status:
                 await response(scope, receive, send_with_id)
-        self._record(scope, request_id, status, time.perf_counter() - started)
+        self._record(scope, method, request_id, status, time.perf_counter() - started)
 
     async def _dispatch(self, scope: Scope, receive: Receive, send: Send, headers: dict[bytes, bytes]) -> None:
         method, path, state = scope["method"], scope["path"], scope["state"]
@@ -76,9 +81,10 @@ class Gateway:
         else:
             await self._app(scope, receive, send)
 
-    def _record(self, scope: Scope, request_id: str, status: int, seconds: float) -> None:
+    def _record(self, scope: Scope, method: str, request_id: str, status: int, seconds: float) -> None:
         """Only the route's template is kept: a path or a query can hold an applicant's reference."""
-        state, method = scope["state"], scope["method"] if scope["method"] in _METHODS else "OTHER"
+        state = scope["state"]
+        method = method if method in _METHODS else "OTHER"
         route = state.get("route") or getattr(scope.get("route"), "path", "unmatched")
         _timer(method, route, status).observe(seconds)
         if self._logs_all or status >= 500:
