@@ -11,8 +11,9 @@ import sqlalchemy as sa
 from creditgate.core.migrate import migrate
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
+from creditgate.decisions.idempotency import Claim
 from creditgate.decisions.log import DecisionLog
-from creditgate.decisions.writer import Claim, Entry, write_group
+from creditgate.decisions.writer import Entry, write_group
 
 TABLES = ("decisions", "review_queue", "idempotency_keys")
 
@@ -38,7 +39,7 @@ def entry(size=1, key=None, **last_row):
     }
     rows = [row | {"id": uuid4().hex} for _ in range(size)]
     rows[-1] |= last_row
-    return Entry(rows, key and Claim(key, "request"))
+    return Entry(rows, key and Claim(key, is_batch=size > 1))
 
 
 def committed(store):

@@ -19,7 +19,7 @@ import psutil
 import sqlalchemy as sa
 
 from creditgate.core.settings import Settings
-from creditgate.core.store import Store
+from creditgate.core.store import Lock, Store
 from creditgate.datasets.tasks import save
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import JobQuery
@@ -35,7 +35,6 @@ BOOK = random_book(0, 2000)
 APPLICANTS = BOOK.drop("defaulted").head(200).to_dicts()
 TRAINING = {"target": "defaulted", "special_values": [-999]}
 DECISIONS = "/v1/models/m/decisions"
-MIGRATION_LOCK = 0x43524447
 
 
 class Disk:
@@ -96,7 +95,7 @@ class Site:
         with ExitStack() as stack:
             if self.postgres:
                 gate = stack.enter_context(self.postgres.connect())
-                gate.execute("SELECT pg_advisory_lock(%s)", [MIGRATION_LOCK])
+                gate.execute("SELECT pg_advisory_lock(%s)", [Lock.MIGRATION.value])
             self.replicas += [self._new_replica() for _ in range(2 if self.postgres else 1)]
             self.workers += [self._new_worker() for _ in range(workers)]
             if self.postgres:

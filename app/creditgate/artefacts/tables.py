@@ -1,11 +1,11 @@
 import sqlalchemy as sa
 
-from creditgate.core.store import Timestamp, metadata
+from creditgate.core.store import Identifier, Timestamp, metadata
 
 artefacts = sa.Table(
     "artefacts",
     metadata,
-    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("id", Identifier, primary_key=True),
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("name", sa.Text),
     sa.Column("inputs", sa.JSON, nullable=False),

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 from pydantic import ValidationError
+from sqlalchemy.exc import DBAPIError
 
 from creditgate.cli.terminal import errors
 from creditgate.core.errors import InputError, Refusal
@@ -82,8 +83,9 @@ def main() -> None:
 
         failure = problems.invalid(error.errors())
         _fail(failure.detail + _flag_for(failure.field, app, name))
-    except UNREACHABLE as error:
-        _fail(f"Cannot use the database in CREDITGATE_DATABASE_URL: {getattr(error, 'orig', error)}")
+    except (*UNREACHABLE, DBAPIError) as error:
+        cause = " ".join(str(getattr(error, "orig", error)).split())
+        _fail(f"Cannot use the database in CREDITGATE_DATABASE_URL: {cause}")
     except OSError as error:
         _fail(str(error))
 

@@ -13,9 +13,10 @@ from typing import Annotated
 import typer
 
 from creditgate.cli.local import open_store
-from creditgate.core import logs
+from creditgate.core import logs, requirements
 from creditgate.core.errors import Conflict
 from creditgate.core.settings import Settings
+from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
 from creditgate.jobs.worker import work, working
 from creditgate.keys.service import active_keys
 from creditgate.records.erasure import queue_retention
@@ -25,6 +26,9 @@ Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=1, max=65535)]
 
 _GRACE_SECONDS = 20
+_SILENT_WORKER_SECONDS = (
+    60  # uvicorn then takes a serving process for hung. On a busy machine, starting outlasts its 5.
+)
 _log = logging.getLogger(__name__)
 
 
@@ -41,6 +45,8 @@ def serve(
         raise Conflict("address_in_use", f"Cannot listen on {host} port {port}. Choose another with --host or --port.")
     logs.configure(Settings().log_level)
     store = open_store()
+    with store.read() as connection:
+        requirements.check_may_append(connection, (decisions, idempotency_keys, review_queue))
     if store.settings.admin_key is None and not active_keys(store):
         _log.warning("There is no API key. Set CREDITGATE_ADMIN_KEY, or run: creditgate keys create NAME --role admin")
     # uvicorn finishes its requests on SIGTERM and then passes the signal on, to this handler.
@@ -65,6 +71,7 @@ def serve(
             access_log=False,
             proxy_headers=False,
             server_header=False,
+            timeout_worker_healthcheck=_SILENT_WORKER_SECONDS,
             timeout_keep_alive=75,
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )

@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
 
+from creditgate.core import requirements
 from creditgate.core.errors import Conflict
-from creditgate.core.store import Store
+from creditgate.core.store import Lock, Store
 
 if TYPE_CHECKING:
     from alembic.config import Config
-
-_MIGRATION_LOCK = 0x43524447
 
 
 def alembic_config(connection: sa.Connection) -> "Config":
@@ -50,15 +49,19 @@ def is_current(connection: sa.Connection) -> bool:
 
 
 def migrate(store: Store) -> None:
-    """Apply the missing migrations in one transaction. Processes that start together take turns."""
+    """Apply the missing migrations in one transaction. Processes that start together take turns.
+
+    A database that cannot hold the store is refused first, with what to change.
+    """
     with closing(store.unhurried()) as unhurried:
         with unhurried.read() as connection:
+            requirements.check_encoding(connection, is_new=revision_of(connection) is None)
             if is_current(connection):
                 return
+            requirements.check_may_migrate(connection)
         from alembic import command
 
         with unhurried.write() as connection:
-            if not store.is_sqlite:
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            unhurried.lock(connection, Lock.MIGRATION)
             if not is_current(connection):
                 command.upgrade(alembic_config(connection), "head")

@@ -1,4 +1,7 @@
-"""Connections to PostgreSQL that cannot wait for ever. This module needs the `postgres` extra."""
+"""Connections to PostgreSQL that cannot wait for ever, and that behave alike whatever the database's defaults.
+
+This module needs the `postgres` extra.
+"""
 
 import math
 import time
@@ -8,6 +11,8 @@ import psycopg
 import sqlalchemy as sa
 from psycopg.abc import PQGen
 
+from creditgate.core.errors import InputError
+
 Result = TypeVar("Result")
 
 # libpq's options, unless the URL gives them. They find a server that has gone without closing its connections.
@@ -15,6 +20,12 @@ _NETWORK = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count":
 _SESSION = """
 SELECT set_config('statement_timeout', %s, false),
        set_config('idle_in_transaction_session_timeout', %s, false),  -- A frozen replica must not keep its locks.
+       set_config('DateStyle', 'ISO', false),  -- The driver reads no other styles.
+       set_config('IntervalStyle', 'postgres', false),
+       set_config('TimeZone', 'UTC', false),
+       set_config('extra_float_digits', '3', false),  -- With 0 or less, a PD would come back rounded.
+       set_config('standard_conforming_strings', 'on', false),
+       set_config('default_transaction_isolation', 'read committed', false),  -- After a lock, see what its holder did.
        CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END
 """
 _GONE = (psycopg.errors.ReadOnlySqlTransaction, psycopg.errors.IdleInTransactionSessionTimeout)
@@ -49,7 +60,8 @@ def prepare(engine: sa.Engine, connect_seconds: float, statement_seconds: float)
     @sa.event.listens_for(engine, "do_connect")
     def connect(_dialect: Any, _record: Any, arguments: Any, options: dict[str, Any]) -> _Connection:
         defaults: dict[str, Any] = {**_NETWORK, "connect_timeout": math.ceil(connect_seconds)}
-        connection = _Connection.connect(*arguments, **defaults | options, autocommit=True)
+        fixed: dict[str, Any] = {"client_encoding": "UTF8", "autocommit": True}
+        connection = _Connection.connect(*arguments, **defaults | options | fixed)
         connection.patience = connect_seconds
         idle_seconds = min(2 * statement_seconds or math.inf, _MOST_IDLE_SECONDS)
         connection.execute(_SESSION, [str(round(seconds * 1000)) for seconds in (statement_seconds, idle_seconds)])
@@ -57,9 +69,15 @@ def prepare(engine: sa.Engine, connect_seconds: float, statement_seconds: float)
         return connection
 
     @sa.event.listens_for(engine, "handle_error")
-    def treat_as_outage(context: sa.engine.ExceptionContext) -> Exception | None:
-        """After a failover, a connection can lead to a standby. A new one may find the primary."""
-        if not isinstance(context.original_exception, _GONE):
-            return None
-        context.is_disconnect = True
-        return sa.exc.OperationalError(None, None, context.original_exception, connection_invalidated=True)
+    def translate_error(context: sa.engine.ExceptionContext) -> Exception | None:
+        """The error to raise in place of the driver's, where the cause is the database's set-up."""
+        error = context.original_exception
+        if isinstance(error, psycopg.errors.UntranslatableCharacter):
+            message = "The database's encoding lacks a character of this request. Its operator must move it to UTF8."
+            return InputError("unstorable_text", message)
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):  # An outage, until the right is given back.
+            return sa.exc.OperationalError(None, None, error)
+        if isinstance(error, _GONE):  # After a failover, a connection can lead to a standby. A new one may not.
+            context.is_disconnect = True
+            return sa.exc.OperationalError(None, None, error, connection_invalidated=True)
+        return None

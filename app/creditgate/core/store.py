@@ -3,8 +3,9 @@
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import datetime, timedelta
+from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,18 @@ metadata = sa.MetaData(
 UNREACHABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 """What SQLAlchemy raises when the database is down, full or locked."""
 
+Identifier = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+"""The type of an id that is ordered or compared with a bound. It compares as bytes, whatever the database's locale."""
+
 _SQLITE_WAIT_SECONDS = 15
+_CHECKPOINT_WAIT_MILLISECONDS = 250  # Decisions wait behind a checkpoint, so it gives up soon.
+
+
+class Lock(IntEnum):
+    """PostgreSQL's advisory locks. Processes of different releases must agree on the numbers."""
+
+    MIGRATION = 0x43524447
+    ERASURE = 0x43524448
 
 
 def unavailable() -> Unavailable:
@@ -106,6 +118,20 @@ class Store:
             if self.is_sqlite:  # Take the write lock first: SQLite does not wait to upgrade a read lock.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield
+
+    def lock(self, connection: sa.Connection, lock: Lock, *, shared: bool = False) -> None:
+        """Hold a lock until the write transaction ends. On SQLite, such transactions take turns anyway."""
+        if not self.is_sqlite:
+            acquire = sa.func.pg_advisory_xact_lock_shared if shared else sa.func.pg_advisory_xact_lock
+            connection.execute(sa.select(acquire(lock.value)))
+
+    def empty_wal(self) -> None:
+        """Rid SQLite's write-ahead log of old copies of rows, unless a long read or write is in the way."""
+        if self.is_sqlite:
+            with suppress(sqlite3.OperationalError), closing(sqlite3.connect(self.path)) as connection:
+                _prepare_sqlite(connection, None)
+                connection.execute(f"PRAGMA busy_timeout = {_CHECKPOINT_WAIT_MILLISECONDS}")
+                connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def moment(self, seconds_ahead: float = 0) -> sa.ColumnElement[datetime]:
         """A time by the database's clock, on which all replicas agree. SQLite's users share one machine's."""

@@ -1,12 +1,12 @@
 import sqlalchemy as sa
 
-from creditgate.core.store import Timestamp, metadata
+from creditgate.core.store import Identifier, Timestamp, metadata
 
 datasets = sa.Table(
     "datasets",
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("position", sa.Text, nullable=False, index=True),
+    sa.Column("position", Identifier, nullable=False, index=True),
     sa.Column("name", sa.Text),
     sa.Column("content_hash", sa.Text, nullable=False),
     sa.Column("source", sa.JSON, nullable=False),

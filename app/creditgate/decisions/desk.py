@@ -1,7 +1,6 @@
 """From applications to logged answers. This is the hot path: no data frame, and no database read."""
 
 import asyncio
-import hashlib
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,15 +8,15 @@ import orjson
 
 from creditgate.core.actors import Actor
 from creditgate.core.clock import as_text, new_id, now
-from creditgate.core.errors import Conflict, InputError, NotFound
+from creditgate.core.errors import InputError, NotFound
 from creditgate.core.metrics import DECISIONS, UNSEEN
 from creditgate.core.mirror import Mirror
 from creditgate.core.store import Store
-from creditgate.decisions import service
 from creditgate.decisions.decider import Decider
+from creditgate.decisions.idempotency import claim_key, first_answers
 from creditgate.decisions.log import DecisionLog
 from creditgate.decisions.schemas import Application, Batch
-from creditgate.decisions.writer import Claim, DecisionRow, Entry
+from creditgate.decisions.writer import DecisionRow, Entry
 from creditgate.releases import service as releases
 
 _ROWS_PER_TURN = 50  # A long batch lets other requests in this often.
@@ -56,7 +55,9 @@ class Desk:
     ) -> Answer:
         """Decide and log all applications or none. With a key that was used before, give the first answer."""
         decider = self.live.entries.get(name) or await self.decider(name)
-        claim = None if idempotency_key is None else _claim(actor, name, idempotency_key, request)
+        claim = None if idempotency_key is None else claim_key(actor, name, idempotency_key, request)
+        if claim and claim.quoted_digest and (first := await self._first_answer(claim.quoted_digest, request)):
+            return first
         try:
             if isinstance(request, Application):
                 scored = [self._score(actor, decider, request, "")]
@@ -64,15 +65,14 @@ class Desk:
                 scored = await self._score_batch(actor, decider, request)
         except InputError:
             # The first answer stands even if a release since then would refuse the request.
-            if claim is None or (first := await self._first_answer(claim)) is None:
-                raise
-            return first
+            if claim and (first := await self._first_answer(claim.digest, request)):
+                return first
+            raise
         rows = [row for row, _ in scored]
-        if not await self.log.append(Entry(rows, claim)):
-            assert claim is not None
-            first = await self._first_answer(claim)
-            assert first is not None
-            return first
+        while not await self.log.append(Entry(rows, claim)):
+            # The key is taken. If an erasure has freed it since, the loop claims it again.
+            if claim and (first := await self._first_answer(claim.digest, request)):
+                return first
         for row, has_unseen in scored:
             _counter(name, row["decision"]).inc()
             if has_unseen:
@@ -95,7 +95,7 @@ class Desk:
             raise InputError(error.code, message, f"{where}features.{error.field}") from None
         decision_id = new_id("dec")
         moment = now()
-        reference = None if application.application_id is None else str(application.application_id)
+        reference = application.reference
         answer = {"id": decision_id, "created_at": as_text(moment), "application_id": reference, **outcome}
         row: DecisionRow = {
             "id": decision_id,
@@ -111,27 +111,9 @@ class Desk:
         }
         return row, bool(outcome["warnings"])
 
-    async def _first_answer(self, claim: Claim) -> Answer | None:
-        found = await asyncio.to_thread(service.answers_for_key, self.store, claim.digest)
-        if found is None:
-            return None
-        if found[0] != claim.request_hash:
-            message = "This Idempotency-Key was used for a different request. Use a new key for each new request."
-            raise Conflict("idempotency_conflict", message, "Idempotency-Key")
-        return Answer(found[1], is_replay=True)
-
-
-def _claim(actor: Actor, name: str, key: str, request: Application | Batch) -> Claim:
-    """A key belongs to a caller's name, so it survives the replacement of their API key, and to a model."""
-    if not 0 < len(key) <= 255:
-        raise InputError(
-            "invalid_idempotency_key", "An Idempotency-Key has from 1 to 255 characters.", "Idempotency-Key"
-        )
-    return Claim(_hash([actor.name, name, key]), _hash(request.model_dump()))
-
-
-def _hash(value: object) -> str:
-    return hashlib.sha256(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)).hexdigest()[:40]
+    async def _first_answer(self, digest: str, request: Application | Batch) -> Answer | None:
+        answers = await asyncio.to_thread(first_answers, self.store, digest, request)
+        return None if answers is None else Answer(answers, is_replay=True)
 
 
 @lru_cache(maxsize=4096)

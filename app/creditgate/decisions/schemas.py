@@ -21,6 +21,11 @@ class Application(Record):
     application_id: ApplicationId | None = None
     """Your own reference. A number is kept as text."""
 
+    @property
+    def reference(self) -> str | None:
+        """The application's id, as it is logged."""
+        return None if self.application_id is None else str(self.application_id)
+
 
 class Batch(Record):
     model_config = ConfigDict(json_schema_extra={"examples": [{"applications": [_EXAMPLE]}]})

@@ -12,7 +12,7 @@ from creditgate.core.errors import NotFound
 from creditgate.core.paging import Page, PageRequest, page_of, page_rows
 from creditgate.core.store import Store
 from creditgate.decisions.schemas import LoggedDecision, Period, Review
-from creditgate.decisions.tables import decisions, idempotency_keys, reviews
+from creditgate.decisions.tables import decisions, reviews
 
 ROWS_PER_READ = 5000
 
@@ -32,8 +32,14 @@ def as_logged(row: sa.Row[Any]) -> LoggedDecision:
 
 
 def get_decision(store: Store, decision_id: str) -> LoggedDecision:
+    """A logged decision with its features and reviews. Raises NotFound if there is none."""
     with store.read() as connection:
-        row = connection.execute(LOGGED.where(decisions.c.id == decision_id)).first()
+        return read_decision(connection, decision_id)
+
+
+def read_decision(connection: sa.Connection, decision_id: str) -> LoggedDecision:
+    """`get_decision` within the caller's transaction."""
+    row = connection.execute(LOGGED.where(decisions.c.id == decision_id)).first()
     if row is None:
         raise NotFound("decision_not_found", "There is no decision with this id.")
     return as_logged(row)
@@ -75,15 +81,3 @@ def logged_features(store: Store, name: str, period: Period) -> Iterator[tuple[s
         store, sa.select(*decisions.c["id", "features"]).where(decisions.c.model == name, *during(period))
     ):
         yield from ((row.id, orjson.loads(row.features) or {}) for row in rows)
-
-
-def answers_for_key(store: Store, digest: str) -> tuple[str, list[str]] | None:
-    """The hash of the request that first used an idempotency key, and its decisions as they were sent."""
-    with store.read() as connection:
-        claim = connection.execute(sa.select(idempotency_keys).where(idempotency_keys.c.digest == digest)).first()
-        if claim is None:
-            return None
-        ids = claim.decision_ids.split()
-        rows = connection.execute(sa.select(decisions.c.id, decisions.c.answer).where(decisions.c.id.in_(ids)))
-        answers = {row.id: row.answer for row in rows}
-    return claim.request_hash, [answers[decision_id] for decision_id in ids]

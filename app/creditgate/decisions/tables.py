@@ -1,11 +1,11 @@
 import sqlalchemy as sa
 
-from creditgate.core.store import Timestamp, metadata
+from creditgate.core.store import Identifier, Timestamp, metadata
 
 decisions = sa.Table(
     "decisions",
     metadata,
-    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("id", Identifier, primary_key=True),
     sa.Column("created_at", Timestamp, nullable=False),
     sa.Column("created_by", sa.Text, nullable=False),
     sa.Column("model", sa.Text, nullable=False),
@@ -28,14 +28,16 @@ idempotency_keys = sa.Table(
     "idempotency_keys",
     metadata,
     sa.Column("digest", sa.Text, primary_key=True),
-    sa.Column("request_hash", sa.Text, nullable=False),
     sa.Column("decision_ids", sa.Text, nullable=False),  # In order, with spaces between.
+    sa.Column("is_batch", sa.Boolean),  # Null where release 0.1.0 stored one decision, which may have been either.
+    # One of those decisions that has not been erased. Erasing it leads to this row.
+    sa.Column("kept_decision_id", sa.Text, nullable=False, index=True),
 )
 
 review_queue = sa.Table(
     "review_queue",  # The flagged decisions that have no review yet. It is written in their commit.
     metadata,
-    sa.Column("decision_id", sa.Text, primary_key=True),
+    sa.Column("decision_id", Identifier, primary_key=True),
     sa.Column("model", sa.Text, nullable=False),
     sa.Column("decision", sa.Text, nullable=False),
     sa.Column("pd", sa.Double, nullable=False),

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple, TypedDict
+from typing import Any, TypedDict
 
 import sqlalchemy as sa
 
 from creditgate.core.store import Store
+from creditgate.decisions.idempotency import Claim
 from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
 
 
@@ -24,13 +25,6 @@ class DecisionRow(TypedDict):
     decision: str
     features: str
     answer: str
-
-
-class Claim(NamedTuple):
-    """An Idempotency-Key, with the request that used it."""
-
-    digest: str
-    request_hash: str
 
 
 @dataclass(slots=True, eq=False)
@@ -66,12 +60,21 @@ def _claim_keys(store: Store, connection: sa.Connection, entries: Sequence[Entry
     for entry in entries:
         if entry.claim is not None and entry.claim.digest not in claimants:
             claimants[entry.claim.digest] = entry
-            keys.append(entry.claim._asdict() | {"decision_ids": " ".join(row["id"] for row in entry.rows)})
+            keys.append(_key_row(entry.claim, entry.rows))
     if not keys:
         return set()
     keys.sort(key=lambda key: key["digest"])  # Replicas that claim in one order cannot deadlock.
     insert = store.insert_if_new(idempotency_keys).returning(idempotency_keys.c.digest)
     return {claimants[digest] for digest in connection.scalars(insert, keys)}
+
+
+def _key_row(claim: Claim, rows: list[DecisionRow]) -> dict[str, Any]:
+    return {
+        "digest": claim.digest,
+        "decision_ids": " ".join(row["id"] for row in rows),
+        "is_batch": claim.is_batch,
+        "kept_decision_id": rows[-1]["id"],  # Retention erases it last.
+    }
 
 
 def _review_case(row: DecisionRow) -> dict[str, str | float]:

@@ -38,7 +38,7 @@ class Probe:
         try:
             with self._store.write() as connection:
                 # This changes nothing, but needs the right to write, and the locks that a commit needs.
-                connection.execute(sa.text("DELETE FROM decisions WHERE id = ''"))
+                connection.execute(sa.text("INSERT INTO decisions SELECT * FROM decisions WHERE id = ''"))
                 if not self._store.is_sqlite:
                     connection.execute(sa.text("SET LOCAL work_mem = '64kB'"))
                     connection.execute(sa.text(_SPILL))

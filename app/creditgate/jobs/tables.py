@@ -1,11 +1,11 @@
 import sqlalchemy as sa
 
-from creditgate.core.store import Timestamp, metadata
+from creditgate.core.store import Identifier, Timestamp, metadata
 
 jobs = sa.Table(
     "jobs",
     metadata,
-    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("id", Identifier, primary_key=True),
     sa.Column("kind", sa.Text, nullable=False),
     sa.Column("status", sa.Text, nullable=False, index=True),
     sa.Column("request", sa.JSON, nullable=False),

@@ -1,11 +1,11 @@
 import sqlalchemy as sa
 
-from creditgate.core.store import Timestamp, metadata
+from creditgate.core.store import Identifier, Timestamp, metadata
 
 api_keys = sa.Table(
     "api_keys",
     metadata,
-    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("id", Identifier, primary_key=True),
     sa.Column("name", sa.Text, nullable=False),
     sa.Column("role", sa.Text, nullable=False),
     sa.Column("digest", sa.Text, nullable=False, index=True, unique=True),

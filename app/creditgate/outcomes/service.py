@@ -8,7 +8,7 @@ from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.errors import InputError
-from creditgate.core.store import Store
+from creditgate.core.store import Lock, Store
 from creditgate.decisions.service import during
 from creditgate.decisions.tables import decisions, reviews
 from creditgate.outcomes.schemas import MaturePeriod, OutcomesReceipt
@@ -37,6 +37,7 @@ def record_outcomes(
     shared = {"model": name, "observed_at": observed_at or now(), "created_by": actor.name}
     for part in (ids[start : start + _IDS_PER_COMMIT] for start in range(0, len(ids), _IDS_PER_COMMIT)):
         with store.write() as connection:
+            store.lock(connection, Lock.ERASURE, shared=True)
             # The model is compared here, so that the database cannot prefer the index on it.
             found = connection.execute(
                 sa.select(*decisions.c["application_id", "model"]).where(decisions.c.application_id.in_(part))

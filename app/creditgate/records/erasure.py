@@ -1,4 +1,8 @@
-"""Erasing personal data from the log, on request or by age. The PD, the decision and its time stay."""
+"""Erasing personal data from the log, on request or by age. The PD, the decision and its time stay.
+
+An erasure holds `Lock.ERASURE` alone. Whatever adds personal data to a logged decision shares that lock while it checks
+that the decision is kept, so that nothing is added to one that is being erased.
+"""
 
 from datetime import timedelta
 from typing import Any
@@ -10,8 +14,9 @@ from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.paging import fields_of, from_row
-from creditgate.core.store import Store
+from creditgate.core.store import Lock, Store
 from creditgate.datasets.tables import datasets
+from creditgate.decisions.idempotency import forget_keys
 from creditgate.decisions.schemas import Period
 from creditgate.decisions.service import during
 from creditgate.decisions.tables import ERASED, decisions, review_queue, reviews
@@ -23,7 +28,7 @@ from creditgate.records.schemas import Erasure, ErasureRequest, Retention, Reten
 from creditgate.records.tables import retention_periods
 from creditgate_models.base import Notice, listing
 
-_ROWS_PER_COMMIT = 500
+_ROWS_AT_A_TIME = 500
 _KEPT = sa.select(*decisions.c["id", "model", "application_id", "answer"]).where(decisions.c.features != ERASED)
 
 
@@ -35,12 +40,15 @@ def erase(store: Store, actor: Actor, request: ErasureRequest) -> Erasure:
         else decisions.c.application_id == str(request.application_id)
     )
     with store.write() as connection:
+        store.lock(connection, Lock.ERASURE)
         rows = [row for row in connection.execute(query) if request.model in (None, row.model)]
-        _blank(connection, rows)
+        for start in range(0, len(rows), _ROWS_AT_A_TIME):
+            _blank(connection, rows[start : start + _ROWS_AT_A_TIME])
         audit.record(
             connection, actor, "decisions.erased", request.model or "all", decision_ids=[row.id for row in rows]
         )
         sources = connection.execute(sa.select(*datasets.c["id", "source"])).all()
+    store.empty_wal()
     warnings = (
         [] if rows else [Notice(code="nothing_found", message="No logged decision matches, so nothing was erased.")]
     )
@@ -93,9 +101,10 @@ def apply_retention(lease: Lease, actor: Actor, _: dict[str, Any]) -> None:
     while period is not None:
         lease.progress(0.5, "Erasing")
         with store.write() as connection:
+            store.lock(connection, Lock.ERASURE)
             rows = list(
                 connection.execute(
-                    _KEPT.where(*during(period), decisions.c.id > last).order_by(decisions.c.id).limit(_ROWS_PER_COMMIT)
+                    _KEPT.where(*during(period), decisions.c.id > last).order_by(decisions.c.id).limit(_ROWS_AT_A_TIME)
                 )
             )
             if not rows:
@@ -106,6 +115,7 @@ def apply_retention(lease: Lease, actor: Actor, _: dict[str, Any]) -> None:
                 connection, actor, "retention.applied", "all", erased=len(rows), first=rows[0].id, last=rows[-1].id
             )
         erased, last = erased + len(rows), rows[-1].id
+    store.empty_wal()
     with lease.publish() as (_connection, result):
         result["erased"] = erased
 
@@ -144,3 +154,4 @@ def _blank(connection: sa.Connection, rows: list[sa.Row[*tuple[Any, ...]]]) -> N
     ids = [row.id for row in rows]
     connection.execute(reviews.update().where(reviews.c.decision_id.in_(ids)).values(note=None))
     connection.execute(review_queue.delete().where(review_queue.c.decision_id.in_(ids)))
+    forget_keys(connection, ids)

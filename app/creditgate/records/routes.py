@@ -40,7 +40,7 @@ def replay_decision(store: StoreDep, decision_id: str) -> Replay:
 
 @router.post("/erasures", status_code=201)
 def erase_application(store: StoreDep, caller: Caller, body: ErasureRequest) -> Erasure:
-    """Erase one application's id, features, reasons, points, review notes and outcome, for good."""
+    """Erase one application's id, features, reasons, points, review notes, outcome and Idempotency-Key, for good."""
     return erasure.erase(store, caller, body)
 
 

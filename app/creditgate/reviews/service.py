@@ -2,7 +2,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.errors import Conflict
 from creditgate.core.paging import Page
-from creditgate.core.store import Store
+from creditgate.core.store import Lock, Store
 from creditgate.decisions import service as log
 from creditgate.decisions.schemas import LoggedDecision, Review
 from creditgate.decisions.tables import decisions, review_queue, reviews
@@ -25,10 +25,11 @@ def list_queue(store: Store, request: QueueQuery) -> Page[LoggedDecision]:
 
 def settle(store: Store, actor: Actor, decision_id: str, request: ReviewRequest) -> Review:
     """Append a verdict. The table's key admits one per decision, so of two reviewers only the first succeeds."""
-    if log.get_decision(store, decision_id).erased_at is not None:
-        raise Conflict("decision_erased", "This application's data have been erased, so it cannot be reviewed.")
     review = Review(**dict(request), decision_id=decision_id, created_at=now(), created_by=actor.name)
     with store.write() as connection:
+        store.lock(connection, Lock.ERASURE, shared=True)
+        if log.read_decision(connection, decision_id).erased_at is not None:
+            raise Conflict("decision_erased", "This application's data have been erased, so it cannot be reviewed.")
         insert = store.insert_if_new(reviews).values(**dict(review), key_id=actor.key_id)
         if connection.execute(insert.returning(reviews.c.decision_id)).first() is None:
             raise Conflict("already_reviewed", "This decision has been reviewed already. Read it to see the verdict.")
