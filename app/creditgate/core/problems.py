@@ -14,7 +14,7 @@ from starlette.responses import Response
 
 from creditgate.core import errors, logs
 from creditgate.core.errors import Failure
-from creditgate.core.store import UNREACHABLE
+from creditgate.core.store import is_outage
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -69,7 +69,7 @@ def explain(error: Exception) -> tuple[int, Failure]:
         return error.status_code, Failure(code=HTTPStatus(error.status_code).name.lower(), detail=error.detail)
     if isinstance(error, ClientDisconnect):
         return 400, Failure(code="incomplete_body", detail="The connection closed before the body ended.")
-    if isinstance(error, UNREACHABLE):
+    if is_outage(error):
         _log.warning("The database is unavailable", extra={"fields": {"error": type(error).__name__}})
         return 503, Failure(code="store_unavailable", detail="The database is unreachable, busy or full. Try again.")
     if isinstance(error, OSError) and (error.errno == errno.ENOSPC or "No space left" in str(error)):

@@ -43,6 +43,12 @@ class Lock(IntEnum):
     ERASURE = 0x43524448
 
 
+def is_outage(error: BaseException) -> bool:
+    """Whether the database is to blame, and not the statement. If a commit failed so, it may have taken effect."""
+    is_disconnection = isinstance(error, sa.exc.DBAPIError) and error.connection_invalidated
+    return is_disconnection or isinstance(error, UNREACHABLE)
+
+
 def unavailable() -> Unavailable:
     return Unavailable("store_unavailable", "The database is unreachable, busy or full. Try again.")
 

@@ -15,7 +15,7 @@ from contextlib import suppress
 
 from creditgate.core.errors import Unavailable
 from creditgate.core.metrics import COMMIT_SECONDS, WAITING_DECISIONS
-from creditgate.core.store import UNREACHABLE, Store, unavailable
+from creditgate.core.store import Store, is_outage, unavailable
 from creditgate.decisions.writer import Entry, write_group
 
 _TICK_SECONDS = 0.25
@@ -130,15 +130,16 @@ class DecisionLog:
             with COMMIT_SECONDS.time():
                 written = write_group(self._store, group)
             outcomes = {entry: entry in written for entry in group}
-        except UNREACHABLE as error:
-            if not self.is_failing:
-                cause = type(getattr(error, "orig", error)).__name__
-                _log.warning("Decisions cannot be logged", extra={"fields": {"error": cause}})
-            outcomes = {entry: unavailable() for entry in group}
         except Exception as error:
-            if len(group) > 1:
+            if is_outage(error):
+                if not self.is_failing:
+                    cause = type(getattr(error, "orig", error)).__name__
+                    _log.warning("Decisions cannot be logged", extra={"fields": {"error": cause}})
+                outcomes = {entry: unavailable() for entry in group}
+            elif len(group) == 1:
+                outcomes = {group[0]: error}
+            else:
                 for entry in group:  # One bad entry must not fail the others.
                     self._commit([entry])
                 return
-            outcomes = {group[0]: error}
         self._loop.call_soon_threadsafe(self._answer, outcomes)
