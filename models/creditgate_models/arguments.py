@@ -74,7 +74,7 @@ def as_numbers(
         refuse(name, f"must be {wanted}, not {found}.")
     if not (numbers.size or allow_empty):
         refuse(name, "is empty. Give at least one value.")
-    if not np.isfinite(numbers).all():
+    if not (allow_missing and allow_infinite) and not np.isfinite(numbers).all():
         if not allow_missing:
             refuse_entries(np.isnan(numbers), numbers, name, "must not be missing", "Fill it in, or leave it out.")
         if not allow_infinite:
@@ -84,7 +84,10 @@ def as_numbers(
 
 def as_probabilities(values: object, name: str, **allowed: Any) -> Floats:
     """Read fractions from 0 to 1. The keywords are those of `as_numbers`."""
-    numbers = as_numbers(values, name, **allowed)
+    numbers = as_numbers(values, name, **allowed | {"allow_missing": True, "allow_infinite": True})
+    if numbers.min(initial=0) >= 0 and numbers.max(initial=0) <= 1:  # Two quick passes, which any NaN fails.
+        return numbers
+    numbers = as_numbers(numbers, name, **allowed)
     advice = "Give fractions, not percentages or scores."
     refuse_entries((numbers < 0) | (numbers > 1), numbers, name, "must lie from 0 to 1", advice)
     return numbers
@@ -186,10 +189,10 @@ def as_cells(values: object, name: str) -> Any:
     if _library(values) == "polars":
         return values
     cells: Any = _from_pandas(values) if _library(values) == "pandas" else values
-    if isinstance(cells, np.ma.MaskedArray):
-        return (cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells).tolist()
-    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiubmM":
-        return cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
+        cells = cells.astype(f"{cells.dtype.kind}8[us]")
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiubmM" and not np.ma.is_masked(cells):
+        return np.asarray(cells)
     return [_plain_cell(cell) for cell in cells]
 
 
@@ -266,8 +269,8 @@ def _is_sequence(value: object) -> bool:
 def _plain_cell(cell: object) -> object:
     if cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType"):
         return None
-    if isinstance(cell, np.datetime64):
-        return cell.astype("datetime64[us]").item()
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        return cell.astype(f"{cell.dtype.kind}8[us]").item()
     if isinstance(cell, np.generic):
         cell = cell.item()
     return None if isinstance(cell, float) and math.isnan(cell) else cell

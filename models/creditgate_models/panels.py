@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from creditgate_models.arguments import as_instance, as_table
+from creditgate_models.arguments import as_instance
 from creditgate_models.base import InputError, Notice
 from creditgate_models.columns import as_columns
 from creditgate_models.fitting.screening import leak_warnings
-from creditgate_models.frames import as_polars, read_times, refuse_day_numbers
+from creditgate_models.frames import read_times, refuse_day_numbers
 from creditgate_models.loans import Loans, read_outcomes
 from creditgate_models.panel_settings import TARGET, Dropped, SampleSettings, SampleSummary
+from creditgate_models.tables import as_frame, id_column, time_column
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,17 @@ def acceptance_sample(panel: Any, settings: SampleSettings) -> AcceptanceSample:
     >>> acceptance_sample(panel, settings).frame.select("id", "default_within_horizon").rows()
     [(1, 1), (2, 0)]
     """
-    frame = as_polars(as_table(panel, "panel"))
+    frame = as_frame(panel, "panel")
     settings = as_instance(settings, "settings", SampleSettings).resolved(frame.columns)
-    times, ends, notes = _windows(frame[settings.time_column], settings)
+    ids = id_column(frame, settings.id_column, "id_column")
+    times, ends, notes = _windows(time_column(frame, settings.time_column, "time_column"), settings)
     flags = pl.Series(
         read_outcomes(frame[settings.default_column], settings.default_value, "default_column"), nan_to_null=True
     )
-    rows = pl.DataFrame({"id": frame[settings.id_column], "time": times, "end": ends, "flag": flags}).with_row_index(
-        "row"
-    )
+    rows = pl.DataFrame({"id": ids, "time": times, "end": ends, "flag": flags}).with_row_index("row")
     known = rows.drop_nulls(["id", "time"])
+    if known.is_empty():
+        raise InputError("empty_sample", "No row of the panel has both an id and a time.", "panel")
     seen = known.group_by("id", "time").agg(pl.col("end").first(), pl.col("flag").max()).sort("id", "time")
     next_default = pl.when(pl.col("flag") == 1).then("time").backward_fill().over("id")
     seen = seen.with_columns(

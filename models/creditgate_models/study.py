@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from creditgate_models.arguments import as_instance, as_table, refuse
+from creditgate_models.arguments import as_instance, refuse
 from creditgate_models.base import Floats, InputError, Notice, Progress, Record, no_progress, part_of
 from creditgate_models.columns import as_column, find_column
 from creditgate_models.comparison import Difference, TestFigures, differences, figures
-from creditgate_models.frames import as_polars
 from creditgate_models.loans import read_outcomes
 from creditgate_models.metrics import Curve
 from creditgate_models.model import Kind, Model
@@ -22,6 +21,7 @@ from creditgate_models.scorer import Scorer
 from creditgate_models.settings import TrainingSettings
 from creditgate_models.splits import held_out_share
 from creditgate_models.study_settings import Candidate, StudySettings
+from creditgate_models.tables import as_frame
 from creditgate_models.thresholds import choose_threshold
 from creditgate_models.training import Trained, train
 
@@ -101,7 +101,7 @@ def compare(
     progress : callable, optional
         Receives the share of the work that is done, and the stage's name.
     """
-    frame = as_polars(as_table(frame, "frame"))
+    frame = as_frame(frame, "frame")
     settings = as_instance(settings, "settings", StudySettings)
     contenders = _as_contenders(given)
     if not callable(progress):

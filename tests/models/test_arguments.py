@@ -529,6 +529,7 @@ def test_records_take_every_container_and_name_the_field_at_fault(name):
         ),
         (lambda: StudySettings(target="bad").sample_settings(Candidate()), "panel"),
         (lambda: Curve.of([0.1], [0]).metrics(0.7), "auc"),
+        (lambda: library.grades_from_table({"grade": [], "bad": []}, GRADE_COLUMNS), "frame"),
         (Curve.of([0.1], [0]).placements, "defaulted"),
         (SCORES.metrics, "pds"),
         (SCORES.calibration, "pds"),
@@ -539,6 +540,30 @@ def test_arguments_that_do_not_go_together_are_refused(call, blamed):
     with pytest.raises(InputError) as caught:
         call()
     assert caught.value.field == blamed
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "cell", "blamed"),
+    [
+        ("acceptance_sample", "id", None, "panel"),
+        ("acceptance_sample", "id", object(), "id_column"),
+        ("acceptance_sample", "month", np.timedelta64(1, "s"), "time_column"),
+        ("acceptance_sample", "month", INF, "time_column"),
+        ("count_history", "id", object(), "id_column"),
+        ("count_history", "year", [1], "date_column"),
+        ("History", "year", np.timedelta64(1, "s"), "period_column"),
+    ],
+)
+def test_a_column_that_cannot_identify_or_date_rows_is_refused(name, column, cell, blamed):
+    table, *others = CASES[name].arguments.values()
+    with pytest.raises(InputError) as caught:
+        CASES[name].call(table | {column: [cell] * len(table[column])}, *others)
+    assert caught.value.field == blamed
+
+
+def test_a_list_in_a_table_may_mix_whole_numbers_and_fractions():
+    sample = library.acceptance_sample(PANEL | {"age": [30, 30, 40.5, 41, 52]}, SAMPLE)
+    assert sample.frame["age"].to_list() == [30, 40.5]
 
 
 def test_an_error_says_where_the_fault_is_and_what_to_change():

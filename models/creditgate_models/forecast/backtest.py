@@ -13,7 +13,6 @@ from creditgate_models.arguments import (
     as_options,
     as_probabilities,
     as_switch,
-    as_table,
     require_same_length,
 )
 from creditgate_models.base import Floats, InputError, Ints, Notice, RowError, counted, listing
@@ -31,9 +30,10 @@ from creditgate_models.forecast.records import (
     Score,
     Window,
 )
-from creditgate_models.frames import as_polars, read_times
+from creditgate_models.frames import read_times
 from creditgate_models.loans import read_numbers, read_outcomes, read_weights
 from creditgate_models.monotone.sources import locate_grades
+from creditgate_models.tables import as_frame, time_column
 
 MAX_PERIODS = 400
 FEWEST_WINDOWS = 3
@@ -73,7 +73,7 @@ class History:
     """
 
     def __init__(self, table: Any, source: PeriodColumns, pds: Numbers | None = None) -> None:
-        frame = as_polars(as_table(table, "table"))
+        frame = as_frame(table, "table")
         self._source = as_instance(source, "source", PeriodColumns)
         if (source.band_column is not None) + (source.pd_column is not None) + (pds is not None) != 1:
             raise InputError("invalid_request", "Give one of band_column, pd_column and a model.", "band_column")
@@ -102,7 +102,7 @@ class History:
         outcomes = read_outcomes(column("outcome_column"), source.default_value, "outcome_column")
         rows = pl.DataFrame(
             {
-                "period": _periods(column("period_column"), source),
+                "period": _periods(time_column(frame, source.period_column, "period_column"), source),
                 "score": scores,
                 "weight": weights,
                 "outcome": outcomes,

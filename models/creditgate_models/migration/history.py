@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from creditgate_models.arguments import as_instance, as_table
+from creditgate_models.arguments import as_instance
 from creditgate_models.base import Floats, InputError, Ints, Mask, Notice
 from creditgate_models.columns import Labels, as_column, as_labels, find_column
-from creditgate_models.frames import as_polars, read_times, refuse_day_numbers
+from creditgate_models.frames import read_times, refuse_day_numbers
 from creditgate_models.grades import DEFAULT_NAMES, WITHDRAWN_NAMES, are_agency_grades, grade_key, natural_order
 from creditgate_models.migration.given import find_state
 from creditgate_models.migration.records import (
@@ -21,6 +21,7 @@ from creditgate_models.migration.records import (
     Transitions,
 )
 from creditgate_models.monotone.sources import locate_grades
+from creditgate_models.tables import as_frame, id_column, time_column
 from creditgate_models.values import category_label
 
 DAYS_PER_YEAR = 365
@@ -63,15 +64,13 @@ def count_history(table: Any, source: HistoryColumns, options: MigrationOptions)
     options : MigrationOptions
         The states and the period.
     """
-    frame = as_polars(as_table(table, "table"))
+    frame = as_frame(table, "table")
     source = as_instance(source, "source", HistoryColumns)
     options = as_instance(options, "options", MigrationOptions)
     warnings: list[Notice] = []
-    ids, dates, ratings = (
-        frame[find_column(frame.columns, getattr(source, field), field)]
-        for field in ("id_column", "date_column", "rating_column")
-    )
-    dates = read_times(dates, "date_column")
+    ids = id_column(frame, source.id_column, "id_column")
+    dates = read_times(time_column(frame, source.date_column, "date_column"), "date_column")
+    ratings = frame[find_column(frame.columns, source.rating_column, "rating_column")]
     if source.periods_per_year == 1:
         refuse_day_numbers(dates, "date_column", "set periods_per_year")
     states, default, withdrawn, codes = _states(as_labels(as_column(ratings)), options, warnings)

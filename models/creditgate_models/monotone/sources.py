@@ -74,6 +74,8 @@ def grades_from_table(frame: Any, source: GradeColumns, *, are_rates: bool = Tru
     names = [source.grade_column, source.outcome_column, source.obligors_column, source.weight_column]
     columns = as_columns(frame, [name for name in names if name is not None])
     outcomes = _outcomes(columns[source.outcome_column], source, are_rates)
+    if not (len(outcomes) or source.grade_order):
+        refuse("frame", "has no rows. Give at least one.")
     counts, weights = (
         np.ones(len(outcomes)) if name is None else read_weights(columns[name], name, name) for name in names[2:]
     )
@@ -133,7 +135,8 @@ def locate_grades(
     place = {grade_key(name): at for at, name in enumerate(order)}
     if unknown := [label for key, label in found.items() if key not in place]:
         raise InputError("unknown_grade", f"The data hold {listing(unknown)}, which {field} does not list.", field)
-    return order, np.array([place.get(grade_key(value) or "\0", -1) for value in labels.values])[labels.codes], warnings
+    positions = np.array([place.get(grade_key(value) or "\0", -1) for value in labels.values], dtype=np.intp)
+    return order, positions[labels.codes], warnings
 
 
 def grades_from_pds(curve: Curve, cut: MasterScale) -> tuple[list[Grade], list[float]]:
