@@ -1,0 +1,84 @@
+"""What an Idempotency-Key belongs to, and what a retry gets."""
+
+import pytest
+
+from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, publish
+from tests.support.server import bearer, expect, problem
+
+APPLICATION = {"application_id": "A", "features": DOUBTFUL}
+BATCH = {"applications": [{"features": features} for features in (RISKY, SAFE, DOUBTFUL)]}
+
+either_body = pytest.mark.parametrize("body", [APPLICATION, BATCH], ids=["single", "batch"])
+
+
+def send(service, body=APPLICATION, key="first", model="cards", caller=None):
+    path = f"/v1/models/{model}/decisions" + ("/batch" if "applications" in body else "")
+    return service.post(path, json=body, headers={"Idempotency-Key": key} | (bearer(caller["key"]) if caller else {}))
+
+
+def is_replay(response):
+    expect(response, 201)
+    return response.headers.get("Idempotent-Replayed") == "true"
+
+
+def stored(service):
+    return [service.sql(f"SELECT * FROM {table} ORDER BY 1") for table in ("decisions", "review_queue")]
+
+
+@either_body
+def test_a_retry_gets_the_first_answer_byte_for_byte_and_logs_nothing(service, body):
+    send(service, body, key="another")
+    first = send(service, body)
+    before = stored(service)
+    retry = send(service, body)
+    assert (is_replay(first), is_replay(retry)) == (False, True)
+    assert (retry.content, stored(service)) == (first.content, before)
+
+
+@either_body
+def test_a_key_belongs_to_its_model(service, body):
+    publish(service, "loans")
+    answers = {model: send(service, body, model=model) for model in ("cards", "loans")}
+    for model, first in answers.items():
+        assert not is_replay(first)
+        assert first.json().get("decisions", [first.json()])[0]["model"]["name"] == model
+        assert send(service, body, model=model).content == first.content
+
+
+def test_a_key_belongs_to_the_name_of_its_caller(service):
+    old, replacement, other = (service.new_key("scorer", name) for name in ("Branch", "Branch", "Web"))
+    assert [is_replay(send(service, caller=caller)) for caller in (old, replacement, other)] == [False, True, False]
+
+
+def test_the_order_of_a_bodys_keys_does_not_count_and_any_other_change_is_a_conflict(service):
+    send(service)
+    before = stored(service)
+    assert is_replay(send(service, {"features": dict(reversed(DOUBTFUL.items())), "application_id": "A"}))
+    for body in (
+        APPLICATION | {"application_id": "B"},
+        APPLICATION | {"features": DOUBTFUL | {"ltv": 0.91}},
+        APPLICATION | {"features": DOUBTFUL | {"unscored": 1}},
+        APPLICATION | {"features": {}},
+        {"applications": [APPLICATION]},
+    ):
+        assert problem(send(service, body), 409, "idempotency_conflict")["field"] == "Idempotency-Key"
+    assert stored(service) == before
+
+
+def test_the_first_answer_stands_after_a_release_that_would_refuse_the_request(service):
+    first = send(service)
+    publish(service, "cards", CARD | {"features": [{"name": "age", "edges": [30], "points": [0, 10]}]})
+    retry = send(service)
+    assert (is_replay(retry), retry.content) == (True, first.content)
+    assert expect(send(service, key="second"), 422)["field"] == "features.age"
+
+
+def test_a_refused_request_does_not_use_up_its_key(service):
+    expect(send(service, {"features": {}}), 422)
+    assert not is_replay(send(service))
+
+
+def test_a_key_has_from_1_to_255_characters(service):
+    assert [is_replay(send(service, key=key)) for key in ("k", "K", "k" * 255, "k" * 254 + "x")] == [False] * 4
+    for key in ("", "k" * 256):
+        assert problem(send(service, key=key), 422, "invalid_idempotency_key")["field"] == "Idempotency-Key"
