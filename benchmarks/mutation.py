@@ -33,7 +33,8 @@ AREAS = {
     "outcomes": Area(["creditgate/outcomes/*"], ["test_outcomes.py"]),
     "records": Area(["creditgate/records/*"], ["test_records.py", "test_erasure.py"]),
     "decisions": Area(
-        ["creditgate/decisions/*"], ["test_deciding.py", "test_retries.py", "test_input_schema.py", "test_records.py"]
+        ["creditgate/decisions/*"],
+        ["test_deciding.py", "test_retries.py", "test_input_schema.py", "test_log_queue.py", "test_records.py"],
     ),
 }
 
@@ -43,11 +44,9 @@ def stage(area, folder):
     shutil.rmtree(folder, ignore_errors=True)
     for package in PACKAGES:
         shutil.copytree(ROOT / package, folder / "src" / Path(package).name)
-    for part in ("tests/rules", "tests/support"):
-        shutil.copytree(ROOT / part, folder / part)
-    for file in ("pyproject.toml", "tests/conftest.py"):
-        shutil.copy(ROOT / file, folder / file)
-    shutil.copy(ROOT / "benchmarks/mutation_warm_up.py", folder)
+    shutil.copytree(ROOT / "tests", folder / "tests")
+    for file in ("pyproject.toml", "benchmarks/mutation_warm_up.py"):
+        shutil.copy(ROOT / file, folder)
     config = ConfigParser()
     config["mutmut"] = {
         "source_paths": "src",

@@ -63,7 +63,8 @@ def test_erasure_closes_the_open_case_and_leaves_other_applicants_alone(service)
     assert outcomes(service) == {("cards", "settled")}
 
 
-def test_erasure_covers_the_named_model_or_else_all(service):
+def test_erasure_covers_the_named_model_or_else_all(service, monkeypatch):
+    monkeypatch.setattr(erasure, "_ROWS_AT_A_TIME", 1)
     decisions = []
     publish(service, "loans")
     publish(service, "leases")
@@ -113,7 +114,7 @@ def test_erasure_names_the_datasets_made_from_that_models_log(service):
 
 
 def test_retention_erases_what_is_older_than_its_period_and_counts_it(service, monkeypatch):
-    monkeypatch.setattr(erasure, "_ROWS_PER_COMMIT", 2)
+    monkeypatch.setattr(erasure, "_ROWS_AT_A_TIME", 2)
     old = decide_all(service, "cards", dict.fromkeys("ABCDE", SAFE))
     service.clock.advance(seconds=2)
     young = service.decide("cards", SAFE, application_id="F")

@@ -1,5 +1,8 @@
 """What an Idempotency-Key belongs to, and what a retry gets."""
 
+import hashlib
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, publish
@@ -82,3 +85,66 @@ def test_a_key_has_from_1_to_255_characters(service):
     assert [is_replay(send(service, key=key)) for key in ("k", "K", "k" * 255, "k" * 254 + "x")] == [False] * 4
     for key in ("", "k" * 256):
         assert problem(send(service, key=key), 422, "invalid_idempotency_key")["field"] == "Idempotency-Key"
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "status"),
+    [
+        (34000.0, 34000, 201),
+        ([1.0, {"a": 2.0, "b": None}], [1, {"b": None, "a": 2}], 201),
+        (1, True, 409),
+        (1, "1", 409),
+        ([1, {"a": 0}], [1, {"a": False}], 409),
+        ([1], [1, 1], 409),
+        (["a"], {"a": 1}, 409),
+        (["a"], "a", 409),
+        ({}, [], 409),
+    ],
+)
+def test_a_retry_is_compared_as_json_values(service, first, second, status):
+    send(service, {"features": SAFE | {"other": first}})
+    assert send(service, {"features": SAFE | {"other": second}}).status_code == status
+    assert len(service.sql("SELECT id FROM decisions")) == 1
+
+
+def test_a_batch_that_is_shorter_longer_or_reordered_is_a_conflict(service):
+    send(service, BATCH)
+    applications = BATCH["applications"]
+    for changed in (applications[:2], applications * 2, applications[::-1]):
+        problem(send(service, {"applications": changed}), 409, "idempotency_conflict")
+
+
+def test_a_key_in_quotation_marks_is_the_same_key(service):
+    for bare, quoted in [("first", '"first"'), ('a"b\\c', r'"a\"b\\c"'), ("k" * 255, f'"{"k" * 255}"')]:
+        assert [is_replay(send(service, key=key)) for key in (quoted, bare, quoted)] == [False, True, True]
+
+
+@either_body
+def test_a_key_as_the_first_release_stored_it_still_gets_its_answer(service, body):
+    """That release kept the quotation marks, and did not store whether the request was a batch."""
+    first = send(service, body)
+    digest = hashlib.sha256(rb'["env:admin","cards","\"old\""]').hexdigest()[:40]
+    service.sql(f"UPDATE idempotency_keys SET digest = '{digest}', is_batch = NULL")
+    assert send(service, body, key='"old"').content == first.content
+
+
+def test_a_key_lasts_until_the_last_of_its_decisions_is_erased(service):
+    other = send(service, key="other")
+    first, second, third = send(service, BATCH).json()["decisions"]
+    for erased, decision in enumerate([third, first], start=1):
+        service.create("/v1/admin/erasures", decision_id=decision["id"])
+        retry = send(service, BATCH)
+        assert is_replay(retry)
+        assert sum("erased_at" in answer for answer in retry.json()["decisions"]) == erased
+        assert retry.json()["decisions"][1] == second
+    service.create("/v1/admin/erasures", decision_id=second["id"])
+    assert len(service.sql("SELECT * FROM idempotency_keys")) == 1
+    assert not is_replay(send(service, BATCH))
+    assert send(service, key="other").content == other.content
+
+
+def test_of_concurrent_requests_with_one_key_only_one_is_logged(service):
+    with ThreadPoolExecutor(8) as callers:
+        responses = list(callers.map(lambda at: send(service, key=str(at % 2)), range(8)))
+    assert len({response.content for response in responses}) == len(service.sql("SELECT id FROM decisions")) == 2
+    assert sum(map(is_replay, responses)) == 6

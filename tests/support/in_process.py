@@ -4,7 +4,6 @@ It starts in a few hundredths of a second, so each test can have one. `tests.sup
 """
 
 import pkgutil
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
@@ -18,7 +17,7 @@ import httpx
 from anyio.from_thread import start_blocking_portal
 from pydantic_settings import SettingsConfigDict
 
-from creditgate.core import clock, offload
+from creditgate.core import clock, logs, offload
 from creditgate.core.migrate import migrate
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
@@ -50,9 +49,6 @@ class Clock:
     def time_ns(self):
         return (self.now(UTC) - EPOCH) // MICROSECOND * 1000
 
-    def __getattr__(self, name):
-        return getattr(time, name)
-
 
 class InProcess(Server):
     """A `Server` that calls the application directly. A job runs only when a test waits for it.
@@ -83,6 +79,7 @@ class InProcess(Server):
             helper = stack.enter_context(ThreadPoolExecutor(1))
             loky = SimpleNamespace(get_reusable_executor=lambda *_, **__: helper)
             stack.enter_context(mock.patch.object(offload, "loky", loky))
+            stack.enter_context(mock.patch.object(logs, "configure"))  # This process's logging is pytest's.
             stack.enter_context(mock.patch.multiple(clock, time=self.clock, datetime=self.clock))
             self._portal = stack.enter_context(start_blocking_portal())
             lifespan = self._portal.wrap_async_context_manager(api.router.lifespan_context(api))
