@@ -3,10 +3,21 @@
 from datetime import datetime, timedelta
 
 import pytest
-import sqlalchemy as sa
 
 from creditgate.records import erasure
-from tests.support.card import DOUBTFUL, SAFE, audited, codes, decide_all, ids, logged, publish, review, send_outcomes
+from tests.support.card import (
+    DOUBTFUL,
+    SAFE,
+    audited,
+    codes,
+    decide_all,
+    everything_stored,
+    ids,
+    logged,
+    publish,
+    review,
+    send_outcomes,
+)
 from tests.support.server import expect, problem
 
 ERASURES = "/v1/admin/erasures"
@@ -19,10 +30,6 @@ def is_erased(service, *decisions):
 
 def outcomes(service):
     return set(service.sql("SELECT model, application_id FROM outcomes"))
-
-
-def everything_stored(service):
-    return str([service.sql(f"SELECT * FROM {table}") for table in sa.inspect(service.store.engine).get_table_names()])
 
 
 def keep_for(service, days):

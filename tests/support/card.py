@@ -1,5 +1,7 @@
 """A scorecard small enough to work out on paper, three applicants, and steps that use them."""
 
+import sqlalchemy as sa
+
 CARD = {
     "base_points": 540,
     "features": [
@@ -52,6 +54,13 @@ def audited(service, action):
     """Who did it, to what, and the details, for each audit event of one kind, oldest first."""
     events = service.read("/v1/admin/audit-events", action=action)["items"]
     return [(event["actor"], event["subject"], event["details"]) for event in reversed(events)]
+
+
+def everything_stored(service):
+    """Every row of every table, as one text."""
+    with service.store.read() as connection:
+        tables = sa.inspect(connection).get_table_names()
+        return str([connection.exec_driver_sql(f"SELECT * FROM {table}").all() for table in tables])
 
 
 def ids(items):
