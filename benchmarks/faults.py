@@ -12,11 +12,16 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import print_rows
+from creditgate.core.limits import MAX_BATCH
 from creditgate.core.store import UNREACHABLE
-from tests.faults.site import Load, Site
+from tests.faults.load import Load
+from tests.faults.site import Site
 from tests.support.server import wait_for
 
 KILLS_BETWEEN_OUTAGES = 20
+BATCH_SIZES = {10: 900, 300: 90, 1000: 9, MAX_BATCH: 1}
+DISK_MEGABYTES = 512
+DISK_MEGABYTES_PER_KILL = 4
 
 
 def keep_workers_busy(site):
@@ -56,12 +61,16 @@ def fill_disk(site, load):
 
 
 def main(kills=100, seed=0):
-    chance, faults, recoveries, started = random.Random(seed), Counter(), [], time.monotonic()
+    chance = random.Random(seed)
+    faults = Counter()
+    recoveries = []
+    started = time.monotonic()
+    megabytes = DISK_MEGABYTES + DISK_MEGABYTES_PER_KILL * kills
     with (
         TemporaryDirectory() as name,
-        closing(Site("postgresql", Path(name), workers=2, megabytes=512, wal_on_disk=True)) as site,
+        closing(Site("postgresql", Path(name), workers=2, megabytes=megabytes, wal_on_disk=True)) as site,
     ):
-        with Load(site, callers=8) as load:
+        with Load(site, callers=8, pause=0.1, seed=seed, batch_sizes=BATCH_SIZES) as load:
             for number in range(1, kills + 1):
                 keep_workers_busy(site)
                 time.sleep(chance.uniform(0, 1))
@@ -80,7 +89,10 @@ def main(kills=100, seed=0):
                 site.wait_until_ready()
                 recoveries += [time.monotonic() - back] if victim == "database" else []
                 load.advance()
-        stored, endings, replay = load.audit(), site.audit_jobs(), site.command("replay")
+                print(f"{number} kills, {load.answered:,} decisions", end="\r", file=sys.stderr)
+        unanswered = load.audit()
+        endings = site.audit_jobs()
+        replay = site.command("replay")
         assert replay.returncode == 0, replay.stderr
     jobs = "; ".join(f"{count} {ending} at attempt {attempt}" for (ending, attempt), count in sorted(endings.items()))
     print_rows(
@@ -91,10 +103,11 @@ def main(kills=100, seed=0):
                 f"{faults['replica']}, {faults['worker']}, {faults['database']}",
             ),
             ("Databases frozen, disks filled", f"{faults['frozen']}, {faults['full']}"),
-            ("Decisions answered, each in the store once", f"{len(load.answers):,}"),
-            ("Logged, but the answer was lost", stored - len(load.answers)),
+            ("Decisions answered, each in the store once", f"{load.answered:,}"),
+            ("Callers' steps", ", ".join(f"{count:,} {step}" for step, count in load.steps.most_common())),
+            ("Logged, but the answer was lost", unanswered),
             ("Refused with 503", f"{load.failures.total() - load.failures['connection']:,}"),
-            ("Slowest refusal, s", f"{load.slowest_refusal:.1f}"),
+            ("Slowest refusal of a single decision, s", f"{load.slowest_refusal:.1f}"),
             ("Slowest return to ready once the database was back, s", f"{max(recoveries, default=0):.1f}"),
             ("Jobs", jobs),
             ("Replay", replay.stdout.strip()),

@@ -1,40 +1,23 @@
-"""A whole installation to break: a database on a small disk, replicas, workers, and callers who keep asking."""
+"""A whole installation to break: a database on a small disk, replicas and workers."""
 
 import errno
-import itertools
-import random
 import sqlite3
 import subprocess
-import threading
-import time
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from uuid import uuid4
 
-import httpx
 import psutil
 import sqlalchemy as sa
 
 from creditgate.core.settings import Settings
 from creditgate.core.store import Lock, Store
-from creditgate.datasets.tasks import save
 from creditgate.jobs import service as jobs
-from creditgate.jobs.schemas import JobQuery
-from creditgate.training.schemas import TrainRequest
-from creditgate.training.tasks import staged_version
-from creditgate_models.training import train
 from tests.faults.local import ACTOR
-from tests.support.data import random_book
+from tests.support.model import TRAINING, add_model
 from tests.support.postgres import has_ended, kill_all, postgres
-from tests.support.server import COMMAND, Server, bearer, environment, wait_for
-
-BOOK = random_book(0, 2000)
-APPLICANTS = BOOK.drop("defaulted").head(200).to_dicts()
-TRAINING = {"target": "defaulted", "special_values": [-999]}
-DECISIONS = "/v1/models/m/decisions"
+from tests.support.server import COMMAND, Server, environment, wait_for
 
 
 class Disk:
@@ -81,9 +64,8 @@ class Site:
             stack.callback(self._end_all)
             self._start_together(workers)
             self.store = stack.enter_context(closing(Store(Settings(database_url=self.url))))
-            self._add_model()
+            self.dataset = add_model(self.store)
             self.api.release("m")
-            self.key = self.api.new_key("scorer")["key"]
             self.close = stack.pop_all().close
 
     @property
@@ -103,16 +85,6 @@ class Site:
                 wait_for(lambda: gate.execute(waiting).fetchone() == (2 + workers,))
         for replica in self.replicas:
             replica.__enter__()
-
-    def _add_model(self):
-        """In this process, which saves starting two others."""
-        self.dataset = save(self.store, ACTOR, BOOK, None, {}, []).id
-        request = TrainRequest(dataset_id=self.dataset, **TRAINING, validation={"folds": 2})
-        with (
-            staged_version(self.store, ACTOR, train(BOOK, request), self.dataset, request) as add_version,
-            self.store.write() as connection,
-        ):
-            add_version(connection, "m")
 
     def _new_replica(self):
         arguments = ["--no-jobs"] if self.postgres else ["--no-jobs", "--workers", "2"]
@@ -185,82 +157,10 @@ class Site:
     def audit_jobs(self):
         """Wait for every job to end, and check that each success published once. Counts endings and attempts."""
         wait_for(lambda: not self.sql("SELECT 1 FROM jobs WHERE status IN ('queued', 'running')"), 300)
-        ended = jobs.list_jobs(self.store, JobQuery(limit=1000)).items
+        ended = [jobs.get_job(self.store, job_id) for (job_id,) in self.sql("SELECT id FROM jobs")]
         published = sorted((job.result["version"],) for job in ended if job.result)
         assert published == self.sql("SELECT version FROM versions WHERE model = 'trained' ORDER BY 1")
         assert max(job.attempts for job in ended) <= 3
         files = "SELECT blob_id FROM datasets UNION SELECT curve_blob_id FROM versions UNION SELECT predictions_blob_id"
         wait_for(lambda: set(self.sql("SELECT id FROM blobs")) == set(self.sql(f"{files} FROM versions")))
         return Counter((job.error.code if job.error else job.status, job.attempts) for job in ended)
-
-
-class Load:
-    """Callers who spread applications over the replicas. Half send an Idempotency-Key, and repeat until answered."""
-
-    def __init__(self, site, callers=4, pause=0.02):
-        self.site, self.answers, self.failures, self.slowest_refusal = site, {}, Counter(), 0
-        self._callers, self._pause, self._stop = callers, pause, threading.Event()
-        self._prefix = uuid4().hex[:8]
-
-    def __enter__(self):
-        self._client = httpx.Client(
-            headers=bearer(self.site.key) | {"Connection": "close"}, timeout=60, trust_env=False, verify=False
-        )
-        self._pool = ThreadPoolExecutor(self._callers)
-        self._running = [self._pool.submit(self._call, caller) for caller in range(self._callers)]
-        self.advance()
-        return self
-
-    def __exit__(self, *error):
-        self._stop.set()
-        self._pool.shutdown()
-        self._client.close()
-        for caller in self._running:
-            caller.result()
-
-    def advance(self, answers=20):
-        """Wait for this many more answers."""
-        goal = len(self.answers) + answers
-        wait_for(lambda: len(self.answers) >= goal or any(caller.done() for caller in self._running))
-
-    def _call(self, caller):
-        choose = random.Random(caller).choice
-        for number in itertools.count():
-            reference = f"{self._prefix}-{caller}-{number}"
-            body = {"application_id": reference, "features": choose(APPLICANTS)}
-            headers = {"Idempotency-Key": reference} if caller % 2 else {}
-            while not self._stop.wait(self._pause):
-                if (replicas := list(self.site.replicas)) and (
-                    self._post(choose(replicas), body, headers) or not headers
-                ):
-                    break
-            if self._stop.is_set():
-                return
-
-    def _post(self, replica, body, headers):
-        started = time.monotonic()
-        try:
-            response = self._client.post(replica.base_url.join(DECISIONS), json=body, headers=headers)
-        except httpx.TimeoutException:
-            raise
-        except httpx.TransportError:
-            self.failures["connection"] += 1
-            return False
-        if response.status_code == 201:
-            self.answers[body["application_id"]] = response.json()
-            return True
-        assert (response.status_code, response.headers.get("Retry-After")) == (503, "1"), response.text
-        self.failures[response.json()["code"]] += 1
-        self.slowest_refusal = max(self.slowest_refusal, time.monotonic() - started)
-        return False
-
-    def audit(self):
-        """Every answer is in the store as it was given, and no application is there twice. Gives the number there."""
-        rows = self.site.sql(
-            f"SELECT application_id, id, pd FROM decisions WHERE application_id LIKE '{self._prefix}-%'"
-        )
-        stored = {row.application_id: (row.id, row.pd) for row in rows}
-        assert len(stored) == len(rows), "an application was logged twice"
-        lost = [key for key, answer in self.answers.items() if stored.get(key) != (answer["id"], answer["pd"])]
-        assert not lost, f"{len(lost)} answered decisions are not in the store"
-        return len(stored)

@@ -14,18 +14,22 @@ from typer.testing import CliRunner
 from creditgate.cli.main import build
 from creditgate.core import store
 from creditgate.jobs import service as jobs
-from tests.faults.site import APPLICANTS, DECISIONS, Load, Site
+from tests.faults.load import Load
+from tests.faults.site import Site
+from tests.support.caller import DECISIONS
+from tests.support.model import APPLICANTS
 from tests.support.server import ADMIN_KEY, bearer, expect, problem, wait_for
 
 on_postgres = pytest.mark.parametrize("site", ["postgresql"], indirect=True)
 APPLICATION = {"features": APPLICANTS[0]}
 BATCH = {"applications": [{"application_id": "batch", "features": row} for row in APPLICANTS]}
-MOST_OPEN = 10
+MOST_OPEN = 30
+MOST_WAITING = 10_000
 
 
 @pytest.fixture(scope="module", params=["postgresql", "sqlite"])
 def site(request, tmp_path_factory):
-    limits = {"max_waiting_decisions": len(APPLICANTS), "max_open_requests": MOST_OPEN}
+    limits = {"max_waiting_decisions": MOST_WAITING, "max_open_requests": MOST_OPEN}
     workers = 1 if request.param == "postgresql" else 0  # tests/api kills a worker on SQLite.
     with closing(Site(request.param, tmp_path_factory.mktemp("site"), workers=workers, **limits)) as started:
         yield started
@@ -54,15 +58,15 @@ def test_a_release_and_a_revocation_reach_every_process_in_two_seconds_with_no_f
         return [site.ask(one, "POST", DECISIONS, bearer(key["key"]), json=APPLICATION) for one in site.replicas * 6]
 
     with Load(site) as load:
-        assert {expect(answer, 201)["model"]["release"] for answer in ask_everywhere()} == {1}
-        site.api.release("m", review_threshold={"rule": "fixed", "value": 0.3})
+        assert {answer.status_code for answer in ask_everywhere()} == {201}
+        release = site.api.release("m", review_threshold={"rule": "fixed", "value": 0.3})["release"]
         expect(site.api.delete(f"/v1/admin/keys/{key['id']}"), 200)
         time.sleep(2)
         assert {answer.status_code for answer in ask_everywhere()} == {401}
         later = [site.ask(one, "POST", DECISIONS, json=APPLICATION) for one in site.replicas * 6]
-        assert {expect(answer, 201)["model"]["release"] for answer in later} == {2}
+        assert min(expect(answer, 201)["model"]["release"] for answer in later) >= release  # The callers release too.
     assert not load.failures
-    assert load.audit() == len(load.answers)
+    assert load.audit() == 0
 
 
 def test_an_idempotency_key_gives_one_decision_whichever_process_is_asked(site):
@@ -88,9 +92,9 @@ def test_a_hung_store_gets_refusals_and_not_silence(site):
     with Load(site) as load:
         with site.hung():
             wait_for(lambda: load.failures["store_unavailable"] >= 20, 30)
-            answered = len(load.answers)
+            answered = load.answered
             assert_refusing(site)
-            assert len(load.answers) == answered
+            assert load.answered == answered
         site.wait_until_ready()
         load.advance()
     load.audit()
@@ -157,7 +161,7 @@ def test_overload_is_shed(site):
 
     with ThreadPoolExecutor(1) as pool, site.postgres.connect() as connection, connection.transaction():
         connection.execute("LOCK TABLE decisions")  # A batch then fills the log's queue.
-        pool.submit(site.api.post, f"{DECISIONS}/batch", json=BATCH)
+        pool.submit(site.api.post, f"{DECISIONS}/batch", json={"applications": [APPLICATION] * MOST_WAITING})
         wait_for(lambda: connection.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone())
         assert is_shed(site.api.post(DECISIONS, json=APPLICATION))
     site.wait_until_ready()
@@ -183,16 +187,19 @@ def test_a_backup_under_load_restores_to_a_store_whose_decisions_all_replay(site
     file = tmp_path / "backup"
     url = site.postgres.new_database("restored") if site.postgres else f"sqlite:///{tmp_path}/restored.db"
     with Load(site) as load:
-        before = {answer["id"] for answer in list(load.answers.values())}
+        before = {decision_id for caller in load.callers for decision_id in list(caller.decisions)}
         assert (done := site.command("backup", file)).returncode == 0, done.stderr
-        assert len(load.answers) > len(before)
+        assert load.answered > len(before)
     assert not load.failures
     assert file.stat().st_mode & 0o777 == 0o600
     run_here(url, "restore", str(file))
     with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
         restored = set(connection.scalars(sa.text("SELECT id FROM decisions")))
+        erased = connection.scalar(sa.text("SELECT count(*) FROM decisions WHERE features = 'null'"))
     assert restored >= before
-    assert run_here(url, "replay") == f"{len(restored):,} decisions match, 0 differ, and 0 are erased.\n"
+    assert (
+        run_here(url, "replay") == f"{len(restored) - erased:,} decisions match, 0 differ, and {erased:,} are erased.\n"
+    )
 
 
 def start_running_job(site):
@@ -226,9 +233,8 @@ def test_killing_a_worker_loses_no_job(site):
 
 
 def test_killing_a_server_loses_no_answer(site):
-    """This comes last, since the server is not replaced."""
     with Load(site, callers=8, pause=0) as load:
         site.kill_replica(0)
-        if site.replicas:
-            load.advance()
+        site.add_replica()
+        load.advance()
     load.audit()
