@@ -7,7 +7,7 @@ BIN := .venv/bin
 demo: .venv/.service
 	$(BIN)/creditgate demo --port $(PORT)
 
-test: .venv/.development
+test: .venv/.development .venv-generator/.ready
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
 
 lint: .venv/.development
@@ -39,6 +39,12 @@ $(BIN)/python:
 .venv/.development: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	@touch $@ .venv/.service
+
+# The tests generate a client with this. It needs an older httpx and typer than constraints.txt pins.
+.venv-generator/.ready: tests/support/generator.txt
+	$(PYTHON) -m venv .venv-generator
+	.venv-generator/bin/pip install --quiet --requirement tests/support/generator.txt
+	@touch $@
 
 # Peers get an environment of their own, so that they never constrain the service's libraries.
 .venv-peers/.ready: pyproject.toml benchmarks/peers.txt

@@ -1,10 +1,11 @@
-"""The OpenAPI document's own text, and what the gateway adds to every route: keys and errors."""
+"""The OpenAPI document's own text, and what FastAPI leaves out: keys, errors, and the needs of client generators."""
 
 from typing import Any, get_args
 
 from creditgate.core.actors import Role
 from creditgate.core.problems import MEDIA_TYPE, Problem
 from creditgate.server import access
+from creditgate.server.class_names import keep_class_names_apart
 
 DESCRIPTION = """\
 Credit acceptance scoring: from a file of past loans to logged, explained decisions.
@@ -39,6 +40,7 @@ TAGS = [
 
 
 def complete(document: dict[str, Any]) -> None:
+    """Add keys, roles and errors to the document that FastAPI wrote, and make it fit for client generators."""
     components = document["components"]
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     components["schemas"]["Problem"] = Problem.model_json_schema(mode="serialization")
@@ -48,6 +50,8 @@ def complete(document: dict[str, Any]) -> None:
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             operation["responses"].pop("422", None)
+            for response in operation["responses"].values():
+                _offer_as_bytes(response)
             operation["responses"]["4XX"] = {
                 "description": "Refused. `detail` says what to change.",
                 "content": content,
@@ -60,3 +64,27 @@ def complete(document: dict[str, Any]) -> None:
                 roles = [role for role in get_args(Role) if access.allows(role, method.upper(), path)]
                 operation["security"] = [{"key": []}]
                 operation["description"] = f"{operation.get('description', '')}\n\nRoles: {', '.join(roles)}.".strip()
+    for schema in components["schemas"].values():
+        _list_d_last(schema.get("properties", {}))
+    keep_class_names_apart(document)
+
+
+def _offer_as_bytes(response: dict[str, Any]) -> None:
+    """Describe a file that comes in several formats as plain bytes first.
+
+    A generated client reads every answer as the first media type that it knows, whatever format it asked for. It would
+    decode Parquet as text, and SQL as JSON.
+    """
+    if len(formats := response.get("content", {})) > 1:
+        response["description"] = "The file, with the media type of the format that was asked for."
+        response["content"] = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}} | formats
+
+
+def _list_d_last(properties: dict[str, Any]) -> None:
+    """Move a field named `d`, such as a prior's, to the end.
+
+    The parsers that openapi-python-client writes hold their input in a variable `d`, and each field in a variable of
+    its name, so they can read no field after that one.
+    """
+    if "d" in properties:
+        properties["d"] = properties.pop("d")
