@@ -17,7 +17,7 @@ class MonitoringRequest(MaturePeriod):
     version: Serial | None = None
     """The version whose drift and performance are tested. By default, that of the period's last decision."""
     fairness: tuple[str, ...] = Field(default=(), max_length=10)
-    """Keys of the logged features to compare groups by, scored or not."""
+    """Keys of the logged features to compare groups by, scored or not. They are matched as in scoring."""
     limits: Limits = Limits()
 
 

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from creditgate.monitoring.schemas import MonitoringRequest
 from creditgate.outcomes.service import mature_outcome
 from creditgate_models.columns import Labels
+from creditgate_models.names import spellings
 from creditgate_models.scorer import Scorer
 
 
@@ -27,6 +28,11 @@ class Tally:
         # For the version's own decisions that still have their features:
         self.pds, self.unadjusted_pds, self.outcomes, self.flagged = array("d"), array("d"), array("d"), array("b")
         self._attributes = {name: (array("i"), dict[Any, int]()) for name in request.fairness}
+        # An attribute that is one of the model's features is read under the model's name, so it has the scored value.
+        alike = {name: spellings(scorer.names, [name])[name] for name in request.fairness}
+        self._as_scored = {name: found[0] if len(found) == 1 else name for name, found in alike.items()}
+        self.ambiguous = Counter[str]()
+        """By attribute: the applications that spell it in several ways, none of them exact."""
 
     def add(self, rows: list[sa.Row[*tuple[Any, ...]]]) -> None:
         self.first, self.last, located = self.first or rows[0].created_at, rows[-1].created_at, []
@@ -48,12 +54,21 @@ class Tally:
             self.outcomes.append(np.nan if outcome is None else outcome)
             self.flagged.append(decision != "accept")
             for name, (codes, values) in self._attributes.items():
-                value = features.get(name)
+                value = self._value_of(name, features)
                 codes.append(values.setdefault(None if isinstance(value, dict | list) else value, len(values)))
         bins = list(np.array(located, dtype=np.intp).reshape(len(located), len(self.bin_counts)).T)
         self.unadjusted_pds.extend(self._scorer.pds(bins, len(located)))
         for counts, own in zip(self.bin_counts, bins, strict=True):
             counts += np.bincount(own, minlength=len(counts))
+
+    def _value_of(self, attribute: str, features: dict[str, Any]) -> Any:
+        """The attribute's value, found as scoring would find it beside the model's features; else None."""
+        name = self._as_scored[attribute]
+        if name in features:
+            return features[name]
+        keys = spellings(features, [*self._scorer.names, name])[name]
+        self.ambiguous[attribute] += len(keys) > 1
+        return features[keys[0]] if len(keys) == 1 else None
 
     def attribute(self, name: str) -> Labels:
         codes, values = self._attributes[name]

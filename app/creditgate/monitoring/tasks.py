@@ -170,6 +170,10 @@ def _warnings(tally: Tally, outcomes: int, absent: list[str]) -> list[Notice]:
                 "If the rest were declined, leaving them out tends to lower the Gini."
             ),
         ),
+        "ambiguous_attribute": (
+            tally.ambiguous.total(),
+            f"Some applications spell {listing(+tally.ambiguous)} in several ways at once. They count as missing.",
+        ),
         "attribute_not_logged": (
             absent and own,
             f"No application has {listing(absent)}, so there are no groups to compare. "

@@ -18,12 +18,14 @@ from creditgate.files.options import ReadOptions
 from creditgate.files.read import read_table
 from creditgate.jobs.lease import Lease
 from creditgate.outcomes import service
+from creditgate.outcomes.logged_columns import LoggedColumns
 from creditgate.outcomes.schemas import LogDatasetRequest, OutcomesReceipt, OutcomesRequest
 from creditgate.training import service as training
 from creditgate_models.base import Notice
 from creditgate_models.columns import find_column
 from creditgate_models.loans import read_outcomes
-from creditgate_models.values import category_key, fold
+from creditgate_models.settings import TrainingSettings
+from creditgate_models.values import category_key
 
 
 def record_from_dataset(store: Store, actor: Actor, name: str, request: OutcomesRequest) -> OutcomesReceipt:
@@ -43,7 +45,10 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     """The logged features go through the file reader, so they are typed as an upload's would be."""
     name, store = job.pop("model"), lease.store
     request, counts = LogDatasetRequest.model_validate(job), Counter[str]()
-    target, labels = _target(store, name, request)
+    model = training.get_model(store, name)
+    version = training.get_version(store, name, model.live_version or model.latest_version)
+    target, labels = _target(version.settings, request)
+    columns = LoggedColumns([feature.name for feature in version.features], target)
     with TemporaryDirectory() as folder:
         path = Path(folder, "loans.jsonl")
         with path.open("wb") as file:
@@ -55,12 +60,8 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
                         counts["declined" if (row.verdict or row.decision) == "decline" else "no_mature_outcome"] += 1
                         continue
                     counts.update(rows=1, defaults=outcome)
-                    flat = {
-                        key: value
-                        for key, value in features.items()
-                        if not isinstance(value, dict | list) and fold(key) != fold(target)
-                    }
-                    file.write(orjson.dumps(flat | {target: labels[outcome]}, option=orjson.OPT_APPEND_NEWLINE))
+                    record = columns.record(features) | {target: labels[outcome]}
+                    file.write(orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
         if not counts["rows"]:
             raise InputError("no_outcomes", "No decision in that period has a mature outcome.")
         frame, notes = read_table(path, ReadOptions(decimal="point"), store.settings)
@@ -79,10 +80,8 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
         )
 
 
-def _target(store: Store, name: str, request: LogDatasetRequest) -> tuple[str, tuple[object, object]]:
+def _target(settings: TrainingSettings | None, request: LogDatasetRequest) -> tuple[str, tuple[object, object]]:
     """The outcome column's name, and its values for good and for default, as the model's settings read them."""
-    model = training.get_model(store, name)
-    settings = training.get_version(store, name, model.live_version or model.latest_version).settings
     if request.target is not None or settings is None:
         return request.target or "defaulted", (0, 1)
     named = settings.default_value if isinstance(settings.default_value, tuple) else (settings.default_value,)
