@@ -1,25 +1,37 @@
 """The service's models as scikit-learn classifiers, for notebooks and pipelines."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from inspect import signature
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationError
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import assert_all_finite, check_consistent_length, column_or_1d
+from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from creditgate_models.base import Floats, InputError
+from creditgate_models.arguments import as_switch, refuse, require_same_length
+from creditgate_models.base import Floats, InputError, Ints, listing
 from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
-from creditgate_models.columns import as_columns, find_column
+from creditgate_models.columns import Column, as_columns, has_names, raw_columns
 from creditgate_models.fitting.fit import fit
 from creditgate_models.fitting.screening import screen
-from creditgate_models.loans import Loans, read_outcomes, read_weights, require_both_outcomes, weight_warnings
+from creditgate_models.loans import (
+    Loans,
+    default_value_warnings,
+    read_outcomes,
+    read_weights,
+    require_both_outcomes,
+    weight_warnings,
+)
 from creditgate_models.options import FitOptions
 from creditgate_models.scorer import Scorer
+from creditgate_models.values import category_key
 
 Settings = Mapping[str, Any]
 
@@ -30,6 +42,9 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     Parameters are those of `FitOptions`, and two more. `default_value` names the class that
     means default, unless the classes are 0/1, true/false or good/bad. `screen` leaves out
     identifiers, dates and leaks, as the service does.
+
+    Each notice in `warnings_` is also a Python warning.
+    An argument or a parameter that cannot be used raises an `InputError` that names it.
 
     Attributes
     ----------
@@ -69,22 +84,26 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.screen = screen
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model. A weight counts as that many copies of its row."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : table
+            A pandas or polars data frame, a mapping of columns, a list of records, or a matrix
+            or a list of rows, whose columns are then called x0, x1, ...
+        y : list, array or series
+            Each row's class, of two.
+        sample_weight : list, array or series, optional
+            A weight counts as that many copies of its row.
+        """
         loans = self._loans(X, y, sample_weight)
-        given = {name: value for name, value in self.get_params().items() if value is not None}
-        if given.get("selection") == "auto":
-            given["selection"] = {}
-        if isinstance(by_class := given.get("class_weight"), Mapping):
-            good, bad = (
-                by_class.get(self.classes_[at], 1) for at in (1 - self._default_position, self._default_position)
-            )
-            given["class_weight"] = bad / good
-        options = FitOptions.model_validate(
-            {"kind": self.kind} | {n: given[n] for n in given.keys() & FitOptions.model_fields}
-        )
-        features = {find_column(list(loans.columns), name, "features"): own for name, own in options.features.items()}
-        options = options.model_copy(update={"features": features})
-        loans, left_out, doubts = screen(loans, options) if self.screen else (loans, [], [])
+        options = self._options()
+        options = options.model_copy(update={"features": options.features_in(list(loans.columns), "features")})
+        if as_switch(self.screen, "screen"):
+            loans, left_out, doubts = screen(loans, options)
+        else:
+            left_out, doubts = [], []
+        doubts += default_value_warnings(self.default_value, self.classes_)
         result = fit(loans, options)
         scorer = Scorer(result.model)
         self.model_ = result.model
@@ -101,8 +120,9 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict_pd(self, X: Any) -> Floats:
-        """The probability of default of each row."""
-        return self._scorer().predict(self._frame(X))
+        """The probability of default of each row. Named columns are matched by name, and others by position."""
+        scorer = self._scorer()
+        return scorer.pds(*self._locate(scorer, X))
 
     def predict_proba(self, X: Any) -> Floats:
         """The probability of each of `classes_`."""
@@ -121,46 +141,105 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def impacts(self, X: Any) -> dict[str, Floats]:
         """By feature: how far it raises each row's risk above the training average."""
         scorer = self._scorer()
-        return dict(zip(scorer.names, scorer.impacts(*scorer.locate(self._frame(X))).T, strict=True))
+        return dict(zip(scorer.names, scorer.impacts(*self._locate(scorer, X)).T, strict=True))
 
     def _scorer(self) -> Scorer:
         check_is_fitted(self)
         return Scorer(self.model_)
 
-    def _matrix(self, X: Any, *, reset: bool) -> Any:
-        return validate_data(self, X, reset=reset, dtype=None, ensure_all_finite=False)
+    def _locate(self, scorer: Scorer, X: Any) -> tuple[list[Ints], int]:
+        is_by_name = has_names(X) and (hasattr(self, "feature_names_in_") or not hasattr(X, "columns"))
+        if not is_by_name:
+            X = dict(zip(self._columns, self._checked_columns(X, reset=False).values(), strict=True))
+        return scorer.locate(X, "X")
 
-    def _frame(self, X: Any) -> Any:
-        """Frames are matched by column name, and matrices by position."""
-        if hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
-            return X
-        return dict(zip(self._columns, self._matrix(X, reset=False).T, strict=True))
+    def _checked_columns(self, X: Any, *, reset: bool) -> dict[str, Any]:
+        """The columns, after scikit-learn's checks. They come from X itself, since a matrix has only one type."""
+        is_rows = isinstance(X, list | tuple) and len(X) > 0
+        if not (is_rows or has_names(X) or isinstance(X, np.ma.MaskedArray)):
+            with _blaming("X"):
+                return raw_columns(validate_data(self, X, reset=reset, dtype=None, ensure_all_finite=False), "X")
+        try:
+            columns = raw_columns(X, "X")
+        except InputError as error:
+            advice = " Reshape your data if it is one row or one column." if is_rows and np.isscalar(X[0]) else ""
+            raise InputError(error.code, error.message + advice, "X") from None
+        with _blaming("X"):
+            outline = X if hasattr(X, "columns") else np.empty((1, len(columns)))
+            validate_data(self, outline, reset=reset, skip_check_array=True)
+        if reset and has_names(X) and not hasattr(X, "columns"):
+            self.feature_names_in_ = np.array(list(columns), dtype=object)
+        return columns
 
     def _loans(self, X: Any, y: Any, sample_weight: Any) -> Loans:
-        if hasattr(X, "columns"):
-            validate_data(self, X, y, skip_check_array=True)
-        else:
-            X = self._matrix(X, reset=True)
-        y = column_or_1d(y, warn=True)
-        assert_all_finite(y, input_name="y")
-        if (held := type_of_target(y, input_name="y", raise_unknown=True)) != "binary":
-            raise InputError("invalid_target", f"Only binary classification is supported, and y is {held}.", "y")
-        weights = (
-            np.ones(len(y))
-            if sample_weight is None
-            else read_weights(column_or_1d(sample_weight), field="sample_weight")
-        )
-        check_consistent_length(X, y, weights)
-        if not weights.any():
+        columns: dict[str, Column] = as_columns(self._checked_columns(X, reset=True), field="X")
+        if not columns:
+            refuse("X", "has no columns.")
+        y = _binary_target(y)
+        weights = np.ones(len(y))
+        if sample_weight is not None:
+            weights = read_weights(_as_vector(sample_weight, "sample_weight"), "sample_weight", "sample_weight")
+        require_same_length(X=next(iter(columns.values())), y=y, sample_weight=weights)
+        if len(y) and not weights.any():
             raise InputError("invalid_weight", "At least one weight must be above zero.", "sample_weight")
         self.classes_, position = np.unique(y, return_inverse=True)
         require_both_outcomes(position[weights > 0].astype(np.float64), "the sample", "y")
-        self._default_position = int(
-            np.argmax(read_outcomes(y, self.default_value)[np.unique(position, return_index=True)[1]])
-        )
-        columns = as_columns(X)
+        self._default_position = self._find_default(y, np.unique(position, return_index=True)[1])
         self._columns = list(columns)
         return Loans(columns, (position == self._default_position).astype(np.float64), weights)[weights > 0]
+
+    def _find_default(self, y: NDArray[Any], first_rows: Ints) -> int:
+        """The position in `classes_` of the class that means default, given each class's first row."""
+        try:
+            outcomes = read_outcomes(y, self.default_value)[first_rows]
+        except InputError as error:
+            if error.code != "unknown_default_value" or not self._has_numbered_classes():
+                raise
+            advice = (
+                " scikit-learn's cross_val_predict, VotingClassifier and others renumber the classes in sorted order."
+                " Inside them, default_value is 0 if the default class sorts first, and else 1."
+            )
+            raise InputError(error.code, error.message + advice, error.field) from None
+        if sorted(outcomes) != [0, 1]:
+            refuse("y", f"needs one class for defaults and one for good loans, but has {listing(self.classes_)}.")
+        return int(outcomes.argmax())
+
+    def _has_numbered_classes(self) -> bool:
+        return bool(self.classes_.tolist() == [0, 1])
+
+    def _options(self) -> FitOptions:
+        parameters = self.get_params(deep=False)
+        given = {name: parameters[name] for name in FitOptions.model_fields if parameters.get(name) is not None}
+        if isinstance(given.get("selection"), str) and given["selection"] == "auto":
+            given["selection"] = {}
+        if isinstance(given.get("features"), Mapping):
+            given["features"] = {str(name): own for name, own in given["features"].items()}
+        if isinstance(given.get("class_weight"), Mapping):
+            given["class_weight"] = self._weight_of_default(given["class_weight"])
+        try:
+            return FitOptions.model_validate({"kind": self.kind} | given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            message = (
+                f"{'.'.join(map(str, fault['loc']))} cannot be used: {fault['msg'].removeprefix('Value error, ')}."
+            )
+            raise InputError("invalid_argument", message, str(fault["loc"][0])) from None
+
+    def _weight_of_default(self, by_class: Mapping[Any, Any]) -> float:
+        """How many good loans a default weighs. Keys are matched as categories are. An unnamed class weighs 1."""
+        weights = [1.0, 1.0]
+        for key, weight in by_class.items():
+            if not (isinstance(weight, Real) and 0 < float(weight) < np.inf):
+                refuse("class_weight", f"needs a number above 0 for each class, but has {weight!r} for {key!r}.")
+            if (position := self._position_of(key)) is not None:
+                weights[position] = float(weight)
+        return weights[self._default_position] / weights[1 - self._default_position]
+
+    def _position_of(self, label: object) -> int | None:
+        try:
+            return list(map(category_key, self.classes_)).index(category_key(label))
+        except ValueError:
+            return None
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -231,6 +310,42 @@ class IsotonicClassifier(_Classifier):
     ) -> None:
         super().__init__(**_shared(locals()))
         self.class_weight = class_weight
+
+
+@contextmanager
+def _blaming(argument: str) -> Iterator[None]:
+    """Turn scikit-learn's refusal of an argument into the library's error, with the same explanation."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        refuse(argument, f"cannot be used. {error}")
+
+
+def _as_vector(values: Any, argument: str, *, warn: bool = False) -> NDArray[Any]:
+    """One value for each row. With `warn`, a matrix of one column gets scikit-learn's warning."""
+    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
+        refuse(argument, "has masked entries. Leave those rows out.")
+    try:
+        vector: NDArray[Any] = column_or_1d(list(values) if isinstance(values, Iterator) else values, warn=warn)
+    except (TypeError, ValueError) as error:
+        refuse(argument, f"cannot be used. {str(error).replace('y should', 'It should')}")
+    return vector
+
+
+def _binary_target(y: Any) -> NDArray[Any]:
+    if y is None:
+        refuse("y", "is needed: fit requires y to be passed, but the target y is None.")
+    labels = _as_vector(y, "y", warn=True)
+    if labels.dtype == object and all(isinstance(label, Real | np.bool_) for label in labels):
+        labels = np.array(labels.tolist())
+    with _blaming("y"):
+        assert_all_finite(labels, input_name="y")
+        held = type_of_target(labels, input_name="y", raise_unknown=True)
+    if held != "binary":
+        raise InputError("invalid_target", f"Only binary classification is supported, and y is {held}.", "y")
+    return labels
 
 
 def _shared(arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,14 +12,18 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from creditgate_models.base import Floats, InputError, Ints, Record, RowError
-from creditgate_models.columns import Column, Labels, as_labels
+from creditgate_models.columns import Column, Labels, as_column, as_labels
+from creditgate_models.narrow_floats import widen_items
 from creditgate_models.values import as_number, category_key, category_label, format_number, number_or_text
 
 Shape = Literal["rising", "falling", "peak", "valley", "free"]
 Locator = Callable[[object], int]
+
+AS_PRINTED = BeforeValidator(widen_items)
+"""For numbers that values are compared with: a float32 among them is read as one in the data is."""
 
 _ROWS_PER_PASS = 32_768
 
@@ -57,7 +61,7 @@ class _Feature(Record):
 
     def locate(self, column: Column) -> Ints:
         """The bin of every row. In a column, words such as NA mean missing."""
-        labels = as_labels(column)
+        labels = as_labels(as_column(column))
         locator = self.locator()
         bins = np.zeros(len(labels.values), dtype=np.int16)
         for code in np.flatnonzero(np.bincount(labels.codes)).tolist():
@@ -73,10 +77,10 @@ class NumericFeature(_Feature):
     """Intervals that include their lower edge. The outer two are open, which caps outliers."""
 
     type: Literal["numeric"] = "numeric"
-    edges: tuple[float, ...] = Field(default=(), max_length=1000)
-    special_values: tuple[float | str, ...] = ()
+    edges: Annotated[tuple[float, ...], Field(max_length=1000), AS_PRINTED] = ()
+    special_values: Annotated[tuple[float | str, ...], AS_PRINTED] = ()
     """Codes, such as -999, that each have their own bin."""
-    unseen_special_values: tuple[float | str, ...] = ()
+    unseen_special_values: Annotated[tuple[float | str, ...], AS_PRINTED] = ()
     """Declared codes that training never saw. They count as unseen, and never fall in an interval."""
     shape: Shape = "free"
     """How risk moves across the intervals, whatever the other features are."""
@@ -133,6 +137,7 @@ class NumericFeature(_Feature):
         return locate
 
     def locate(self, column: Column) -> Ints:
+        column = as_column(column)
         if isinstance(column, Labels) or ((has_gaps := not np.isfinite(column).all()) and np.isinf(column).any()):
             return super().locate(column)
         bins = _edges_reached(column, self.edges)

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from creditgate_models.base import InputError
+from creditgate_models.columns import pandas_cells
 from creditgate_models.loans import read_numbers
+from creditgate_models.narrow_floats import widen_items
 
 
 def as_polars(table: Any) -> pl.DataFrame:
@@ -14,15 +17,21 @@ def as_polars(table: Any) -> pl.DataFrame:
     if isinstance(table, pl.DataFrame):
         return table
     if isinstance(table, Mapping):
-        return pl.DataFrame(dict(table), nan_to_null=True)
-    columns = []
-    for name, series in table.items():
-        is_plain = series.dtype.kind in "fiubM" and type(series.dtype).__module__.startswith("numpy")
-        values = series.to_numpy() if is_plain else series.to_numpy(dtype=object, na_value=None).tolist()
-        if series.dtype.kind == "M" and is_plain:
-            values = values.astype("datetime64[us]")
-        columns.append(pl.Series(str(name), values, nan_to_null=True, strict=False))
-    return pl.DataFrame(columns)
+        return pl.DataFrame({name: _for_polars(values) for name, values in table.items()}, nan_to_null=True)
+    return pl.DataFrame(
+        [pl.Series(str(name), _for_polars(series), nan_to_null=True, strict=False) for name, series in table.items()]
+    )
+
+
+def _for_polars(values: Any) -> Any:
+    """A column in a form that polars takes without pyarrow, and without casting a float32 to float64."""
+    if isinstance(values, list | tuple) or (isinstance(values, np.ndarray) and values.dtype == object):
+        return widen_items(values)
+    if not hasattr(values, "isna"):
+        return values
+    if not (isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiubM"):
+        return pandas_cells(values)
+    return values.to_numpy().astype("datetime64[us]") if values.dtype.kind == "M" else values.to_numpy()
 
 
 def read_times(column: pl.Series, field: str, *, as_periods: bool = False) -> pl.Series:

@@ -1,12 +1,13 @@
 """A training sample: features, outcomes and weights, read strictly."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, RowError, counted
+from creditgate_models.arguments import refuse
+from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, RowError, counted, listing
 from creditgate_models.columns import Column, Labels, as_column, as_labels
 from creditgate_models.values import as_number, category_key, category_label
 
@@ -58,7 +59,7 @@ def read_outcomes(series: Any, default_value: object = None, field: str = "targe
     >>> read_outcomes(["Fully Paid", "Charged Off", None], "charged off").tolist()
     [0.0, 1.0, nan]
     """
-    labels = as_labels(as_column(series))
+    labels = as_labels(as_column(series, field))
     meaning = outcome_meanings(value_counts(labels), default_value, field)
     outcomes = [meaning.get(category_key(value), np.nan) for value in labels.values]
     return np.array(outcomes, dtype=np.float64)[labels.codes]
@@ -73,8 +74,7 @@ def outcome_meanings(counts: Mapping[str, int], default_value: object, field: st
                 return known
         message = f"Say which value means default, with default_value. The {field} holds {census(counts)}."
         raise InputError("ambiguous_target", message, "default_value")
-    named = default_value if isinstance(default_value, list | tuple) else [default_value]
-    wanted = {category_key(value) for value in named}
+    wanted = set(map(category_key, default_values(default_value)))
     if len(present) > 1 and not wanted & present:
         message = f"No row has the default_value {default_value!r}. The {field} holds {census(counts)}."
         raise InputError("unknown_default_value", message, "default_value")
@@ -83,9 +83,30 @@ def outcome_meanings(counts: Mapping[str, int], default_value: object, field: st
     return {key: float(key in wanted) for key in present}
 
 
+def default_values(default_value: Any) -> list[object]:
+    """The values that mean default, from one value, a collection of them, or None."""
+    if default_value is None:
+        return []
+    is_several = isinstance(default_value, Collection) and not isinstance(default_value, str | Mapping)
+    named = list(default_value) if is_several and getattr(default_value, "ndim", None) != 0 else [default_value]
+    try:
+        list(map(category_key, named))
+    except ValueError:
+        refuse("default_value", "must be a value of the target, or a list of them.")
+    return named
+
+
+def default_value_warnings(default_value: object, outcomes: Iterable[object]) -> list[Notice]:
+    """Point out the values that are said to mean default, and that are not among the target's."""
+    present = set(map(category_key, outcomes))
+    absent = [value for value in default_values(default_value) if category_key(value) not in present]
+    message = f"No row has the default_value {listing(absent)}."
+    return [Notice(code="unused_default_value", message=message)] if absent else []
+
+
 def read_numbers(series: Any, name: str, field: str) -> Floats:
     """A column that must hold numbers, with NaN for missing."""
-    column = as_column(series)
+    column = as_column(series, field)
     if not isinstance(column, Labels):
         return column
     numbers = np.full(len(column.values), np.nan)

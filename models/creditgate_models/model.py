@@ -6,8 +6,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from creditgate_models.base import Floats, InputError, Record
+from creditgate_models.arguments import as_instance, refuse
+from creditgate_models.base import Floats, InputError, Record, listing
 from creditgate_models.features import Feature
+from creditgate_models.names import spellings
 
 Kind = Literal["scorecard", "logistic", "isotonic"]
 Level = Annotated[int, Field(ge=0, le=20_000)]
@@ -135,10 +137,19 @@ class Model(Record):
         )
 
     def feature(self, name: str) -> Feature:
-        return next(feature for feature in self.features if feature.name == name)
+        """The feature of this name, which is matched as in scoring. InputError if there is none."""
+        for feature in self.features:
+            if feature.name == name:
+                return feature
+        names = [feature.name for feature in self.features]
+        alike = spellings(names, [as_instance(name, "name", str)])[name]
+        if len(alike) != 1:
+            refuse("name", f"must be one of the model's features, {listing(names, 40)}, not {name[:60]!r}.")
+        return self.feature(alike[0])
 
     def sizes(self, table: Table) -> list[int]:
-        return [self.feature(name).size for name in table.features]
+        """The number of bins of each of a table's features."""
+        return [self.feature(name).size for name in as_instance(table, "table", Table).features]
 
 
 def check_lattice(sizes: list[int], limit: int) -> None:

@@ -1,11 +1,15 @@
 """What a modeller can set about a fit."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
-from creditgate_models.base import Record
+from creditgate_models.base import InputError, Record
+from creditgate_models.columns import find_column
+from creditgate_models.features import AS_PRINTED
 from creditgate_models.model import Kind, Scaling
 from creditgate_models.values import category_key, number_or_text
 
@@ -21,7 +25,10 @@ def _special_value(value: float | str) -> float | str:
     return number_or_text(value)
 
 
-SpecialValues = Annotated[tuple[Annotated[float | str, AfterValidator(_special_value)], ...], Field(max_length=50)]
+SpecialValues = Annotated[
+    tuple[Annotated[float | str, AfterValidator(_special_value)], ...], Field(max_length=50), AS_PRINTED
+]
+_Category = Annotated[str, Field(coerce_numbers_to_str=True)]
 
 
 class FeatureOptions(Record):
@@ -30,11 +37,9 @@ class FeatureOptions(Record):
     type: Literal["numeric", "categorical"] | None = None
     shape: ShapeRule | None = None
     """How risk may move as a numeric feature grows."""
-    edges: tuple[float, ...] | None = Field(default=None, max_length=100)
+    edges: Annotated[tuple[float, ...], Field(max_length=100), AS_PRINTED] | None = None
     """Fixed edges, kept exactly. A value equal to an edge belongs to the interval above it."""
-    order: tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...] | None = Field(
-        default=None, min_length=2, max_length=100
-    )
+    order: Annotated[tuple[_Category, ...], Field(min_length=2, max_length=100), AS_PRINTED] | None = None
     """All categories, from the safest to the riskiest. The model then keeps to that order."""
     special_values: SpecialValues | None = None
     """Codes that get their own bins, in place of the model-wide list."""
@@ -115,6 +120,19 @@ class FitOptions(Record):
     """By default all features are used, except in an isotonic model without `include`, which selects stepwise."""
     scaling: Scaling = Scaling()
 
+    def features_in(self, columns: Sequence[str], field: str | None = None) -> dict[str, FeatureOptions]:
+        """The settings by feature, with each named as in `columns`.
+
+        Entries whose names differ only in spelling are joined. InputError if they disagree, or
+        if a name is unknown; it blames `field`, or else the entry.
+        """
+        features: dict[str, FeatureOptions] = {}
+        for name, own in self.features.items():
+            blamed = field or f"features.{name}"
+            column = find_column(columns, name, blamed)
+            features[column] = _joined(features[column], own, column, blamed) if column in features else own
+        return features
+
     def of(self, name: str) -> FeatureOptions:
         return self.features.get(name) or FeatureOptions()
 
@@ -124,3 +142,13 @@ class FitOptions(Record):
     def special_values_of(self, name: str) -> tuple[float | str, ...]:
         own = self.of(name).special_values
         return tuple(dict.fromkeys(self.special_values if own is None else own))
+
+
+def _joined(first: FeatureOptions, second: FeatureOptions, name: str, field: str) -> FeatureOptions:
+    earlier = first.model_dump(exclude_defaults=True)
+    later = second.model_dump(exclude_defaults=True)
+    if earlier | later == later | earlier:
+        with suppress(ValidationError):
+            return FeatureOptions.model_validate(earlier | later)
+    message = f"features has two entries for the column {name!r}, and they disagree. Give it one."
+    raise InputError("conflicting_columns", message, field)

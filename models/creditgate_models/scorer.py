@@ -6,7 +6,7 @@ feature's impact is the model's value minus its value with that feature moved to
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from itertools import compress, count
 from operator import add, eq, getitem
@@ -14,11 +14,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from creditgate_models.arguments import Numbers, as_instance, as_integer, as_probabilities, refuse
 from creditgate_models.base import Floats, InputError, Ints, listing
-from creditgate_models.columns import Column, as_columns
+from creditgate_models.columns import as_columns, raw_columns
 from creditgate_models.features import passes
 from creditgate_models.model import Model, Table
-from creditgate_models.values import fold
+from creditgate_models.names import spellings
 
 Number = TypeVar("Number", float, Floats)
 
@@ -49,7 +50,7 @@ class Scorer:
     """A model unfolded for look-ups. `score` and `predict` add the same numbers in the same order."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model = as_instance(model, "model", Model)
         self.names = [feature.name for feature in model.features]
         self._sizes = [feature.size for feature in model.features]
         self._locators = [(feature.name, feature.locator()) for feature in model.features]
@@ -83,23 +84,35 @@ class Scorer:
         """The bin of each feature, for one applicant."""
         try:
             return [locate(application[name]) for name, locate in self._locators]
-        except KeyError:
-            return self.bins_of(self._respelt(application))
+        except (LookupError, TypeError):
+            return self._bins_of_respelt(application)
 
-    def _respelt(self, application: Mapping[str, object]) -> dict[str, object]:
+    def _bins_of_respelt(self, application: Mapping[str, object]) -> list[int]:
         """Match the names that differ from the model's in case or spacing alone, if only one does."""
-        alike: dict[str, list[str]] = {}
-        for key in application.keys() - set(self.names):
-            alike.setdefault(fold(key), []).append(key)
-        keys = {name: [name] if name in application else alike.get(fold(name), []) for name in self.names}
-        absent = [name for name, found in keys.items() if len(found) != 1]
+        if not hasattr(application, "items"):
+            refuse("application", f"must map each feature's name to its value, not be a {type(application).__name__}.")
+        keys = {str(key): key for key, _ in application.items()}
+        found = spellings(keys, self.names)
+        absent = [name for name, alike in found.items() if len(alike) != 1]
         if absent:
             message = f"The model needs {listing(absent, 50)}. Send null for a value that is missing."
             raise InputError("absent_feature", message, absent[0])
-        return {name: application[found[0]] for name, found in keys.items()}
+        return [locate(application[keys[found[name][0]]]) for name, locate in self._locators]
 
     def score(self, application: Mapping[str, object]) -> Scored:
-        """Score one applicant, in plain Python."""
+        """Score one applicant, in plain Python.
+
+        Parameters
+        ----------
+        application : mapping or pandas series
+            Each feature's value, or None if it is missing. Names are matched without regard to case or
+            stray spaces, and other keys are ignored. numpy's scalars count as the values that they print as.
+
+        Raises
+        ------
+        InputError
+            If a feature is absent, or its value is of the wrong type.
+        """
         bins, sizes = self.bins_of(application), self._sizes
         contributions: list[float] = list(map(getitem, self._own_values, bins))
         impacts: list[float] = list(map(getitem, self._own_impacts, bins))
@@ -127,22 +140,48 @@ class Scorer:
         unseen = list(compress(count(), map(eq, bins, sizes)))
         return Scored(pd, self._offset + self._factor * math.log((1 - pd) / pd), contributions, impacts, unseen)
 
-    def locate(self, frame: Any) -> tuple[list[Ints], int]:
-        """Each feature's bins for all rows of a frame, and the number of rows."""
-        columns: dict[str, Column] = as_columns(frame, self.names)
-        rows = len(next(iter(frame.values()))) if isinstance(frame, Mapping) else len(frame)
+    def locate(self, frame: Any, field: str = "frame") -> tuple[list[Ints], int]:
+        """Each feature's bins for all rows of a table, and the number of rows. Errors call the table `field`."""
+        found = raw_columns(frame, field)
+        columns = as_columns(found, self.names or list(found)[:1], field)
+        rows = max(map(len, columns.values())) if columns else len(frame)
         return [feature.locate(columns[feature.name]) for feature in self.model.features], rows
 
     def predict(self, frame: Any) -> Floats:
-        """The PD of every row of a data frame or a mapping of columns."""
+        """The PD of every row.
+
+        Parameters
+        ----------
+        frame : table
+            A pandas or polars data frame, a mapping of columns, a structured array or a list of applications.
+            The columns of a matrix are called x0, x1, ... Those that the model does not use are ignored.
+
+        Raises
+        ------
+        InputError
+            If it is no table, lacks a feature, or has a value of the wrong type.
+        """
         return self.pds(*self.locate(frame))
 
     def pds(self, bins: Sequence[Ints], rows: int) -> Floats:
-        """The PDs of located rows."""
+        """The PDs of rows, from what `locate` returns."""
+        bins, rows = self._located(bins, rows)
         pds = np.empty(rows)
         for part in passes(rows):
             pds[part] = self._pds([own[part] for own in bins], len(pds[part]))
         return pds
+
+    def _located(self, bins: Sequence[Ints], rows: int) -> tuple[list[Ints], int]:
+        """Check bins that may not come from `locate`. A number out of range would read another cell."""
+        rows = as_integer(rows, "rows")
+        if not isinstance(bins, Iterable) or len(arrays := [np.asarray(own) for own in bins]) != len(self.names):
+            refuse("bins", f"must hold one array for each of the model's {len(self.names)} features.")
+        for name, size, own in zip(self.names, self._sizes, arrays, strict=True):
+            if own.shape != (rows,):
+                refuse("bins", f"must hold {rows:,} numbers for {name!r}, one for each of the rows.")
+            if rows and (own.dtype.kind not in "iub" or own.min() < 0 or own.max() > size):
+                refuse("bins", f"must hold whole numbers from 0 to {size} for {name!r}.")
+        return arrays, rows
 
     def _pds(self, bins: Sequence[Ints], rows: int) -> Floats:
         total = np.full(rows, self.model.intercept)
@@ -157,11 +196,14 @@ class Scorer:
     def _shifted(self, rate: Number) -> Number:
         return self._odds_ratio * rate / (self._odds_ratio * rate + (1 - rate))
 
-    def scores(self, pds: Floats) -> Floats:
+    def scores(self, pds: Numbers) -> Floats:
+        """The score of each PD, in points. A missing PD has a missing score."""
+        pds = as_probabilities(pds, "pds", dimensions=None, allow_empty=True, allow_missing=True)
         return self._offset + self._factor * np.log((1 - pds) / pds)
 
     def impacts(self, bins: Sequence[Ints], rows: int) -> Floats:
         """Each feature's impact on located rows, as a matrix of rows by features."""
+        bins, rows = self._located(bins, rows)
         impacts = np.zeros((len(bins), rows))
         for table in self._tables:
             cells = self._cells(table, bins)

@@ -71,7 +71,7 @@ class TrainingSettings(FitOptions):
                 "exclude": tuple(find(name, "exclude") for name in self.exclude),
                 "include": self.include and tuple(find(name, "include") for name in self.include),
                 "weight_column": find(self.weight_column, "weight_column"),
-                "features": {find(name, f"features.{name}"): own for name, own in self.features.items()},
+                "features": self.features_in(columns),
                 "validation": self.validation.model_copy(
                     update={"column": find(self.validation.column, "validation.column")}
                 ),

@@ -7,9 +7,10 @@ import numpy as np
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, counted, listing, no_progress
+from creditgate_models.arguments import as_instance, refuse
+from creditgate_models.base import Floats, InputError, Ints, Mask, Notice, Progress, counted, no_progress
 from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
-from creditgate_models.columns import Column, as_columns, as_labels
+from creditgate_models.columns import Column, as_columns, as_labels, raw_columns
 from creditgate_models.fitting.binning import pin_types
 from creditgate_models.fitting.fit import FITTERS, fit
 from creditgate_models.fitting.result import Fit
@@ -18,6 +19,7 @@ from creditgate_models.fitting.selection import select
 from creditgate_models.loans import (
     Loans,
     census,
+    default_value_warnings,
     read_outcomes,
     read_weights,
     require_both_outcomes,
@@ -96,16 +98,37 @@ class Sample:
 def train(
     frame: Any, settings: TrainingSettings, *, test_frame: Any = None, progress: Progress = no_progress
 ) -> Trained:
-    """Train and validate a model on a pandas or polars frame. Equal inputs give an equal model.
+    """Train and validate a model. Equal inputs give an equal model.
 
     Binning, tuning and shapes are redone inside each fold. Folds run through joblib, so
     `joblib.parallel_config` decides where.
 
+    Parameters
+    ----------
+    frame : table
+        A pandas or polars data frame, a mapping of columns, a structured array or a list of records.
+    settings : TrainingSettings
+        Any that cannot act on this model is named in the report's warnings, as `unused_setting`.
+    test_frame : table, optional
+        The loans to validate on, for the validation method `dataset`.
+    progress : callable, optional
+        Receives the share of the work that is done, and the name of the stage.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. Its `field` names the argument, the setting or the column.
+
+    Examples
+    --------
     >>> from creditgate_models.synthetic import mortgage_book
     >>> trained = train(mortgage_book(4000), TrainingSettings(target="defaulted", kind="logistic"))
     >>> trained.report.metrics.validation.gini < trained.report.metrics.train.gini
     True
     """
+    _check_arguments(settings, progress)
+    if test_frame is not None:
+        test_frame = raw_columns(test_frame, "test_frame")
     if (test_frame is None) == (settings.validation.method == "dataset"):
         raise InputError(
             "invalid_validation", "A second dataset goes with the validation method dataset.", "validation"
@@ -140,6 +163,7 @@ def train(
             "A scorecard suits so risky a book better."
         )
         doubts.append(Notice(code="clipped_pds", message=message))
+    folds = len(np.unique(held_out.folds))
     report = TrainingReport(
         kind=result.model.kind,
         base_points=result.model.base_points,
@@ -149,7 +173,7 @@ def train(
         lattice=lattice_of(result.model),
         selection=result.selection,
         left_out=(*left_out, *result.left_out),
-        folds=len(np.unique(held_out.folds)),
+        folds=folds,
         metrics=metrics,
         converged=result.converged,
         warnings=(*serious, *doubts, *sample.warnings, *result.warnings, *performance_warnings(metrics, defaults)),
@@ -158,7 +182,15 @@ def train(
 
 
 def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress = no_progress) -> Ranking:
-    """The selection that `train` would make, on its own. Without one in the settings, stepwise."""
+    """The selection that `train` would make, on its own. Without one in the settings, stepwise.
+
+    Parameters
+    ----------
+    frame, settings, progress
+        As for `train`. Of the validation, only the method `group` counts. The warnings name each
+        setting that a ranking has no use for.
+    """
+    _check_arguments(settings, progress)
     progress(0.0, "Screening features")
     settings, sample = prepare(frame, settings)
     loans, left_out, doubts = screen(sample.loans, settings)
@@ -167,6 +199,12 @@ def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress 
         selected, steps = select(loans, options, selection, FITTERS[settings.kind], describe=True, progress=progress)
     warnings = (*left_out, *doubts, *sample.warnings)
     return Ranking(kind=settings.kind, selection=selection, selected=tuple(selected), steps=steps, warnings=warnings)
+
+
+def _check_arguments(settings: object, progress: object) -> None:
+    as_instance(settings, "settings", TrainingSettings)
+    if not callable(progress):
+        refuse("progress", "must be a function of the share that is done and the stage's name.")
 
 
 def prepare(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, Sample]:
@@ -192,9 +230,7 @@ def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sampl
     if len({category_key(label) for label in good}) > 1:
         message = f"Several values count as no default: {census(good)}. Remove loans whose outcome is still open."
         warnings.append(Notice(code="several_good_values", message=message))
-    named = settings.default_value if isinstance(settings.default_value, tuple) else ()
-    if absent := [value for value in named if category_key(value) not in map(category_key, as_labels(target).values)]:
-        warnings.append(Notice(code="unused_default_value", message=f"No row has the default_value {listing(absent)}."))
+    warnings += default_value_warnings(settings.default_value, as_labels(target).values)
     if not settings.weights_are_counts:
         warnings += weight_warnings(weights[rows], defaulted[rows])
     split_by = None if settings.validation.column is None else columns[settings.validation.column][rows]
@@ -236,9 +272,13 @@ def _predict_fold(loans: Loans, held_out: Mask, options: FitOptions) -> Floats:
 
 
 def _test(model: Model, frame: Any, settings: TrainingSettings) -> HeldOut:
-    columns = as_columns(frame, [settings.target, *filter(None, [settings.weight_column])])
+    columns = as_columns(frame, [settings.target, *filter(None, [settings.weight_column])], "test_frame")
     sample = read_sample(columns, settings)
     if not len(sample.rows):
         raise InputError("empty_split", "The validation dataset has no row with an outcome.", "validation")
-    pds = Scorer(model).predict(frame)[sample.rows]
+    scorer = Scorer(model)
+    bins, rows = scorer.locate(frame, "test_frame")
+    if rows != len(columns[settings.target]):
+        refuse("test_frame", "needs columns of one length, but its target and its features differ.")
+    pds = scorer.pds(bins, rows)[sample.rows]
     return HeldOut(sample.rows, np.zeros(len(pds), dtype=np.int16), sample.loans.defaulted, sample.loans.weights, pds)
