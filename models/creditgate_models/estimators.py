@@ -16,7 +16,7 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from creditgate_models.arguments import as_switch, refuse, require_same_length
-from creditgate_models.base import Floats, InputError, Ints, listing
+from creditgate_models.base import Floats, InputError, Ints, Notice, listing
 from creditgate_models.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.columns import Column, as_columns, has_names, raw_columns
 from creditgate_models.fitting.fit import fit
@@ -30,10 +30,15 @@ from creditgate_models.loans import (
     weight_warnings,
 )
 from creditgate_models.options import FitOptions
+from creditgate_models.reversed_classes import reversed_class_warnings
 from creditgate_models.scorer import Scorer
 from creditgate_models.values import category_key
 
 Settings = Mapping[str, Any]
+
+
+class ReversedClassesWarning(UserWarning):
+    """The class that is taken for default looks like the good loans. `default_value` settles it."""
 
 
 class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -95,6 +100,11 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             Each row's class, of two.
         sample_weight : list, array or series, optional
             A weight counts as that many copies of its row.
+
+        Warns
+        -----
+        ReversedClassesWarning
+            If the classes are 0 and 1, and the one that is taken for default looks like the good loans.
         """
         loans = self._loans(X, y, sample_weight)
         options = self._options()
@@ -103,7 +113,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             loans, left_out, doubts = screen(loans, options)
         else:
             left_out, doubts = [], []
-        doubts += default_value_warnings(self.default_value, self.classes_)
+        doubts += self._class_warnings(loans, options)
         result = fit(loans, options)
         scorer = Scorer(result.model)
         self.model_ = result.model
@@ -116,7 +126,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.left_out_ = (*left_out, *result.left_out)
         self.warnings_ = (*left_out, *doubts, *weight_warnings(loans.weights, loans.defaulted), *result.warnings)
         for notice in self.warnings_:
-            warnings.warn(notice.message, UserWarning, stacklevel=2)
+            category = ReversedClassesWarning if notice.code == "reversed_classes" else UserWarning
+            warnings.warn(notice.message, category, stacklevel=2)
         return self
 
     def predict_pd(self, X: Any) -> Floats:
@@ -240,6 +251,13 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             return list(map(category_key, self.classes_)).index(category_key(label))
         except ValueError:
             return None
+
+    def _class_warnings(self, loans: Loans, options: FitOptions) -> list[Notice]:
+        notices = []
+        if self._has_numbered_classes():
+            is_named = self.default_value is not None
+            notices += reversed_class_warnings(loans, options, default_class=self._default_position, is_named=is_named)
+        return notices + default_value_warnings(self.default_value, self.classes_)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
