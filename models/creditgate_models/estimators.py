@@ -32,6 +32,7 @@ from creditgate_models.loans import (
 from creditgate_models.options import FitOptions
 from creditgate_models.reversed_classes import reversed_class_warnings
 from creditgate_models.scorer import Scorer
+from creditgate_models.unused_settings import unused, unused_in_fit, unused_without_screening
 from creditgate_models.values import category_key
 
 Settings = Mapping[str, Any]
@@ -48,8 +49,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     means default, unless the classes are 0/1, true/false or good/bad. `screen` leaves out
     identifiers, dates and leaks, as the service does.
 
-    Each notice in `warnings_` is also a Python warning.
-    An argument or a parameter that cannot be used raises an `InputError` that names it.
+    Each notice in `warnings_` is also a Python warning, such as that of a parameter that has no
+    effect. An argument or a parameter that cannot be used raises an `InputError` that names it.
 
     Attributes
     ----------
@@ -112,7 +113,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if as_switch(self.screen, "screen"):
             loans, left_out, doubts = screen(loans, options)
         else:
-            left_out, doubts = [], []
+            left_out, doubts = [], unused_without_screening(options)
         doubts += self._class_warnings(loans, options)
         result = fit(loans, options)
         scorer = Scorer(result.model)
@@ -124,6 +125,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.selection_ = result.selection
         self.coefficients_ = result.coefficients
         self.left_out_ = (*left_out, *result.left_out)
+        doubts += unused_in_fit(options, loans, scorer.names, result.picked)
         self.warnings_ = (*left_out, *doubts, *weight_warnings(loans.weights, loans.defaulted), *result.warnings)
         for notice in self.warnings_:
             category = ReversedClassesWarning if notice.code == "reversed_classes" else UserWarning
@@ -257,6 +259,11 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if self._has_numbered_classes():
             is_named = self.default_value is not None
             notices += reversed_class_warnings(loans, options, default_class=self._default_position, is_named=is_named)
+        by_class = getattr(self, "class_weight", None)
+        if isinstance(by_class, Mapping) and (unknown := [key for key in by_class if self._position_of(key) is None]):
+            notices.append(
+                unused(f"class_weight, for {listing(unknown)},", f"the classes are {listing(self.classes_)}")
+            )
         return notices + default_value_warnings(self.default_value, self.classes_)
 
     def __sklearn_tags__(self) -> Any:

@@ -41,6 +41,7 @@ from creditgate_models.report import (
 from creditgate_models.scorer import Scorer
 from creditgate_models.settings import TrainingSettings
 from creditgate_models.splits import ALWAYS_TRAIN, fold_count, spread_counts, stratified_folds, time_folds
+from creditgate_models.unused_settings import unused_in_fit, unused_in_ranking, unused_in_sample, unused_in_validation
 from creditgate_models.values import category_key
 
 
@@ -164,6 +165,9 @@ def train(
         )
         doubts.append(Notice(code="clipped_pds", message=message))
     folds = len(np.unique(held_out.folds))
+    doubts += unused_in_sample(settings, sample.loans.columns)
+    doubts += unused_in_fit(settings, loans, scorer.names, result.picked)
+    doubts += unused_in_validation(settings, folds)
     report = TrainingReport(
         kind=result.model.kind,
         base_points=result.model.base_points,
@@ -197,6 +201,9 @@ def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress 
     selection, options = settings.selection or Selection(), pin_types(loans, settings)
     with threadpool_limits(limits=1):
         selected, steps = select(loans, options, selection, FITTERS[settings.kind], describe=True, progress=progress)
+    doubts += unused_in_sample(settings, sample.loans.columns)
+    doubts += unused_in_fit(settings, loans, selected, len(selected))
+    doubts += unused_in_ranking(settings)
     warnings = (*left_out, *doubts, *sample.warnings)
     return Ranking(kind=settings.kind, selection=selection, selected=tuple(selected), steps=steps, warnings=warnings)
 

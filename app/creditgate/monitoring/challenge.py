@@ -19,6 +19,7 @@ from creditgate.releases import service as releases
 from creditgate.scorings.tables import scorings
 from creditgate.training import service as training
 from creditgate_models.base import Notice, counted
+from creditgate_models.unused_settings import changed, unused
 
 _CHANGES = {
     "decision_id": pl.String,
@@ -39,7 +40,7 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     changes, skipped = [pl.DataFrame(schema=_CHANGES)], 0
     for rows in scan(store, with_outcomes(name, request)):
         lease.progress(0.5, "Replaying")
-        changed = []
+        differing = []
         for row in rows:
             try:
                 tried = decider.decide(orjson.loads(row.features) or {})
@@ -50,8 +51,8 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
             moves[move] += 1
             defaults[move] += outcome or 0
             if move[0] != move[1]:
-                changed.append((row.id, *move, row.pd, tried["pd"], outcome))
-        changes.append(pl.DataFrame(changed, schema=_CHANGES, orient="row"))
+                differing.append((row.id, *move, row.pd, tried["pd"], outcome))
+        changes.append(pl.DataFrame(differing, schema=_CHANGES, orient="row"))
     if not moves:
         raise InputError("no_decisions", "No decision in that period has the features that the challenger needs.")
     said = {
@@ -68,6 +69,11 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
         ),
     }
     warnings += [Notice(code=code, message=message) for code, (holds, message) in said.items() if holds]
+    warnings += [
+        unused(setting, "a challenge compares verdicts, and releases nothing")
+        for setting in changed(request)
+        if setting in ("max_reasons", "rating_scale_id", "note")
+    ]
     pl.concat(changes).write_parquet(file := io.BytesIO())
     with blobs.staged(store, file, lease.token) as blob_id, lease.publish() as (connection, result):
         connection.execute(scorings.insert().values(id=lease.job_id, blob_id=blob_id))

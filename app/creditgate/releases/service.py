@@ -14,8 +14,10 @@ from creditgate.releases.tables import releases
 from creditgate.training import service as training
 from creditgate.training.tables import models
 from creditgate_models.base import Notice, listing
-from creditgate_models.calibration import adjusted_curve
+from creditgate_models.calibration import adjusted_curve, adjusted_model
+from creditgate_models.model import Model
 from creditgate_models.thresholds import ThresholdRule, choose_threshold, cutoff_at
+from creditgate_models.unused_settings import unused
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
@@ -65,6 +67,7 @@ def plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, list
         if request.rating_scale_id is None
         else find_grades(store, name, version, request.rating_scale_id, warnings),
     )
+    warnings += _unused_thresholds(request, policy, training.load_model(store, name, version))
     return policy, warnings + (_threshold_warnings(review, decline) if len(held_out.pds) else [])
 
 
@@ -111,6 +114,20 @@ def _dropped(before: Policy, after: Policy) -> list[Notice]:
     dropped = [name for name in names if getattr(before, name) and not getattr(after, name)]
     message = f"The release before had {listing(dropped)}, and this one does not. A release inherits nothing."
     return [Notice(code="settings_dropped", message=message)] if dropped else []
+
+
+def _unused_thresholds(request: ReleaseRequest, policy: Policy, model: Model) -> list[Notice]:
+    """The thresholds that were asked for, and that can decide no application."""
+    review, decline = policy.review_threshold, policy.decline_threshold
+    if decline is None:
+        return []
+    shift = policy.calibration.log_odds_shift if policy.calibration else 0.0
+    lowest, highest = adjusted_model(model, shift, policy.pd_floor).pd_range
+    if decline.pd > highest:
+        return [unused("decline_threshold", f"it falls at a PD of {decline.pd:.4g}, which the model never gives")]
+    if request.review_threshold is not None and decline.pd <= max(review.pd, lowest):
+        return [unused("review_threshold", "every PD that reaches it is declined")]
+    return []
 
 
 def _threshold_warnings(review: Threshold, decline: Threshold | None) -> list[Notice]:

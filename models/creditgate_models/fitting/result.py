@@ -42,3 +42,8 @@ class Fit(Record):
     left_out: tuple[Notice, ...] = ()
     """The candidate features that the model does not use, each with the reason."""
     warnings: tuple[Notice, ...] = ()
+
+    @property
+    def picked(self) -> int | None:
+        """How many features selection chose, if there was one and it was described."""
+        return None if self.selection is None else sum(step.selected for step in self.selection)
