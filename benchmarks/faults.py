@@ -18,16 +18,22 @@ from tests.faults.load import Load
 from tests.faults.site import Site
 from tests.support.server import wait_for
 
-KILLS_BETWEEN_OUTAGES = 20
+VICTIMS = {"replica": 45, "database": 45, "worker": 10}  # Of 100 kills. Workers hold no decisions.
+JOB_SHARE = 0.1  # Of the kills of replicas and databases, those that meet a training job.
+KILLS_BETWEEN_OUTAGES = 25
 BATCH_SIZES = {10: 900, 300: 90, 1000: 9, MAX_BATCH: 1}
 DISK_MEGABYTES = 512
 DISK_MEGABYTES_PER_KILL = 4
 
 
-def keep_workers_busy(site):
+def has_running_job(site):
+    """Queues a job if there is none."""
     with suppress(*UNREACHABLE):
-        for _ in range(3 - len(site.sql("SELECT 1 FROM jobs WHERE status IN ('queued', 'running')"))):
-            site.start_job()
+        statuses = site.sql("SELECT status FROM jobs WHERE status IN ('queued', 'running')")
+        if not statuses:
+            site.start_job(folds=3)
+        return ("running",) in statuses
+    return False
 
 
 def refused(load, times=20):
@@ -40,8 +46,7 @@ def kill(site, load, victim, chance):
         site.kill_replica(chance.randrange(2))
         site.add_replica()
     elif victim == "worker":
-        wait_for(lambda: keep_workers_busy(site) or site.sql("SELECT 1 FROM jobs WHERE status = 'running'"))
-        site.kill_worker(chance.randrange(2))
+        site.kill_worker(0)
     else:
         with site.postgres.killed():
             refused(load)
@@ -68,13 +73,16 @@ def main(kills=100, seed=0):
     megabytes = DISK_MEGABYTES + DISK_MEGABYTES_PER_KILL * kills
     with (
         TemporaryDirectory() as name,
-        closing(Site("postgresql", Path(name), workers=2, megabytes=megabytes, wal_on_disk=True)) as site,
+        closing(Site("postgresql", Path(name), workers=1, megabytes=megabytes, wal_on_disk=True)) as site,
     ):
         with Load(site, callers=8, pause=0.1, seed=seed, batch_sizes=BATCH_SIZES) as load:
             for number in range(1, kills + 1):
-                keep_workers_busy(site)
-                time.sleep(chance.uniform(0, 1))
-                kill(site, load, victim := chance.choice(["replica", "worker", "database"]), chance)
+                (victim,) = chance.choices(list(VICTIMS), list(VICTIMS.values()))
+                if victim == "worker" or chance.random() < JOB_SHARE:
+                    wait_for(lambda: has_running_job(site))
+                    time.sleep(chance.uniform(0, 2))
+                time.sleep(chance.uniform(0, 0.3))
+                kill(site, load, victim, chance)
                 faults[victim] += 1
                 if number % KILLS_BETWEEN_OUTAGES == 0:
                     site.wait_until_ready()
