@@ -84,7 +84,8 @@ def as_numbers(
 
 def as_probabilities(values: object, name: str, **allowed: Any) -> Floats:
     """Read fractions from 0 to 1. The keywords are those of `as_numbers`."""
-    numbers = as_numbers(values, name, **allowed | {"allow_missing": True, "allow_infinite": True})
+    lenient: dict[str, Any] = allowed | {"allow_missing": True, "allow_infinite": True}
+    numbers = as_numbers(values, name, **lenient)
     if numbers.min(initial=0) >= 0 and numbers.max(initial=0) <= 1:  # Two quick passes, which any NaN fails.
         return numbers
     numbers = as_numbers(numbers, name, **allowed)

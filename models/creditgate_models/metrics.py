@@ -25,7 +25,7 @@ from creditgate_models.base import Estimate, Floats, Notice, Record
 
 Z_95 = 1.959963984540054
 
-_ROUNDING = 1e-9  # How far, relatively, a sum of weights may stray past a bound that it has in exact arithmetic.
+ROUNDING = 1e-9  # How far, relatively, a sum of weights may stray past a bound that it has in exact arithmetic.
 
 
 class CalibrationGroup(Record):
@@ -99,9 +99,12 @@ class Curve:
             Whether the weights are numbers of loans, and not sampling weights. This affects only intervals.
         """
         pds = as_numbers(pds, "pds", allow_empty=True, allow_infinite=True)
-        defaulted = _as_outcomes(defaulted, pds)
-        weights = np.ones(len(pds)) if weights is None else as_weights(weights, "weights", allow_empty=True)
+        defaulted = _as_outcomes(defaulted)
+        weights = np.ones(len(pds)) if weights is None else as_amounts(weights, "weights", allow_empty=True)
+        if weights.any():  # Rows that all weigh nothing are no loans.
+            weights = as_weights(weights, "weights")
         require_same_length(pds=pds, defaulted=defaulted, weights=weights)
+        _refuse_swapped(pds, defaulted, weights)
         counts = as_switch(counts, "counts")
         distinct, at = np.unique(pds, return_inverse=True)
         squares = weights if counts else weights**2
@@ -209,7 +212,7 @@ class Curve:
     def _auc_or(self, given: float | None) -> float | None:
         if given is None:
             return self.auc()
-        return min(1.0, as_scalar(given, "auc", 0, 1 + _ROUNDING))
+        return min(1.0, as_scalar(given, "auc", 0, 1 + ROUNDING))
 
 
 def require_pds(curve: Curve, name: str) -> None:
@@ -221,14 +224,21 @@ def require_pds(curve: Curve, name: str) -> None:
         refuse(name, f"must hold PDs from 0 to 1 for this, but {found}. Give fractions, not percentages or scores.")
 
 
-def _as_outcomes(defaulted: Numbers, pds: Floats) -> Floats:
+def _as_outcomes(defaulted: Numbers) -> Floats:
     outcomes = as_numbers(defaulted, "defaulted", allow_empty=True)
     advice = "Recode other labels, and give the PDs first."
     wrong = (outcomes < 0) | (outcomes > 1)
     refuse_entries(wrong, outcomes, "defaulted", "must be 1 for a default and 0 for none", advice)
-    if ((pds == 0) | (pds == 1)).all() and ((outcomes > 0) & (outcomes < 1)).any():
-        refuse("defaulted", "holds fractions while pds holds only 0 and 1, so they look swapped. Give the PDs first.")
     return outcomes
+
+
+def _refuse_swapped(pds: Floats, defaulted: Floats, weights: Floats) -> None:
+    """Scores of 0 and 1 beside fractions are outcomes beside PDs, unless the fractions make whole defaults."""
+    if not ((pds == 0) | (pds == 1)).all():
+        return
+    defaults = (weights * defaulted)[(defaulted > 0) & (defaulted < 1)]
+    if not np.allclose(defaults, defaults.round(), rtol=ROUNDING, atol=0):
+        refuse("defaulted", "holds fractions while pds holds only 0 and 1, so they look swapped. Give the PDs first.")
 
 
 def pd_bands(pds: Numbers, weights: Numbers, count: int = 10) -> tuple[Floats, list[str]]:
@@ -267,7 +277,7 @@ def proportion(events: float, trials: float) -> Estimate:
     """
     events = as_scalar(events, "events", 0)
     trials = as_scalar(trials, "trials", 0)
-    if events > trials * (1 + _ROUNDING):
+    if events > trials * (1 + ROUNDING):
         refuse("events", f"cannot exceed trials, but is {events:.12g} against {trials:.12g}. Give the events first.")
     events = min(events, trials)
     if not trials:

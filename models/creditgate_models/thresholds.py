@@ -97,10 +97,10 @@ def choose_threshold(curve: Curve, rule: ThresholdRule) -> Cutoff:
     rule = as_instance(rule, "rule", ThresholdRule)
     value = rule.value or 0.0
     if rule.rule == "fixed":
-        if len(curve.pds):
+        if curve.goods.any() or curve.bads.any():
             require_pds(curve, "curve")
         return cutoff_at(curve, value)
-    if not len(curve.pds):
+    if not (curve.goods.any() or curve.bads.any()):
         refuse("curve", "holds no loans, so there is nothing to place a threshold on.")
     thresholds, caught, false_alarms = _candidates(curve)
     defaults, flagged = caught[-1], caught + false_alarms

@@ -1,6 +1,7 @@
 """Every public function takes any container alike, and refuses what it cannot use by the argument's name."""
 
 import copy
+import datetime
 import inspect
 import math
 from collections.abc import Callable
@@ -117,7 +118,7 @@ CASES = {
     "Curve.of": Case(
         Curve.of,
         {"pds": PDS, "defaulted": OUTCOMES, "weights": WEIGHTS, "counts": False},
-        {"defaulted": BAD_LABELS, "weights": BAD_WEIGHTS},
+        {"defaulted": BAD_LABELS, "weights": [weights for weights in BAD_WEIGHTS if any(weights)]},
         allowed={"pds": {"infinite", "empty"}},
     ),
     "Curve.calibration": Case(CURVE.calibration, {"groups": 3}, {"groups": [0, 2.5]}),
@@ -200,7 +201,7 @@ CASES = {
     "Prior.log_density": Case(
         PRIOR.log_density,
         {"p1": [0.02, 0.1], "p2": [0.05, 0.2], "offset": 0.0},
-        {"p1": [[2, 10], [0, 0.1]], "p2": [[0.1] * 3, [0.99, 0.2], [-0.1, 0.2]], "offset": [-1e-6]},
+        {"p1": [[2, 10]], "p2": [[0.1] * 3, [-0.1, 0.2]], "offset": [-1e-6]},
         allowed={"p1": ANY_SHAPE, "p2": ANY_SHAPE},
     ),
     "Prior.marginal_cdf": Case(
@@ -212,7 +213,7 @@ CASES = {
     "Prior.marginal_density": Case(
         PRIOR.marginal_density,
         {"segment": 2, "rates": [0.02, 0.1]},
-        {"segment": [0, 3], "rates": [[2, 10], [0], [1]]},
+        {"segment": [0, 3], "rates": [[2, 10], [-0.1]]},
         allowed={"rates": ANY_SHAPE},
     ),
     "Prior.sample": Case(
@@ -274,6 +275,7 @@ CASES = {
                 [[80, -15, 5], [10, 70, 20]],
                 pl.DataFrame(MOVES, schema=["B", "A", "D"], orient="row"),
                 pd.DataFrame(MOVES, index=["B", "A"]),
+                pd.DataFrame(MOVES, columns=["B", "A", "Default"]),
             ],
             "unit": ["counts"],
         },
@@ -517,6 +519,12 @@ def test_records_take_every_container_and_name_the_field_at_fault(name):
         (lambda: library.psi([0.34, 0.34, 0.33], [70, 30, 0]), "expected"),
         (lambda: library.psi(*(pd.Series(list(text)).value_counts() for text in ("aab", "abb"))), "actual"),
         (lambda: library.psi(*(pd.Series(codes).value_counts() for codes in ([1, 1, 2], [1, 1, 3]))), "actual"),
+        (lambda: library.psi(*(pd.Series(codes).value_counts() for codes in ([1, 1, 2], [1.0, 2, 2]))), "actual"),
+        (lambda: library.psi(*(pd.Series(list(text)).value_counts() for text in ("aab", "ccd"))), "actual"),
+        (lambda: library.psi(*(pd.DataFrame({"x": x}).groupby("x").size() for x in ([1, 1, 2], [2, 2, 3]))), "actual"),
+        (lambda: Curve.of(OUTCOMES, PDS, WEIGHTS, counts=True), "defaulted"),
+        (lambda: library.choose_threshold(Curve.of([0.1], [1], [0]), ThresholdRule(rule="max_f1")), "curve"),
+        (lambda: Book(counts=(0, 2, 10)).log_likelihood([-INF, -1, -0.5]), "logs"),
         (lambda: library.choose_threshold(NO_LOANS, ThresholdRule(rule="max_f1")), "curve"),
         (lambda: library.forecast_loans(POPULATION, THREE_CLASSES), "current"),
         (
@@ -629,3 +637,67 @@ def test_a_distribution_function_runs_from_0_to_1():
 def test_an_iterator_is_read_once():
     assert Curve.of(iter(PDS), iter(OUTCOMES)).gini() == CURVE.gini()
     assert library.fit_scale(iter(GRADES)) == library.fit_scale(GRADES)
+
+
+def test_a_matrix_without_row_names_is_read_from_every_container():
+    columns = dict(zip("ABD", np.transpose(MOVES).tolist(), strict=True))
+    for form, table in (matrices(MOVES) | tables(columns) | {"rows": MOVES, "lists": columns}).items():
+        found = library.printed_matrix(table, STATES, MatrixLayout(unit="count"))
+        assert found.values.tolist() == [*MOVES, [0, 0, 0]], form
+
+
+def test_loss_rates_are_read_from_every_container():
+    losses = {"grade": ["A", "A", "B", "B"], "bad": [0.25, 0.5, None, 1.0]}
+    for form, table in (tables(losses) | {"lists": losses}).items():
+        grades, _ = library.grades_from_table(table, GRADE_COLUMNS)
+        assert [(grade.obligors, grade.defaults) for grade in grades] == [(2, 0.75), (1, 1)], form
+
+
+def test_a_flag_can_be_the_score_of_summed_loans():
+    by_hand = 20 / 30 - 30 / 120  # The share of defaults that it marks, less that of good loans.
+    assert Curve.of([0, 1], [0.1, 0.4], [100, 50]).gini() == pytest.approx(by_hand)
+
+
+def test_rows_that_weigh_nothing_have_no_gini():
+    assert Curve.of(PDS, OUTCOMES, [0] * 6).gini() is None
+
+
+def test_weighted_defaults_may_pass_the_loans_by_a_rounding():
+    assert library.jeffreys_p_value(0.1 + 0.7, 0.8, 0.1) == pytest.approx(stats.beta(1.3, 0.5).cdf(0.1))
+
+
+def test_psi_takes_two_joint_tables():
+    before, after = [5, 3, 2, 1], [4, 4, 2, 2]
+    by_entropy = stats.entropy(before, after) + stats.entropy(after, before)
+    assert library.psi(np.reshape(before, (2, 2)), np.reshape(after, (2, 2))) == pytest.approx(by_entropy)
+
+
+def test_psi_matches_bins_by_value_with_a_bin_for_missing():
+    before, after = (pd.Series(x).value_counts(dropna=False) for x in ([1, 1, 1, 2, 2, None], [1.0] * 4 + [2, 2, None]))
+    assert library.psi(before, after) == library.psi([3, 2, 1], [4, 2, 1])
+
+
+def test_densities_can_be_drawn_on_a_grid_that_leaves_the_triangle():
+    prior = Prior(family="type_1", pi=(2, 3, 4))
+    inside = stats.dirichlet([2, 3, 4]).logpdf([0.2, 0.3, 0.5])
+    assert prior.log_density([0, 0.2, 0.8], 0.3).tolist() == pytest.approx([-INF, inside, -INF])
+    assert prior.marginal_density(1, [0, 0.2, 1]).tolist() == pytest.approx(stats.beta(2, 7).pdf([0, 0.2, 1]), rel=1e-6)
+    assert prior.log_kernel([-INF, -1, -0.5]) == BOOK.log_likelihood([-INF, -1, -0.5]) == -INF
+
+
+def test_a_single_value_fills_its_column():
+    assert library.acceptance_sample(PANEL | {"age": 30}, SAMPLE).frame["age"].to_list() == [30, 30]
+
+
+@pytest.mark.parametrize("stranger", [datetime.date(2020, 1, 1), 2**200])
+def test_a_mixed_list_loses_no_value(stranger):
+    sample = library.acceptance_sample(PANEL | {"age": [30, 30, stranger, 41, 52]}, SAMPLE)
+    assert sample.frame["age"].to_list() == ["30", str(stranger)]
+
+
+@pytest.mark.parametrize("container", [dict, pd.DataFrame])
+def test_periods_of_pandas_are_read_as_their_first_days(container):
+    quarters = pd.Series(pd.period_range("2020", periods=2, freq="Q").repeat(3))
+    days = [datetime.date(2020, 1, 1)] * 3 + [datetime.date(2020, 4, 1)] * 3
+    found, expected = (History(container(PERIODS | {"year": own}), PERIOD_COLUMNS, PDS) for own in (quarters, days))
+    assert found.back_test() == expected.back_test()

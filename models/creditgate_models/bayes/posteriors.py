@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import Field, model_validator
 
 from creditgate_models.arguments import Numbers, as_instance
 from creditgate_models.base import Floats, InputError, Notice, Record
-from creditgate_models.bayes.priors import Moments, Prior, as_log_rates, prior_kernel
+from creditgate_models.bayes.priors import Moments, Prior, at_log_rates, prior_kernel
 from creditgate_models.bayes.quadrature import log_sum, place_nodes
 from creditgate_models.grades import GradeName
 
@@ -49,7 +50,7 @@ class Book(Record):
 
     def log_likelihood(self, logs: Iterable[Numbers]) -> Floats:
         """The log-likelihood of these defaults up to a constant, from ln p₁, ln p₂ and ln p₃."""
-        return _log_likelihood(self, as_log_rates(logs))
+        return at_log_rates(partial(_log_likelihood, self), logs)
 
 
 class SegmentPd(Record):

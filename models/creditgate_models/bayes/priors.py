@@ -1,6 +1,7 @@
 """The four bivariate beta distributions of two default rates (p₁, p₂), with p₁ + p₂ < 1."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -70,15 +71,15 @@ class Prior(Record):
 
     def log_kernel(self, logs: Iterable[Numbers]) -> Floats:
         """ln(density·p₁·p₂·p₃) up to a constant, from ln p₁, ln p₂ and ln p₃: the density of the logits."""
-        return prior_kernel(self, as_log_rates(logs))
+        return at_log_rates(partial(prior_kernel, self), logs)
 
     def log_density(self, p1: Numbers, p2: Numbers, *, offset: float = 0.0) -> Floats:
-        """The logarithm of the density, at points inside the triangle.
+        """The logarithm of the density, which is minus infinity outside the triangle.
 
         Parameters
         ----------
         p1, p2 : float or array-like
-            The two rates, in shapes that broadcast together. Each pair sums to less than 1.
+            The two rates, in shapes that broadcast together.
         offset : float
             Added inside each logarithm, which admits the triangle's edges.
 
@@ -91,10 +92,9 @@ class Prior(Record):
         p2 = _as_rates(p2, "p2")
         offset = as_scalar(offset, "offset", 0, 1)
         _require_one_shape([p1, p2], "p2")
-        for name, rates in (("p1", p1), ("p2", p2)):
-            refuse_entries(rates + offset == 0, rates, name, "must be above 0", "Set offset to admit it.")
-        refuse_entries(1 - p1 - p2 + offset <= 0, p1 + p2, "p2", "must sum with p1 to less than 1")
-        return prior_log_density(self, p1, p2, offset)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            density = prior_log_density(self, p1, p2, offset)
+        return np.where(np.isnan(density), -np.inf, density)
 
     def sample(self, count: int, seed: int = 0) -> Floats:
         """Draw `count` rows of (p₁, p₂). The same `seed` gives the same rows."""
@@ -131,16 +131,14 @@ class Prior(Record):
         return np.where(rates < 1, scipy.special.betainc(*shapes, odds / (1 + odds)) @ weights, 1.0)
 
     def marginal_density(self, segment: int, rates: Numbers) -> Floats:
-        """The density of p₁ (segment 1) or p₂ (segment 2), at rates strictly between 0 and 1.
+        """The density of p₁ (segment 1) or p₂ (segment 2). At rates of 0 and 1, which never occur, it is 0.
 
         It is the central difference of the distribution function in log-odds.
         """
         rates = _as_rates(rates, "rates")
         low, high = (scipy.special.expit(scipy.special.logit(rates) + step) for step in (-1e-4, 1e-4))
-        refuse_entries(low == high, rates, "rates", "must lie strictly between 0 and 1")
-        return np.asarray(
-            (self.marginal_cdf(segment, high) - self.marginal_cdf(segment, low)) / (high - low), dtype=np.float64
-        )
+        rise = self.marginal_cdf(segment, high) - self.marginal_cdf(segment, low)
+        return np.asarray(rise / np.where(high > low, high - low, 1.0), dtype=np.float64)
 
     def _marginal(self, segment: int, rates: Floats) -> tuple[tuple[float, float], Floats, Floats]:
         """Given a second beta variable, which is summed over, a rate's odds are a multiple of a beta's."""
@@ -180,11 +178,24 @@ def prior_log_density(prior: Prior, p1: Floats, p2: Floats, offset: float) -> Fl
     return np.asarray(density, dtype=np.float64)
 
 
-def as_log_rates(logs: Iterable[Numbers]) -> list[Floats]:
+def at_log_rates(function: Callable[[Sequence[Floats]], Floats], logs: Iterable[Numbers]) -> Floats:
+    """A function's values at the argument `logs`, which may hold the logarithm of 0 where that gives a value."""
+    arrays = _as_log_rates(logs)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = function(arrays)
+    if np.isnan(values).any():
+        refuse("logs", "holds the logarithm of a rate of 0, where this has no value. Give rates above 0.")
+    return values
+
+
+def _as_log_rates(logs: Iterable[Numbers]) -> list[Floats]:
     """Read the argument `logs`: ln p₁, ln p₂ and ln p₃, as three arrays that broadcast together."""
     if hasattr(logs, "columns"):
-        logs = as_numbers(logs, "logs", dimensions=(2,))
-    arrays = [as_numbers(log, "logs", dimensions=None, allow_empty=True) for log in as_items(logs, "logs", object)]
+        logs = as_numbers(logs, "logs", dimensions=(2,), allow_infinite=True)
+    arrays = [
+        as_numbers(log, "logs", dimensions=None, allow_empty=True, allow_infinite=True)
+        for log in as_items(logs, "logs", object)
+    ]
     if len(arrays) != 3:
         refuse("logs", f"must hold three entries, ln p1, ln p2 and ln p3, but holds {len(arrays)}.")
     for log in arrays:

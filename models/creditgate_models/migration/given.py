@@ -8,6 +8,7 @@ from pydantic import Field
 
 from creditgate_models.arguments import Numbers, as_instance, as_numbers, as_options, as_table, refuse, with_code
 from creditgate_models.base import Floats, InputError, Notice, Record, counted, listing
+from creditgate_models.column_kinds import holds_numbers
 from creditgate_models.columns import Column, Labels, as_columns, as_labels
 from creditgate_models.grades import DEFAULT_NAMES, WITHDRAWN_NAMES, grade_key, require_distinct
 from creditgate_models.loans import read_numbers
@@ -196,7 +197,7 @@ def _pop_labels(columns: dict[str, Column]) -> list[str] | None:
         and labels == [str(number) for number in range(1, len(labels) + 1)]
         and len(others) >= len(labels)
     )
-    is_text = isinstance(columns[name], Labels) and not set(labels) & set(_DASHES)
+    is_text = not holds_numbers(columns[name]) and not set(labels) & set(_DASHES)
     if not (is_text or counts_up or (len(set(labels)) == len(labels) <= len(others) and set(labels) <= set(others))):
         return None
     del columns[name]
@@ -215,9 +216,11 @@ def _require_order_of(states: list[str], rows: Any) -> None:
     """Refuse a data frame whose own names put the states in another order than they will be read in."""
     keys = [grade_key(state) for state in states]
     header = [] if type(getattr(rows, "columns", None)).__name__ == "RangeIndex" else getattr(rows, "columns", [])
-    for names in (header, _index_labels(rows, states) or []):
+    labels = _index_labels(rows, states) or []
+    with_rows = [key for key in keys if key in map(grade_key, labels)]
+    for names, order in ((header, keys), (labels, with_rows)):
         own = [grade_key(str(name)) for name in names]
-        if set(own) <= set(keys) and own != [key for key in keys if key in own]:
+        if any(name in keys and name != key for name, key in zip(own, order, strict=False)):
             refuse("rows", f"has the states in the order {listing(names, 30)}. Reorder it, or use printed_matrix.")
 
 

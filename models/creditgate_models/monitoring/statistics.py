@@ -11,6 +11,7 @@ import scipy
 from creditgate_models.arguments import (
     Numbers,
     as_amounts,
+    as_cells,
     as_instance,
     as_scalar,
     as_weights,
@@ -18,7 +19,7 @@ from creditgate_models.arguments import (
     require_same_length,
 )
 from creditgate_models.base import Floats
-from creditgate_models.metrics import Curve
+from creditgate_models.metrics import ROUNDING, Curve
 
 _MOST_IN_SHARES = 1.05  # Shares sum to 1, or to a little more once each is rounded.
 
@@ -83,9 +84,9 @@ def jeffreys_p_value(loans: float, defaults: float, pd: float) -> float:
     pd = as_scalar(pd, "pd", 0, 1)
     if not loans:
         refuse("loans", "must be above 0: without loans there is nothing to test.")
-    if defaults > loans:
+    if defaults > loans * (1 + ROUNDING):
         refuse("defaults", f"cannot exceed loans, but is {defaults:.12g} against {loans:.12g}. Give the loans first.")
-    return float(scipy.special.betainc(defaults + 0.5, loans - defaults + 0.5, pd))
+    return float(scipy.special.betainc(defaults + 0.5, max(loans - defaults, 0) + 0.5, pd))
 
 
 def auc_p_value(curve: Curve, initial: float) -> float | None:
@@ -137,11 +138,13 @@ def _require_counts(reason: str, **sides: Floats) -> None:
 
 
 def _as_tallies(expected: Numbers, actual: Numbers) -> tuple[Floats, Floats]:
+    if isinstance(expected, np.ndarray) and isinstance(actual, np.ndarray) and expected.shape == actual.shape:
+        expected, actual = expected.ravel(), actual.ravel()  # The cells of two joint tables.
     before = as_weights(expected, "expected")
     after = as_weights(actual, "actual")
     require_same_length(expected=before, actual=after)
     first, second = _bin_names(expected), _bin_names(actual)
-    if first and second and first != second and set(first) & set(second):
+    if first and second and first != second:
         refuse("actual", "names other bins than expected does, or in another order. Reindex both to the same bins.")
     return before, after
 
@@ -150,5 +153,6 @@ def _bin_names(tallies: Any) -> list[object]:
     """The bins that a pandas series names in its index. `value_counts` sorts them differently for each sample."""
     if not hasattr(tallies, "value_counts") or not hasattr(tallies, "index"):
         return []
-    are_row_numbers = tallies.index.dtype.kind in "iu" and tallies.name not in ("count", "proportion")
-    return [] if are_row_numbers else [str(name) for name in tallies.index]
+    is_tally = tallies.name in ("count", "proportion") or tallies.index.name is not None
+    are_row_numbers = tallies.index.dtype.kind in "iu" and not is_tally
+    return [] if are_row_numbers else list(as_cells(tallies.index.tolist(), "index"))

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from creditgate_models.arguments import as_instance, as_switch, as_table, refuse
 from creditgate_models.base import Floats, InputError, Ints, Notice, Record, RowError, counted, listing
+from creditgate_models.column_kinds import holds_numbers
 from creditgate_models.columns import Column, as_columns, as_labels
 from creditgate_models.grades import MAX_GRADES, GradeName, grade_key, natural_order, require_distinct
 from creditgate_models.loans import read_numbers, read_outcomes, read_weights
@@ -185,6 +186,6 @@ def _share_of(count: float, outcome: float, weight: float, are_rates: bool) -> f
 
 
 def _outcomes(column: Column, source: GradeColumns, are_rates: bool) -> Floats:
-    if source.default_value is None and (source.obligors_column or not are_rates or isinstance(column, np.ndarray)):
+    if source.default_value is None and (source.obligors_column or not are_rates or holds_numbers(column)):
         return read_numbers(column, source.outcome_column, "outcome_column")
     return read_outcomes(column, source.default_value, "outcome_column")
