@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel
 
 from creditgate_models.base import Floats, InputError, Mask, listing
+from creditgate_models.narrow_floats import NARROW_TYPES, widen_items
 
 Numbers = ArrayLike | Iterable[Any]
 """A list, a tuple, an iterator, a numpy array, or a pandas or polars series."""
@@ -189,12 +190,15 @@ def as_cells(values: object, name: str) -> Any:
         refuse(name, f"must be a flat sequence of values, not {_described(values)}.")
     if _library(values) == "polars":
         return values
-    cells: Any = _from_pandas(values) if _library(values) == "pandas" else values
+    cells: Any = values
+    if _library(values) == "pandas":
+        is_narrow = np.asarray(cells).dtype.type in NARROW_TYPES
+        cells = list(np.asarray(cells)) if is_narrow else _from_pandas(cells)
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
         cells = cells.astype(f"{cells.dtype.kind}8[us]")
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiubmM" and not np.ma.is_masked(cells):
         return np.asarray(cells)
-    return [_plain_cell(cell) for cell in cells]
+    return [_plain_cell(cell) for cell in widen_items(list(cells))]
 
 
 def as_table(table: object, name: str, *, allow_matrix: bool = False) -> Any:

@@ -701,3 +701,10 @@ def test_periods_of_pandas_are_read_as_their_first_days(container):
     days = [datetime.date(2020, 1, 1)] * 3 + [datetime.date(2020, 4, 1)] * 3
     found, expected = (History(container(PERIODS | {"year": own}), PERIOD_COLUMNS, PDS) for own in (quarters, days))
     assert found.back_test() == expected.back_test()
+
+
+def test_a_float32_in_a_mapping_is_the_decimal_that_it_prints_as():
+    narrow = np.full(5, 0.7, dtype=np.float32)
+    masked = np.ma.array(narrow, mask=[0, 0, 0, 0, 1])
+    for column in (list(narrow), masked, pd.Series(narrow, dtype="Float32"), pd.Series(narrow, dtype="category")):
+        assert library.acceptance_sample(PANEL | {"age": column}, SAMPLE).frame["age"].to_list() == [0.7, 0.7]
