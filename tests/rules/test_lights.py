@@ -7,8 +7,8 @@ import pytest
 from pydantic import ValidationError
 from scipy import stats
 
-from creditgate_models import Curve
-from creditgate_models.monitoring.checks import Drift, Limits, drift_checks, grade_tests, performance_checks
+from creditgate_models import Curve, InputError
+from creditgate_models.monitoring.checks import Drift, GradeTest, Limits, drift_checks, grade_tests, performance_checks
 
 GINI = 0.5
 """Of `book`: the riskier half of the PDs holds 75% of the defaults and 25% of the good loans."""
@@ -37,6 +37,17 @@ def rate_checks(defaults_by_grade, **limits):
 
 def jeffreys(loans, defaults, pd):
     return stats.beta.cdf(pd, defaults + 0.5, loans - defaults + 0.5)
+
+
+def judge(**changes):
+    """Check a book with nothing amiss, but for the arguments that are given."""
+    arguments = {"curve": Curve.of(*book(1)), "initial_gini": GINI, "grades": [], "limits": Limits()}
+    return performance_checks(**arguments | changes)
+
+
+def grade_test(loans, defaults, p_value):
+    (made,) = grade_tests(["A"], [[True]], [0.5], [0])
+    return GradeTest(**dict(made) | {"loans": loans, "defaults": defaults, "p_value": p_value})
 
 
 def drift(feature, expected, actual):
@@ -131,3 +142,51 @@ def test_a_size_at_its_limit_counts_and_a_p_value_at_its_limit_does_not():
 def test_a_red_limit_before_its_amber_one_is_refused(limits):
     with pytest.raises(ValidationError):
         Limits(**limits)
+
+
+def test_expected_shares_count_as_exact():
+    (check,) = drift_checks([drift("ltv", (0.25, 0.75), (33, 67))], Limits())
+    assert check.p_value == pytest.approx(stats.chisquare([33, 67], [25, 75]).pvalue, rel=1e-3)
+
+
+def test_a_period_without_drifts_grades_or_loans_has_nothing_to_judge():
+    assert drift_checks([], Limits()) == []
+    assert grade_tests([], [], [0.1], [0]) == grade_tests([], np.empty((0, 1)), [0.1], [0]) == []
+    assert grade_tests(["A"], [[]], [], []) == []
+
+
+def test_figures_at_the_ends_of_their_ranges_are_judged():
+    _, _, worst, best = judge(grades=[grade_test(1, 1, 0), grade_test(1, 0, 1)])
+    assert [(check.value, check.light) for check in (worst, best)] == [(1, "red"), (0, "green")]
+    assert [judge(initial_gini=gini)[0].value for gini in (-1, 1)] == pytest.approx([-1 - GINI, 1 - GINI])
+
+
+@pytest.mark.parametrize(
+    ("blamed", "call"),
+    [
+        ("drifts", lambda: drift_checks([None], Limits())),
+        ("drifts", lambda: drift_checks([drift("ltv", (5, 5), (-1, 3))], Limits())),
+        ("limits", lambda: drift_checks([], None)),
+        ("names", lambda: grade_tests(1, [[1]], [0.1], [0])),
+        ("names", lambda: grade_tests([1], [[1]], [0.1], [0])),
+        ("grades", lambda: grade_tests(["A"], [1], [0.1], [0])),
+        ("grades", lambda: grade_tests(["A", "B"], [[1]], [0.1], [0])),
+        ("grades", lambda: grade_tests(["A"], [[1, 0]], [0.1], [0])),
+        ("pds", lambda: grade_tests(["A"], [[1]], [10], [0])),
+        ("defaulted", lambda: grade_tests(["A"], [[1]], [0.1], [2])),
+        ("defaulted", lambda: grade_tests(["A"], [[1]], [0.1], [0, 1])),
+        ("curve", lambda: judge(curve=None)),
+        ("curve", lambda: judge(curve=Curve.of([580, 480], [0, 1]))),
+        ("initial_gini", lambda: judge(initial_gini=1.01)),
+        ("initial_gini", lambda: judge(initial_gini=-1.01)),
+        ("grades", lambda: judge(grades=[None])),
+        ("grades", lambda: judge(grades=[grade_test(0, 0, 0.5)])),
+        ("grades", lambda: judge(grades=[grade_test(1, 2, 0.5)])),
+        ("grades", lambda: judge(grades=[grade_test(1, 0, 1.01)])),
+        ("limits", lambda: judge(limits=None)),
+    ],
+)
+def test_no_light_is_given_for_figures_that_cannot_be_right(blamed, call):
+    with pytest.raises(InputError) as refusal:
+        call()
+    assert refusal.value.field == blamed
