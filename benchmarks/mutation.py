@@ -3,6 +3,7 @@
 The arguments are the areas to change, by default all. mutmut works on a copy of the sources in .mutation, one mutant
 at a time, and each area meets only its own tests. `.mutation/AREA.diff` then shows every mutant that was not killed.
 mutmut changes the bodies of undecorated functions, so routes, validators and constants are not covered.
+A mutant has hung if its tests take 15 times as long as usual, which other work on the machine can also bring about.
 """
 
 import os
@@ -60,7 +61,6 @@ def stage(area, folder):
         "preload_modules": "mutation_warm_up",
         "also_copy": "mutation_warm_up.py",
         "use_git_change_detection": "false",
-        "timeout_multiplier": "5",
     }
     with (folder / "setup.cfg").open("w") as file:
         config.write(file)

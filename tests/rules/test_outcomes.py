@@ -1,6 +1,7 @@
 """Which outcome is stored, which decision it goes with, and when it counts."""
 
 import io
+import tempfile
 from datetime import datetime, timedelta
 
 import polars as pl
@@ -146,7 +147,8 @@ def test_a_file_gives_outcomes_by_its_own_columns_and_words_and_its_blanks_withd
     send_outcomes(service, "cards", {"3": True})
     file = service.upload(b"loan,status\n1,Charged Off\n2,Paid\n3,\n,Paid\n")
     request = {"dataset_id": file, "application_id_column": "loan", "defaulted_column": "status"}
-    assert service.post(OUTCOMES, json=request).json()["field"] in ("defaulted_column", "default_value")
+    unasked = problem(service.post(OUTCOMES, json=request), 422, "ambiguous_target")
+    assert (unasked["field"], "defaulted_column" in unasked["detail"].split()) == ("default_value", True)
     assert service.post(OUTCOMES, json={"dataset_id": file}).json()["field"] == "application_id_column"
     receipt = service.create(OUTCOMES, **request, default_value="Charged Off", observed_at="2024-06-30T00:00:00Z")
     assert (receipt["matched"], receipt["unmatched"]) == (2, 0)
@@ -167,12 +169,15 @@ def test_a_dataset_counts_who_is_missing_from_it_and_why(service):
         "young": SAFE,
     }
     decisions = dict(zip(applications, decide_all(service, "cards", applications), strict=True))
+    publish(service, "loans")
+    decide_named(service, "good", "under another model", model="loans")
     review(service, decisions["declined on review"], "decline")
     review(service, decisions["accepted on review"], "accept")
     send_outcomes(service, "cards", {"good": False, "bad": True, "declined, yet known": True})
     result = service.run(DATASETS)
     assert [result[count] for count in ("rows", "defaults", "declined", "no_mature_outcome")] == [3, 2, 2, 3]
     assert codes(result["warnings"]) == ["declined_missing"]
+    assert "2" in result["warnings"][0]["message"].split()
     dataset = service.read(f"/v1/admin/datasets/{result['dataset_id']}")
     assert (dataset["source"], dataset["created_by"]) == ({"decisions_of": "cards"}, "env:admin")
     assert result["warnings"][0]["message"] in dataset["notes"]
@@ -202,3 +207,33 @@ def test_a_dataset_writes_outcomes_as_the_live_versions_settings_read_them(servi
     send_outcomes(service, "cards", {"good": False, "bad": True})
     assert rows_of(service, service.run(DATASETS))["status"].to_list() == [good, bad]
     assert rows_of(service, service.run(DATASETS, target="mine"))["mine"].to_list() == [0, 1]
+
+
+def test_a_dataset_has_one_column_for_a_name_however_callers_spelt_it(service):
+    applications = {
+        "A": {"LTV": 0.5, "job": "permanent", "Branch": "north"},
+        "B": {"ltv": 0.9, "Job": "temporary", "branch": "south"},
+    }
+    decide_all(service, "cards", applications)
+    send_outcomes(service, "cards", {"A": False, "B": True})
+    assert rows_of(service, service.run(DATASETS)).to_dicts() == [
+        SAFE | {"Branch": "north", "defaulted": 0},
+        DOUBTFUL | {"Branch": "south", "defaulted": 1},
+    ]
+
+
+def test_of_two_spellings_in_one_application_the_column_holds_the_one_that_was_scored(service):
+    decision = service.decide("cards", {"LTV": 1.2} | SAFE, application_id="A")
+    send_outcomes(service, "cards", {"A": False})
+    (row,) = rows_of(service, service.run(DATASETS)).to_dicts()
+    assert (decision["score"], row.pop("ltv")) == (pytest.approx(580), SAFE["ltv"])
+    assert set(row.values()) == {"permanent", 1.2, 0}
+
+
+def test_making_a_dataset_leaves_no_file_of_applicants_behind(service, tmp_path, monkeypatch):
+    (folder := tmp_path / "work").mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    decide_named(service, "A")
+    send_outcomes(service, "cards", {"A": False})
+    assert (service.run(DATASETS)["rows"], list(folder.iterdir())) == (1, [])

@@ -5,6 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from creditgate.core.actors import Actor
+from creditgate.decisions import desk
+from creditgate.records.erasure import erase
+from creditgate.records.schemas import ErasureRequest
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, publish
 from tests.support.server import bearer, expect, problem
 
@@ -148,3 +152,18 @@ def test_of_concurrent_requests_with_one_key_only_one_is_logged(service):
         responses = list(callers.map(lambda at: send(service, key=str(at % 2)), range(8)))
     assert len({response.content for response in responses}) == len(service.sql("SELECT id FROM decisions")) == 2
     assert sum(map(is_replay, responses)) == 6
+
+
+def test_a_retry_whose_key_is_erased_while_it_waits_is_logged_as_a_new_request(service, monkeypatch):
+    first_answers = desk.first_answers
+
+    def erase_first(store, *arguments):
+        erase(store, Actor("a test", "admin"), ErasureRequest(application_id="A"))
+        return first_answers(store, *arguments)
+
+    first = send(service).json()
+    monkeypatch.setattr(desk, "first_answers", erase_first)
+    retry = send(service)
+    assert not is_replay(retry)
+    logged = service.sql("SELECT id, application_id FROM decisions ORDER BY id")
+    assert logged == [(first["id"], None), (retry.json()["id"], "A")]
