@@ -1,21 +1,27 @@
 """A scorecard written by hand."""
 
+from numbers import Number
 from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from creditgate_models.base import InputError, Record
+from creditgate_models.features import AS_PRINTED
 from creditgate_models.model import Model, Scaling
 from creditgate_models.options import SpecialValues
+from creditgate_models.values import category_key
 
 Points = Annotated[float, Field(ge=-1e6, le=1e6)]
+Category = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Number) else value)]
 
 
 class FeaturePoints(Record):
+    """One feature of a points table: its bins, and the points of each."""
+
     name: str
-    edges: tuple[float, ...] | None = None
+    edges: Annotated[tuple[float, ...], AS_PRINTED] | None = None
     """For a numeric feature. A value equal to an edge belongs to the interval above it."""
-    categories: tuple[tuple[str, ...] | str, ...] | None = None
+    categories: Annotated[tuple[tuple[Category, ...] | Category, ...], AS_PRINTED] | None = None
     """Or the categories, singly or in groups."""
     special_values: SpecialValues = ()
     points: tuple[Points, ...] = Field(min_length=1)
@@ -26,6 +32,20 @@ class FeaturePoints(Record):
     """Each bin's share of the applicants, missing last. Reasons compare with their average. By default, equal."""
     reason_code: str | None = None
     reason_text: str | None = None
+
+    @field_validator("categories", "special_values", "points", "shares", mode="before")
+    @classmethod
+    def _has_an_order(cls, values: object) -> object:
+        if isinstance(values, set | frozenset) and len(values) > 1:
+            raise ValueError("give a list, since a set has no order in which to match bins with points")
+        return values
+
+    @field_validator("special_values")
+    @classmethod
+    def _are_distinct(cls, values: tuple[float | str, ...]) -> tuple[float | str, ...]:
+        if len({category_key(value) for value in values}) < len(values):
+            raise ValueError("each special value must appear once")
+        return values
 
     @model_validator(mode="after")
     def _has_points_for_each_bin(self) -> Self:
@@ -49,6 +69,18 @@ class PointsTable(Record):
     features: tuple[FeaturePoints, ...] = Field(min_length=1, max_length=300)
 
     def as_model(self) -> Model:
+        """Turn the table into a stored model, which can be scored, exported or served.
+
+        Returns
+        -------
+        Model
+            A scorecard with one table for each feature.
+
+        Raises
+        ------
+        InputError
+            If the features do not make a model, as when edges do not rise or a category appears twice.
+        """
         features, tables = [], []
         for own in self.features:
             points = [*own.points, *([] if own.missing_points is None else [own.missing_points])]
@@ -80,6 +112,9 @@ class PointsTable(Record):
                 }
             )
         except ValidationError as error:
-            raise InputError(
-                "invalid_points_table", error.errors()[0]["msg"].removeprefix("Value error, "), "points_table"
-            ) from None
+            fault = error.errors()[0]
+            message = fault["msg"].removeprefix("Value error, ")
+            if fault["type"] != "value_error":  # pydantic's own messages do not say what they are about.
+                place = [part for part in fault["loc"] if part not in ("numeric", "categorical")]
+                message = f"{'.'.join(map(str, place))}: {message}."
+            raise InputError("invalid_points_table", message, "points_table") from None
