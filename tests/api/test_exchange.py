@@ -83,12 +83,36 @@ def test_pmml_gives_the_apis_pd_in_an_independent_evaluator(api, served):
     assert [result["pd"] for result in found] == pytest.approx(
         [decision["pd"] for decision in decisions], abs=1e-12, rel=0
     )
-    if name.endswith("logistic"):
-        assert all(
-            result["reason_1"] == d["reasons"][0]["code"]
-            for result, d in zip(found, decisions, strict=True)
-            if d["reasons"]
-        )
+    assert [reason_codes(result) for result in found] == [
+        [reason["code"] for reason in decision["reasons"]] for decision in decisions
+    ]
+
+
+def reason_codes(result):
+    return [result[name] for name in sorted(result) if name.startswith("reason_") and result[name] is not None]
+
+
+@pytest.mark.parametrize("most", [2, 6])
+def test_pmml_gives_as_many_reasons_as_the_release(api, most):
+    name = f"export-reasons-{most}"
+    features = [
+        {"name": f"x{at}", "edges": [1], "points": [10, -10 - at // 2], "reason_code": code}
+        for at, code in enumerate("MZAZBYC")
+    ]
+    api.create(f"/v1/admin/models/{name}/versions", points_table={"base_points": 600, "features": features})
+    api.release(name, review_threshold={"rule": "fixed", "value": 0.02}, max_reasons=most)
+    application = {feature["name"]: 1 for feature in features}
+    program("java")
+    result = PmmlModel.fromString(exported(api, name, format="pmml").text).predict(application)
+    assert reason_codes(result) == [reason["code"] for reason in api.decide(name, application)["reasons"]]
+    assert reason_codes(result) == list("CBYAZM")[:most]
+
+
+def test_a_wrong_points_table_is_refused_with_the_place_of_the_fault(api):
+    table = {"features": [{"name": "age", "edges": ["young"], "points": [1, 2]}]}
+    response = api.post("/v1/admin/models/wrong/versions", json={"points_table": table})
+    problem(response, 422, "invalid_request")
+    assert response.json()["field"] == "points_table.features.0.edges.0"
 
 
 def test_exported_json_can_be_imported_and_served(api, served):

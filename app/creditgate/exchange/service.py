@@ -3,17 +3,22 @@ from creditgate.core.store import Store
 from creditgate.decisions.decider import Decider
 from creditgate.exchange.schemas import ExportOptions
 from creditgate.training import service as training
-from creditgate_models.exchange.pmml import to_pmml
+from creditgate_models.exchange.pmml import DEFAULT_MAX_REASONS, to_pmml
 from creditgate_models.exchange.sql import to_sql
 
 
 def export(store: Store, name: str, version: int, options: ExportOptions) -> str:
+    """A version as JSON, SQL or PMML. With a release, it has its calibration, floor and number of reasons."""
     model = training.load_model(store, name, version)
+    max_reasons = DEFAULT_MAX_REASONS
     if options.release is not None:
         decider = Decider.load(store, name, options.release)
         if decider.reference["version"] != version:
             raise InputError("invalid_request", f"Release {options.release} is of another version.", "release")
         model = decider.scorer.model
+        max_reasons = decider.policy.max_reasons
     if options.format == "sql":
         return to_sql(model, options.table, options.dialect)
-    return to_pmml(model, f"{name} version {version}") if options.format == "pmml" else model.model_dump_json()
+    if options.format == "pmml":
+        return to_pmml(model, f"{name} version {version}", max_reasons)
+    return model.model_dump_json()

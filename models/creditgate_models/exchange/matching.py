@@ -1,4 +1,4 @@
-"""Which bin a value is in, as an ordered list of plain tests that SQL and PMML can both express."""
+"""Which bin a value is in, as an ordered list of plain tests that PMML can express."""
 
 from typing import Literal, NamedTuple
 
@@ -16,6 +16,7 @@ class Rule(NamedTuple):
 
 
 def rules(feature: Feature) -> list[Rule]:
+    """The tests that put a value into one of a feature's bins, in order."""
     unseen, missing = feature.size, feature.size - feature.has_missing
     if not isinstance(feature, NumericFeature):
         found = [
@@ -25,7 +26,7 @@ def rules(feature: Feature) -> list[Rule]:
         found += [Rule("text_in", at, texts=spellings(*group)) for at, group in enumerate(feature.groups)]
         return [*found, Rule("otherwise", unseen)]
     codes = [(number_or_text(value), missing) for value in feature.missing_values]
-    codes += [(value, at) for at, value in enumerate(feature.special_values, feature.intervals)]
+    codes += {value: at for at, value in enumerate(feature.special_values, feature.intervals)}.items()
     codes += [(value, unseen) for value in feature.unseen_special_values]
     return [
         Rule("missing", missing),
@@ -43,5 +44,7 @@ def spellings(*categories: str) -> tuple[str, ...]:
         key = category_key(category) or category
         forms = {key, category, category.upper(), category.title()} | {"0": {"false"}, "1": {"true"}}.get(key, set())
         forms |= {f"{key}.0"} if key.lstrip("-").isdecimal() and category_key(f"{key}.0") == key else set()
+        # Changing the case can make another category: a dotless i comes back from upper case with a dot.
+        forms = {form for form in forms if category_key(form) == category_key(category)}
         found |= {form.lower() for form in forms} | {form.encode().lower().decode() for form in forms}
     return tuple(sorted(found))

@@ -1,81 +1,108 @@
-"""A scorecard or logistic model as a PMML 4.4 Scorecard, with the outputs `score` and `pd`."""
+"""A scorecard or logistic model as a PMML 4.4 Scorecard, with the outputs `score`, `pd` and the reasons' codes."""
 
 import math
-import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, indent, tostring
 
 import numpy as np
 
+from creditgate_models.arguments import as_instance, as_integer
 from creditgate_models.base import Floats, InputError
+from creditgate_models.exchange.markup import NUMBER, TEXT, apply, constant, lowered_field, node, reference
 from creditgate_models.exchange.matching import Rule, rules
+from creditgate_models.exchange.pmml_reasons import reason_fields, reason_outputs
 from creditgate_models.features import Feature, NumericFeature
 from creditgate_models.model import Model
 from creditgate_models.scorer import Scorer
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+DEFAULT_MAX_REASONS = 4
+"""As in a release that does not set `max_reasons`."""
+
+_MOST_REASONS = 20
 
 
-def to_pmml(model: Model, name: str) -> str:
-    """Without pair tables it also gives reason codes, by points below the training average, as the service does."""
-    numeric = [feature for feature in model.features if isinstance(feature, NumericFeature)]
-    if model.base_points is None or not model.tables:
-        raise InputError(
-            "not_exportable", "PMML is for models that are sums of points. Export this one as SQL or JSON.", "format"
-        )
-    if any(rule.test == "text_in" for feature in numeric for rule in rules(feature)):
-        raise InputError(
-            "not_exportable",
-            "PMML cannot hold words as codes in a numeric field. Export this one as SQL or JSON.",
-            "format",
-        )
-    has_reasons = all(len(table.features) == 1 for table in model.tables)
-    characteristics = []
-    for table, values in zip(model.tables, Scorer(model).unfolded, strict=True):
-        features, points = [model.feature(own) for own in table.features], -model.scaling.factor * values
-        attributes = [
-            _node("Attribute", _joined("and", tests), partialScore=score)
-            for tests, score in _attributes(features, points)
-        ]
-        reason = {"reasonCode": features[0].reason[0], "baselineScore": float(points[-1])} if has_reasons else {}
-        characteristics.append(_node("Characteristic", *attributes, name=table.name, **reason))
-    lowered = [
-        _node(
-            "DerivedField",
-            _apply("lowercase", _apply("trimBlanks", _node("FieldRef", field=f.name))),
-            name=_field(f),
-            optype="categorical",
-            dataType="string",
-        )
-        for f in model.features
-        if f not in numeric
-    ]
-    scorecard = _node(
+def to_pmml(model: Model, name: str, max_reasons: int = DEFAULT_MAX_REASONS) -> str:
+    """Write a model that is a sum of points as a PMML 4.4 Scorecard.
+
+    Parameters
+    ----------
+    model : Model
+        A scorecard or a logistic model.
+    name : str
+        The model's name in the document.
+    max_reasons : int, default 4
+        The most reasons that an applicant is given, from 1 to 20.
+
+    Returns
+    -------
+    str
+        The document. Its outputs are `points`, `score`, `pd`, and `reason_1`, `reason_2` and so on. These last are the
+        codes of the service's reasons in the service's order, and are missing where there are no more.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or PMML cannot hold the model.
+    """
+    model = as_instance(model, "model", Model)
+    name = as_instance(name, "name", str)
+    max_reasons = as_integer(max_reasons, "max_reasons", 1, _MOST_REASONS)
+    _check_exportable(model)
+    has_baselines = all(len(table.features) == 1 for table in model.tables)
+    inputs = [node("MiningField", name=feature.name, invalidValueTreatment="asIs") for feature in model.features]
+    lowered = [_lowered(feature) for feature in model.features if not isinstance(feature, NumericFeature)]
+    scorecard = node(
         "Scorecard",
-        _node(
-            "MiningSchema",
-            *(_node("MiningField", name=feature.name, invalidValueTreatment="asIs") for feature in model.features),
-        ),
-        _outputs(model, has_reasons),
-        _node("LocalTransformations", *lowered),
-        _node("Characteristics", *characteristics),
+        node("MiningSchema", *inputs),
+        node("Output", *_score_outputs(model), *reason_outputs(model, max_reasons)),
+        node("LocalTransformations", *lowered, *reason_fields(model, max_reasons)),
+        node("Characteristics", *_characteristics(model, has_baselines)),
         modelName=name,
         functionName="regression",
         initialScore=model.base_points,
-        useReasonCodes=str(has_reasons).lower(),
+        useReasonCodes=str(has_baselines).lower(),
         reasonCodeAlgorithm="pointsBelow",
         baselineMethod="mean",
     )
-    types = {
-        "numeric": {"optype": "continuous", "dataType": "double"},
-        "categorical": {"optype": "categorical", "dataType": "string"},
-    }
-    fields = _node(
-        "DataDictionary", *(_node("DataField", name=feature.name, **types[feature.type]) for feature in model.features)
+    types = {"numeric": NUMBER, "categorical": TEXT}
+    fields = node(
+        "DataDictionary", *(node("DataField", name=feature.name, **types[feature.type]) for feature in model.features)
     )
-    header = _node("Header", _node("Application", name="Creditgate"))
-    indent(document := _node("PMML", header, fields, scorecard, version="4.4", xmlns="http://www.dmg.org/PMML-4_4"))
+    header = node("Header", node("Application", name="Creditgate"))
+    indent(document := node("PMML", header, fields, scorecard, version="4.4", xmlns="http://www.dmg.org/PMML-4_4"))
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(document, encoding="unicode") + "\n"
+
+
+def _check_exportable(model: Model) -> None:
+    numeric = [feature for feature in model.features if isinstance(feature, NumericFeature)]
+    if model.base_points is None or not model.tables:
+        message = "PMML is for models that are sums of points. Export this one as SQL or JSON."
+    elif any(rule.test == "text_in" for feature in numeric for rule in rules(feature)):
+        message = "PMML cannot hold words as codes in a numeric field. Export this one as SQL or JSON."
+    elif {"points", "score", "pd"} & {feature.name for feature in model.features}:
+        message = "PMML's outputs are points, score and pd, so no feature may have those names."
+    else:
+        return
+    raise InputError("not_exportable", message, "format")
+
+
+def _lowered(feature: Feature) -> Element:
+    """A missing value becomes a word for one, since some evaluators refuse to trim it."""
+    trimmed = node("Apply", reference(feature.name), function="trimBlanks", mapMissingTo="null")
+    return node("DerivedField", apply("lowercase", trimmed), name=lowered_field(feature), **TEXT)
+
+
+def _characteristics(model: Model, has_baselines: bool) -> Iterator[Element]:
+    """Each table's points. Reason codes and baselines are for tools that show a scorecard; no output rests on them."""
+    for table, values in zip(model.tables, Scorer(model).unfolded, strict=True):
+        features = [model.feature(name) for name in table.features]
+        points = -model.scaling.factor * values
+        attributes = [
+            node("Attribute", _joined("and", tests), partialScore=score)
+            for tests, score in _attributes(features, points)
+        ]
+        reason = {"reasonCode": features[0].reason[0], "baselineScore": float(points[-1])} if has_baselines else {}
+        yield node("Characteristic", *attributes, name=table.name, **reason)
 
 
 def _attributes(features: list[Feature], points: Floats) -> Iterator[tuple[list[Element], float]]:
@@ -92,14 +119,18 @@ def _attributes(features: list[Feature], points: Floats) -> Iterator[tuple[list[
 
 def _predicate(feature: Feature, rule: Rule) -> Element:
     if rule.test == "otherwise":
-        return _node("True")
+        return node("True")
     if rule.test == "missing":
-        return _node("SimplePredicate", field=feature.name, operator="isMissing")
+        return node("SimplePredicate", field=feature.name, operator="isMissing")
     if rule.test == "text_in":
         return _joined(
-            "or", [_node("SimplePredicate", field=_field(feature), operator="equal", value=text) for text in rule.texts]
+            "or",
+            [
+                node("SimplePredicate", field=lowered_field(feature), operator="equal", value=text)
+                for text in rule.texts
+            ],
         )
-    return _node(
+    return node(
         "SimplePredicate",
         field=feature.name,
         operator="equal" if rule.test == "equals" else "lessThan",
@@ -107,64 +138,18 @@ def _predicate(feature: Feature, rule: Rule) -> Element:
     )
 
 
-def _outputs(model: Model, has_reasons: bool) -> Element:
-    def constant(number: float) -> Element:
-        element = _node("Constant", dataType="double")
-        element.text = repr(float(number))
-        return element
-
-    def clipped(value: Element, low: float, high: float) -> Element:
-        return _apply("min", _apply("max", value, constant(low)), constant(high))
-
-    number, scaling = {"optype": "continuous", "dataType": "double"}, model.scaling
+def _score_outputs(model: Model) -> list[Element]:
+    scaling = model.scaling
     highest, lowest = (scaling.offset + scaling.factor * math.log((1 - pd) / pd) for pd in model.pd_range)
-    log_odds = _apply(
-        "/", _apply("-", _node("FieldRef", field="score"), constant(scaling.offset)), constant(scaling.factor)
-    )
-    pd = _apply("/", constant(1), _apply("+", constant(1), _apply("exp", log_odds)))
-    if {"points", "score", "pd"} & {feature.name for feature in model.features}:
-        raise InputError(
-            "not_exportable", "PMML's outputs are points, score and pd, so no feature may have those names.", "format"
-        )
-    return _node(
-        "Output",
-        _node("OutputField", name="points", feature="predictedValue", **number),
-        _node(
-            "OutputField",
-            clipped(_node("FieldRef", field="points"), lowest, highest),
-            name="score",
-            feature="transformedValue",
-            **number,
-        ),
-        _node("OutputField", pd, name="pd", feature="transformedValue", **number),
-        *(
-            _node(
-                "OutputField",
-                name=f"reason_{rank}",
-                feature="reasonCode",
-                rank=rank,
-                optype="categorical",
-                dataType="string",
-            )
-            for rank in range(1, 5)
-            if has_reasons
-        ),
-    )
-
-
-def _field(feature: Feature) -> str:
-    return f"{feature.name} (lower case)"
+    score = apply("min", apply("max", reference("points"), constant(lowest)), constant(highest))
+    log_odds = apply("/", apply("-", reference("score"), constant(scaling.offset)), constant(scaling.factor))
+    pd = apply("/", constant(1), apply("+", constant(1), apply("exp", log_odds)))
+    return [
+        node("OutputField", name="points", feature="predictedValue", **NUMBER),
+        node("OutputField", score, name="score", feature="transformedValue", **NUMBER),
+        node("OutputField", pd, name="pd", feature="transformedValue", **NUMBER),
+    ]
 
 
 def _joined(operator: str, tests: list[Element]) -> Element:
-    return tests[0] if len(tests) == 1 else _node("CompoundPredicate", *tests, booleanOperator=operator)
-
-
-def _apply(function: str, *arguments: Element) -> Element:
-    return _node("Apply", *arguments, function=function)
-
-
-def _node(tag: str, /, *children: Element, **attributes: object) -> Element:
-    element = Element(tag, {key: _NOT_XML.sub("", str(value)) for key, value in attributes.items()})
-    element.extend(children)
-    return element
+    return tests[0] if len(tests) == 1 else node("CompoundPredicate", *tests, booleanOperator=operator)
