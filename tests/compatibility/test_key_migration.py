@@ -2,19 +2,24 @@
 
 import lzma
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import pytest
 import sqlalchemy as sa
 
 from creditgate.core.backup import restore
+from creditgate.core.errors import Conflict
 from creditgate.core.migrate import migrate, revision_of
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
 from tests.compatibility.write import FOLDER
 from tests.support.postgres import postgres, programs
+from tests.support.server import wait_for
 
 ADD_KEY = sa.text("INSERT INTO idempotency_keys (digest, request_hash, decision_ids) VALUES (:digest, 'hash', :ids)")
+
+on_postgres = pytest.mark.parametrize("old_store", ["postgresql"], indirect=True)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -76,3 +81,37 @@ def test_an_error_halfway_leaves_the_old_keys_as_they_were(old_store):
     assert rows(old_store, "SELECT * FROM idempotency_keys ORDER BY digest") == before
     with old_store.read() as connection:
         assert revision_of(connection) == "0003"
+
+
+@on_postgres
+def test_a_key_that_an_old_server_commits_during_the_migration_is_kept(old_store):
+    ((decision_id,),) = rows(old_store, "SELECT max(id) FROM decisions WHERE features <> 'null'")
+    with ThreadPoolExecutor(1) as pool:
+        with old_store.write() as connection:
+            connection.execute(ADD_KEY, {"digest": "late", "ids": decision_id})
+            migration = pool.submit(migrate, old_store)
+            wait_for(lambda: rows(old_store, "SELECT 1 FROM pg_locks WHERE NOT granted"))
+        migration.result()
+    assert rows(old_store, "SELECT decision_ids FROM idempotency_keys WHERE digest = 'late'") == [(decision_id,)]
+
+
+@on_postgres
+def test_a_view_in_the_way_is_named(old_store):
+    with old_store.write() as connection:
+        connection.execute(sa.text("CREATE VIEW monthly_report AS SELECT id, pd FROM decisions"))
+    with pytest.raises(Conflict, match=r"view monthly_report .* Drop that view"):
+        migrate(old_store)
+    with old_store.write() as connection:
+        connection.execute(sa.text("DROP VIEW monthly_report"))
+    migrate(old_store)
+
+
+@on_postgres
+def test_a_user_who_does_not_own_the_tables_is_told_so(old_store):
+    with old_store.write() as connection:
+        connection.execute(sa.text("CREATE USER clerk"))
+        connection.execute(sa.text("GRANT ALL ON SCHEMA public TO clerk"))
+        connection.execute(sa.text("GRANT ALL ON ALL TABLES IN SCHEMA public TO clerk"))
+    url = old_store.settings.database_url.replace("creditgate@", "clerk@")
+    with closing(Store(Settings(database_url=url))) as store, pytest.raises(Conflict, match="who owns the tables"):
+        migrate(store)

@@ -61,7 +61,7 @@ def migrate(store: Store) -> None:
             requirements.check_may_migrate(connection)
         from alembic import command
 
-        with unhurried.write() as connection:
+        with requirements.explaining_obstacles(), unhurried.write() as connection:
             unhurried.lock(connection, Lock.MIGRATION)
             if not is_current(connection):
                 command.upgrade(alembic_config(connection), "head")

@@ -4,7 +4,9 @@ SQLite has no such settings, so these checks pass there.
 """
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,6 +15,10 @@ from creditgate.core.errors import Conflict
 _log = logging.getLogger(__name__)
 
 _WHOLE_ENCODINGS = ("UTF8", "SQL_ASCII")  # SQL_ASCII stores whatever bytes it is sent, and we send UTF-8.
+_REMEDIES_BY_SQLSTATE = {
+    "42501": "Run `creditgate upgrade` as the user who owns the tables.",  # Insufficient privilege.
+    "0A000": "Drop that view or rule, run `creditgate upgrade`, and create it again.",  # A column is in use.
+}
 _USER_AND_SCHEMA = sa.text("SELECT quote_ident(current_user), quote_ident(current_schema())")
 _MAY_CREATE = sa.text("SELECT has_schema_privilege(current_schema(), 'CREATE')")
 _MAY_APPEND = sa.text("SELECT has_table_privilege(:table, 'SELECT') AND has_table_privilege(:table, 'INSERT')")
@@ -44,6 +50,20 @@ def check_may_migrate(connection: sa.Connection) -> None:
             f"The user {user} may not create the store's tables. "
             f"Run `creditgate upgrade` as a user who may, or: GRANT CREATE ON SCHEMA {schema} TO {user}"
         )
+
+
+@contextmanager
+def explaining_obstacles() -> Iterator[None]:
+    """Turn PostgreSQL's refusal of a migration, for a right or for a view in the way, into what to change."""
+    try:
+        yield
+    except sa.exc.DBAPIError as error:
+        cause: Any = error.orig
+        remedy = _REMEDIES_BY_SQLSTATE.get(getattr(cause, "sqlstate", ""))
+        if remedy is None:
+            raise
+        fault = ": ".join(filter(None, [cause.diag.message_primary, cause.diag.message_detail]))
+        raise _unfit(f"The store was not upgraded, and is as it was: {fault}. {remedy}") from None
 
 
 def check_may_append(connection: sa.Connection, tables: Iterable[sa.Table]) -> None:

@@ -21,6 +21,8 @@ _ORDERED_COLUMNS = (
 
 
 def upgrade() -> None:
+    if _is_postgres():  # A server that is still running must commit no key between the copy and the emptying.
+        op.execute("LOCK TABLE idempotency_keys, decisions, review_queue IN ACCESS EXCLUSIVE MODE")
     _rebuild_keys()
     _forget_keys_of_erased_decisions()
     if _is_postgres():  # SQLite compares bytes already.
