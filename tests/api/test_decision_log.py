@@ -65,6 +65,13 @@ def test_an_error_at_the_last_row_leaves_nothing_and_the_next_group_is_committed
     assert committed(store) == [1, 1, 1]
 
 
+def test_a_long_group_reports_progress_before_anything_is_committed(store):
+    seen = []
+    write_group(store, [entry(1500, "key"), entry(1001)], lambda: seen.append(committed(store)))
+    assert seen == [[0, 0, 0]] * 2
+    assert committed(store) == [2501, 2501, 1]
+
+
 def test_a_commit_that_the_database_refuses_leaves_no_transaction_open(store):
     """SQLite keeps a transaction open when its COMMIT fails. A deferred constraint makes it fail."""
     with store.write() as connection:

@@ -54,7 +54,8 @@ class Rig:
         settings = Settings(store_timeout_seconds=3, max_waiting_decisions=5000)
         return log.DecisionLog(SimpleNamespace(settings=settings))
 
-    def write_group(self, _store, group):
+    def write_group(self, _store, group, on_progress):
+        self.report_progress = on_progress
         self._groups.put([len(entry.rows) for entry in group])
         if error := self._endings.get(timeout=PATIENCE_SECONDS):
             raise error
@@ -161,6 +162,17 @@ def test_a_backlog_that_moves_is_no_hang_and_new_callers_do_not_put_off_the_time
     assert states(first, second, third) == ["committed", "waiting", "waiting"]
     rig.loop.advance(0.25)
     assert states(second, third) == ["store_unavailable"] * 2
+
+
+def test_a_long_commit_that_moves_is_no_hang(rig):
+    waiting = rig.append(4000)
+    rig.next_commit()
+    for _ in range(3):
+        rig.loop.advance(2.5)
+        rig.report_progress()
+        assert rig.loop.called_by_thread.acquire(timeout=PATIENCE_SECONDS)
+    rig.end_commit()
+    assert waiting.result() is True
 
 
 def test_after_a_failure_callers_try_one_at_a_time_and_the_outage_is_logged_once(rig, caplog):

@@ -147,6 +147,28 @@ def test_a_key_lasts_until_the_last_of_its_decisions_is_erased(service):
     assert send(service, key="other").content == other.content
 
 
+@pytest.mark.parametrize("features", [SAFE, {"job": "temporary"}], ids=["another PD", "no PD"])
+def test_another_applicant_does_not_get_the_decision_of_an_erased_one(service, features):
+    risky, *_ = send(service, BATCH).json()["decisions"]
+    service.create("/v1/admin/erasures", decision_id=risky["id"])
+    changed = {"applications": [{"features": features}, *BATCH["applications"][1:]]}
+    problem(send(service, changed), 409, "idempotency_conflict")
+
+
+def test_an_erased_application_is_compared_under_the_release_that_decided_it(service):
+    risky, *_ = send(service, BATCH).json()["decisions"]
+    service.create("/v1/admin/erasures", decision_id=risky["id"])
+    publish(service, "cards", CARD | {"base_points": 600})
+    assert is_replay(send(service, BATCH))
+
+
+def test_a_key_is_free_if_the_first_release_erased_its_decision_and_left_it(service):
+    send(service)
+    service.sql("UPDATE decisions SET features = 'null'")
+    response = send(service, {"application_id": "B", "features": RISKY})
+    assert (is_replay(response), response.json()["decision"]) == (False, "decline")
+
+
 def test_of_concurrent_requests_with_one_key_only_one_is_logged(service):
     with ThreadPoolExecutor(8) as callers:
         responses = list(callers.map(lambda at: send(service, key=str(at % 2)), range(8)))

@@ -5,7 +5,8 @@ A retry is compared with the applications in the log. No hash of a request is st
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import orjson
@@ -14,6 +15,7 @@ import sqlalchemy as sa
 from creditgate.core.actors import Actor
 from creditgate.core.errors import Conflict, InputError
 from creditgate.core.store import Store
+from creditgate.decisions.decider import Decider
 from creditgate.decisions.schemas import Application, Batch
 from creditgate.decisions.tables import ERASED, decisions, idempotency_keys
 
@@ -52,21 +54,25 @@ def first_answers(store: Store, digest: str, request: Application | Batch) -> li
     """The decisions, each as JSON, that the first request with this key got; or None if the key is free.
 
     Raises Conflict if that request was a different one. Where one of a batch's applications has been erased,
-    any application is taken for it, and its decision comes back as erased.
+    an application with the same PD and decision is taken for it, and the decision comes back as erased.
     """
     with store.read() as connection:
         key = connection.execute(sa.select(idempotency_keys).where(idempotency_keys.c.digest == digest)).first()
         if key is None:
             return None
         ids = key.decision_ids.split()
-        query = sa.select(*decisions.c["id", "application_id", "features", "answer"]).where(decisions.c.id.in_(ids))
-        by_id = {row.id: row for row in connection.execute(query)}
+        by_id = {row.id: row for row in connection.execute(sa.select(decisions).where(decisions.c.id.in_(ids)))}
     logged = [by_id[decision_id] for decision_id in ids]
+    if all(row.features == ERASED for row in logged):  # By this very moment's erasure, or by release 0.1.0.
+        with store.write() as connection:
+            forget_keys(connection, ids)
+        return None
+    load_decider = cache(partial(Decider.load, store))
     applications = request.applications if isinstance(request, Batch) else [request]
     is_repeat = (
         key.is_batch in (isinstance(request, Batch), None)
         and len(applications) == len(logged)
-        and all(map(_is_logged_as, applications, logged))
+        and all(_is_logged_as(*pair, load_decider) for pair in zip(applications, logged, strict=True))
     )
     if not is_repeat:
         message = "This Idempotency-Key was used for a different request. Use a new key for each new request."
@@ -95,9 +101,15 @@ def _digest(actor: Actor, model: str, key: str) -> str:
     return hashlib.sha256(orjson.dumps([actor.name, model, key])).hexdigest()[:_DIGEST_LENGTH]
 
 
-def _is_logged_as(application: Application, row: sa.Row[*tuple[Any, ...]]) -> bool:
-    if row.features == ERASED:
-        return True
+def _is_logged_as(
+    application: Application, row: sa.Row[*tuple[Any, ...]], load_decider: Callable[[str, int], Decider]
+) -> bool:
+    if row.features == ERASED:  # Only its result is left to compare.
+        try:
+            outcome = load_decider(row.model, row.release).decide(application.features)
+        except InputError:
+            return False
+        return bool(outcome["pd"] == row.pd and outcome["decision"] == row.decision)
     return application.reference == row.application_id and _is_same(application.features, orjson.loads(row.features))
 
 

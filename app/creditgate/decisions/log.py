@@ -94,8 +94,11 @@ class DecisionLog:
         self._waiting_rows -= len(entry.rows)
         return self._unfinished.pop(entry)
 
-    def _answer(self, outcomes: _Outcomes) -> None:
+    def _note_progress(self) -> None:
         self._ticks_without_progress = 0
+
+    def _answer(self, outcomes: _Outcomes) -> None:
+        self._note_progress()
         for entry, outcome in outcomes.items():
             self.is_failing = isinstance(outcome, Unavailable)
             future = self._finish(entry)
@@ -128,7 +131,7 @@ class DecisionLog:
         outcomes: _Outcomes
         try:
             with COMMIT_SECONDS.time():
-                written = write_group(self._store, group)
+                written = write_group(self._store, group, lambda: self._loop.call_soon_threadsafe(self._note_progress))
             outcomes = {entry: entry in written for entry in group}
         except Exception as error:
             if is_outage(error):

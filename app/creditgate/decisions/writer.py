@@ -1,6 +1,6 @@
 """Writing a group of requests to the decision log, in one ordinary transaction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, TypedDict
@@ -10,6 +10,8 @@ import sqlalchemy as sa
 from creditgate.core.store import Store
 from creditgate.decisions.idempotency import Claim
 from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
+
+_ROWS_PER_PART = 1000
 
 
 class DecisionRow(TypedDict):
@@ -35,22 +37,29 @@ class Entry:
     claim: Claim | None = None
 
 
-def write_group(store: Store, entries: Sequence[Entry]) -> set[Entry]:
+def write_group(store: Store, entries: Sequence[Entry], on_progress: Callable[[], object] = lambda: None) -> set[Entry]:
     """Commit the entries' decisions, keys and review cases, and return the entries that were written.
 
     An entry is left out if its key is taken, in the store or by an earlier entry of the group.
     On any error the transaction is rolled back, and the error is raised.
+    `on_progress` is called between the parts of a long group.
     """
     with store.write() as connection:
         key_holders = _claim_keys(store, connection, entries)
         written = [entry for entry in entries if entry.claim is None or entry in key_holders]
         rows = [row for entry in written for row in entry.rows]
-        cases = [_review_case(row) for row in rows if row["decision"] != "accept"]
-        if rows:
-            connection.execute(decisions.insert(), rows)
-        if cases:
-            connection.execute(review_queue.insert(), cases)
+        for start in range(0, len(rows), _ROWS_PER_PART):
+            if start > 0:
+                on_progress()
+            _insert(connection, rows[start : start + _ROWS_PER_PART])
     return set(written)
+
+
+def _insert(connection: sa.Connection, rows: list[DecisionRow]) -> None:
+    connection.execute(decisions.insert(), rows)
+    cases = [_review_case(row) for row in rows if row["decision"] != "accept"]
+    if cases:
+        connection.execute(review_queue.insert(), cases)
 
 
 def _claim_keys(store: Store, connection: sa.Connection, entries: Sequence[Entry]) -> set[Entry]:
