@@ -96,15 +96,17 @@ def take_steps(caller, steps):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_mix_of_requests_errors_and_restarts(service, seed):
     chance = random.Random(seed)
+    errors_injected = 0
     with ExitStack() as stack:
         callers = [stack.enter_context(service.new_caller(seed)) for _ in range(4)]
         pool = stack.enter_context(ThreadPoolExecutor(len(callers)))
         for number in range(ROUNDS):
-            with service.failing(chance.choice(ERRORS), statement=chance.randint(1, 40)):
+            with service.failing(chance.choice(ERRORS), statement=chance.randint(1, 40)) as has_failed:
                 active = chance.sample(callers, chance.randint(1, len(callers)))
                 running = [pool.submit(take_steps, caller, 12) for caller in active]
                 for run in running:
                     run.result()
+                errors_injected += has_failed()
             if number % 6 == 5:
                 running = [pool.submit(take_steps, caller, 12) for caller in callers]
                 time.sleep(chance.uniform(0, 0.3))
@@ -112,6 +114,7 @@ def test_any_mix_of_requests_errors_and_restarts(service, seed):
                 for run in running:
                     run.result()
             audit(service.database_url, callers)
+    assert errors_injected >= ROUNDS / 2
 
 
 def with_a_new_decision(act):
@@ -153,8 +156,10 @@ def test_an_error_at_each_statement(service, step, error):
     with service.new_caller() as caller:
         for statement in itertools.count(1):
             take_step = STEPS[step](caller)
+            failures = caller.failures.total()
             with service.failing(error, statement) as has_failed:
                 take_step()
+                assert caller.failures.total() - failures <= has_failed(), "it failed with no error injected"
                 if not has_failed():
                     break
             caller.single(keyed=True)  # A transaction that was left open would swallow this.

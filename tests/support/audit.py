@@ -16,6 +16,12 @@ _DECISIONS = sa.text(
     WHERE d.created_by = :name
     """
 )
+_ORPHAN_KEYS = sa.text(
+    """
+    SELECT digest FROM idempotency_keys
+    WHERE NOT EXISTS (SELECT 1 FROM decisions WHERE id = kept_decision_id AND features <> 'null')
+    """
+)
 _OUTCOMES = sa.text("SELECT application_id, defaulted FROM outcomes WHERE created_by = :name")
 
 
@@ -28,6 +34,7 @@ def audit(database_url, callers):
             for number, policy in connection.execute(sa.text("SELECT release, policy FROM releases"))
         }
         keys = connection.scalars(sa.text("SELECT decision_ids FROM idempotency_keys")).all()
+        assert not connection.scalars(_ORPHAN_KEYS).all()
         unanswered = 0
         for caller in callers:
             rows = {row.id: row for row in connection.execute(_DECISIONS, {"name": caller.name})}
@@ -51,7 +58,7 @@ def _check_decision(row, expected, thresholds):
     answer = orjson.loads(row.answer)
     if expected.application is None:
         left = [row.application_id, orjson.loads(row.features), row.note, row.is_queued]
-        left += [answer[field] for field in ("application_id", "reasons", "points")]
+        left += [answer[field] for field in ("application_id", "reasons", "points", "warnings")]
         assert not any(left), row.id
     else:
         assert {"application_id": row.application_id, "features": orjson.loads(row.features)} == expected.application
@@ -61,6 +68,7 @@ def _check_decision(row, expected, thresholds):
 
 def _check_unanswered(rows, caller):
     """A row that was never answered must come from a request that got no answer, and that is there whole, once."""
+    assert all(row.is_queued == (row.decision != "accept") for row in rows)
     logged = Counter(row.application_id for row in rows)
     for application_ids in caller.unanswered:
         times = {logged.pop(application_id, 0) for application_id in application_ids}
