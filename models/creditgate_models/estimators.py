@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import type_of_target
@@ -50,7 +49,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     identifiers, dates and leaks, as the service does.
 
     Each notice in `warnings_` is also a Python warning, such as that of a parameter that has no
-    effect. An argument or a parameter that cannot be used raises an `InputError` that names it.
+    effect. An argument that cannot be used raises an `InputError` that names it. A parameter that
+    `FitOptions` refuses raises pydantic's `ValidationError`. Both are a `ValueError`.
 
     Attributes
     ----------
@@ -229,14 +229,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             given["features"] = {str(name): own for name, own in given["features"].items()}
         if isinstance(given.get("class_weight"), Mapping):
             given["class_weight"] = self._weight_of_default(given["class_weight"])
-        try:
-            return FitOptions.model_validate({"kind": self.kind} | given)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            message = (
-                f"{'.'.join(map(str, fault['loc']))} cannot be used: {fault['msg'].removeprefix('Value error, ')}."
-            )
-            raise InputError("invalid_argument", message, str(fault["loc"][0])) from None
+        return FitOptions.model_validate({"kind": self.kind} | given)
 
     def _weight_of_default(self, by_class: Mapping[Any, Any]) -> float:
         """How many good loans a default weighs. Keys are matched as categories are. An unnamed class weighs 1."""

@@ -31,7 +31,7 @@ def test_a_forecast_from_a_model_and_a_release_recalibrated_to_it(api, book, dat
     api.release(name)
     api.decide(name, {"up": 9, "down": -9})
     since, before = datetime.now(UTC).isoformat(), decide()
-    source = {"name": name, "version": 1, "exposure_column": "amount"}
+    source = {"name": name, "version": 1, "exposure_column": "Amount"}
     forecast = api.create(FORECASTS, model=source | {"dataset_id": api.upload(worse)})
     from_log = api.create(FORECASTS, model=source | {"decisions": {"since": since}})
     likeliest = forecast["estimates"]["maximum_likelihood"]

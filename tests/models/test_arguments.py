@@ -708,3 +708,11 @@ def test_a_float32_in_a_mapping_is_the_decimal_that_it_prints_as():
     masked = np.ma.array(narrow, mask=[0, 0, 0, 0, 1])
     for column in (list(narrow), masked, pd.Series(narrow, dtype="Float32"), pd.Series(narrow, dtype="category")):
         assert library.acceptance_sample(PANEL | {"age": column}, SAMPLE).frame["age"].to_list() == [0.7, 0.7]
+
+
+@pytest.mark.parametrize(
+    "container", [np.array, list, pl.Series, pd.Series, lambda pds: pd.Series(pds, dtype="Float32")]
+)
+def test_a_float32_pd_reaches_the_threshold_that_it_prints_as(container):
+    curve = Curve.of(container(np.array([0.1, 0.7], dtype=np.float32)), [0, 1])
+    assert library.choose_threshold(curve, ThresholdRule(rule="fixed", value=0.7)).flag_rate == 0.5

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from pydantic import ValidationError
 from scipy import sparse
 
 from creditgate_models import (
@@ -125,9 +126,6 @@ REFUSALS = [
     ("sample_weight", lambda: ScorecardClassifier().fit(X, Y, [1, 2])),
     ("sample_weight", lambda: ScorecardClassifier().fit(X, Y, np.ones((600, 2)))),
     ("default_value", lambda: ScorecardClassifier(default_value={"bad": 1}).fit(X, Y)),
-    ("max_bins", lambda: ScorecardClassifier(max_bins=1).fit(X, Y)),
-    ("features", lambda: ScorecardClassifier(features={"up": {"shap": "rising"}}).fit(X, Y)),
-    ("selection", lambda: IsotonicClassifier(selection="best").fit(X, Y)),
     ("class_weight", lambda: IsotonicClassifier(class_weight={0: 0, 1: 1}).fit(X, Y)),
     ("screen", lambda: ScorecardClassifier(screen="false").fit(X, Y)),
 ]
@@ -139,3 +137,12 @@ def test_a_refusal_names_the_argument(field, call):
         call()
     assert refusal.value.field == field
     assert field in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "parameters", [{"max_bins": 1}, {"features": {"up": {"shap": "rising"}}}, {"selection": "best"}]
+)
+def test_a_bad_parameter_is_named_by_pydantic(parameters):
+    with pytest.raises(ValidationError) as refusal:
+        IsotonicClassifier(**parameters).fit(X, Y)
+    assert {fault["loc"][0] for fault in refusal.value.errors()} == parameters.keys()

@@ -16,6 +16,7 @@ from creditgate.training import service as training
 from creditgate_models.base import Notice, counted
 from creditgate_models.columns import find_column
 from creditgate_models.loans import read_weights
+from creditgate_models.names import spellings
 from creditgate_models.scorer import Scorer
 
 
@@ -37,7 +38,7 @@ def scored_loans(store: Store, source: ScoredLoans, made_at: datetime) -> tuple[
             total += 1
             with suppress(InputError):
                 rows.append((decision_id, scorer.score(features).pd))
-                exposures.append(features.get(source.exposure_column or ""))
+                exposures.append(_logged_value(features, source.exposure_column or ""))
         if not rows:
             raise InputError(
                 "no_decisions",
@@ -57,3 +58,9 @@ def scored_loans(store: Store, source: ScoredLoans, made_at: datetime) -> tuple[
             exposure=read_weights(exposures, source.exposure_column, "exposure_column", most=1e15)
         )
     return loans, warnings
+
+
+def _logged_value(features: dict[str, Any], name: str) -> Any:
+    """The value under a name, matched as in scoring. None if no key matches, or several do."""
+    keys = spellings(features, [name])[name]
+    return features[keys[0]] if len(keys) == 1 else None
