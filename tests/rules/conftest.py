@@ -1,5 +1,7 @@
 """Each test here holds one rule of the manual, on a service and a store of its own. They are quick by design."""
 
+import tempfile
+
 import pytest
 
 from tests.support.card import publish
@@ -25,3 +27,13 @@ def service(bare):
     """A service on which the model `cards` is live."""
     publish(bare, "cards")
     return bare
+
+
+@pytest.fixture
+def work_folder(service, tmp_path, monkeypatch):
+    """An empty folder that is both the current one and the place for temporary files."""
+    folder = tmp_path / "work"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    return folder

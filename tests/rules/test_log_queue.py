@@ -25,6 +25,11 @@ class SteppedLoop(asyncio.SelectorEventLoop):
         super().__init__()
         self.seconds = 0
         self.called_by_thread = threading.Semaphore(0)
+        self.callback_errors = []
+
+    def default_exception_handler(self, context):
+        if "handle" in context:
+            self.callback_errors.append(context["exception"])
 
     def time(self):
         return self.seconds
@@ -92,6 +97,7 @@ def rig(monkeypatch):
     monkeypatch.setattr(log, "write_group", rig.write_group)
     yield rig
     rig.close()
+    assert rig.loop.callback_errors == []
 
 
 def states(*futures):
@@ -146,6 +152,7 @@ def test_a_hung_store_refuses_all_after_the_timeout_and_what_was_only_queued_is_
     rig.loop.advance(0.25)
     assert (states(*callers), rig.log.is_failing) == (["store_unavailable"] * 3, True)
     rig.loop.advance(5)
+    assert REGISTRY.get_sample_value("creditgate_waiting_decisions") == 1  # The commit that hangs.
     assert refusal(rig) == "store_unavailable"
     rig.end_commit()
     assert not rig.log.is_failing

@@ -1,7 +1,6 @@
 """Which outcome is stored, which decision it goes with, and when it counts."""
 
 import io
-import tempfile
 from datetime import datetime, timedelta
 
 import polars as pl
@@ -230,10 +229,7 @@ def test_of_two_spellings_in_one_application_the_column_holds_the_one_that_was_s
     assert set(row.values()) == {"permanent", 1.2, 0}
 
 
-def test_making_a_dataset_leaves_no_file_of_applicants_behind(service, tmp_path, monkeypatch):
-    (folder := tmp_path / "work").mkdir()
-    monkeypatch.chdir(folder)
-    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+def test_making_a_dataset_leaves_no_file_of_applicants_behind(service, work_folder):
     decide_named(service, "A")
     send_outcomes(service, "cards", {"A": False})
-    assert (service.run(DATASETS)["rows"], list(folder.iterdir())) == (1, [])
+    assert (service.run(DATASETS)["rows"], list(work_folder.iterdir())) == (1, [])

@@ -6,9 +6,11 @@ from datetime import datetime
 
 import polars as pl
 import pytest
+import sqlalchemy as sa
 
 from creditgate.decisions import service as log
 from creditgate.decisions.schemas import Period
+from creditgate.decisions.tables import decisions as decisions_table
 from creditgate.records.schemas import LogFilter
 from creditgate.records.service import replay_all
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, decide_all, fixed, ids, publish, review
@@ -120,3 +122,21 @@ def test_the_features_of_a_period_are_those_of_one_model_and_empty_once_erased(s
     service.create("/v1/admin/erasures", application_id="B")
     found = log.logged_features(service.store, "cards", Period(since=decisions[1]["created_at"]))
     assert list(found) == list(zip(ids(decisions[1:]), [DOUBTFUL, {}, RISKY], strict=True))
+
+
+def test_an_export_leaves_no_file_behind(service, work_folder):
+    service.decide("cards", SAFE)
+    assert (exported(service).height, list(work_folder.iterdir())) == (1, [])
+
+
+def test_the_log_is_read_a_part_at_a_time_and_oldest_first_whichever_index_finds_it(service, short_reads):
+    decisions = decide_all(service, "cards", dict.fromkeys("CBA", SAFE))
+    query = sa.select(decisions_table.c.id).where(decisions_table.c.application_id.in_(["A", "B", "C"]))
+    parts = [[row.id for row in rows] for rows in log.scan(service.store, query)]
+    assert parts == [ids(decisions[:2]), ids(decisions[2:])]
+
+
+def test_an_export_keeps_a_column_that_is_blank_for_its_first_hundreds_of_rows(service):
+    applications = [{"features": SAFE}] * 200 + [{"features": SAFE, "application_id": "007"}]
+    service.create("/v1/models/cards/decisions/batch", applications=applications)
+    assert exported(service)["application_id"].to_list() == [None] * 200 + ["007"]
