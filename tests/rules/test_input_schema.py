@@ -57,3 +57,10 @@ def test_the_example_lies_in_the_median_interval_or_the_largest_group(bare, bins
     feature = {"name": "x", **bins, "points": list(range(len(shares))), "missing_points": -1, "shares": [*shares, 50]}
     answer = bare.create("/v1/models/cards/decisions", **describe(bare, feature)["example"])
     assert (answer["points"]["x"], answer["warnings"]) == (pytest.approx(typical_points), [])
+
+
+def test_the_schema_says_for_which_features_training_never_saw_a_null(bare):
+    ltv, job = CARD["features"]
+    described = describe(bare, ltv | {"missing_points": -10}, job)
+    properties = described["json_schema"]["properties"]["features"]["properties"]
+    assert ["never saw" in properties[name]["description"] for name in ("ltv", "job")] == [False, True]
