@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel
 
 from creditgate_models.base import Floats, InputError, Mask, listing
-from creditgate_models.narrow_floats import NARROW_TYPES, widen_array, widen_number
+from creditgate_models.narrow_floats import NARROW_TYPES, widen_items
 
 Numbers = ArrayLike | Iterable[Any]
 """A list, a tuple, an iterator, a numpy array, or a pandas or polars series."""
@@ -192,13 +192,13 @@ def as_cells(values: object, name: str) -> Any:
         return values
     cells: Any = values
     if _library(values) == "pandas":
-        cells = _from_pandas(cells)
-        cells = list(cells) if cells.dtype.type in NARROW_TYPES else cells
+        is_narrow = np.asarray(cells).dtype.type in NARROW_TYPES
+        cells = list(np.asarray(cells)) if is_narrow else _from_pandas(cells)
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
         cells = cells.astype(f"{cells.dtype.kind}8[us]")
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiubmM" and not np.ma.is_masked(cells):
         return np.asarray(cells)
-    return [_plain_cell(cell) for cell in cells]
+    return [_plain_cell(cell) for cell in widen_items(list(cells))]
 
 
 def as_table(table: object, name: str, *, allow_matrix: bool = False) -> Any:
@@ -277,14 +277,13 @@ def _plain_cell(cell: object) -> object:
     if isinstance(cell, np.datetime64 | np.timedelta64):
         return cell.astype(f"{cell.dtype.kind}8[us]").item()
     if isinstance(cell, np.generic):
-        cell = widen_number(cell) if isinstance(cell, np.float16 | np.float32) else cell.item()
+        cell = cell.item()
     return None if isinstance(cell, float) and math.isnan(cell) else cell
 
 
 def _from_pandas(values: Any) -> NDArray[Any]:
-    array = np.asarray(values)
-    if array.dtype.type in NARROW_TYPES or isinstance(getattr(values, "dtype", None), np.dtype):
-        return array
+    if isinstance(getattr(values, "dtype", None), np.dtype):
+        return np.asarray(values)
     return np.asarray(values.astype(object))
 
 
@@ -311,7 +310,7 @@ def _array_as_floats(array: NDArray[Any], name: str) -> Floats:
         numbers[present] = _array_as_floats(np.asarray(array.data)[present], name)
         return numbers
     if array.dtype.kind in "fiub":
-        return widen_array(np.asarray(array).ravel()).reshape(array.shape)
+        return np.asarray(array, dtype=np.float64)
     if array.dtype.kind not in "OUST":
         refuse(name, f"must hold real numbers, not values of the type {array.dtype}.")
     return _as_floats(array.tolist(), name)

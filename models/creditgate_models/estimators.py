@@ -28,6 +28,7 @@ from creditgate_models.loans import (
     require_both_outcomes,
     weight_warnings,
 )
+from creditgate_models.narrow_floats import cast_column
 from creditgate_models.options import FitOptions
 from creditgate_models.reversed_classes import reversed_class_warnings
 from creditgate_models.scorer import Scorer
@@ -63,6 +64,9 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """
 
     kind: ClassVar[str]
+
+    _reads_floats_as_printed = False
+    """Set by `fit`. An estimator that release 0.1.0 saved lacks it, and has bins for float32 values as cast."""
 
     def __init__(
         self,
@@ -118,6 +122,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         result = fit(loans, options)
         scorer = Scorer(result.model)
         self.model_ = result.model
+        self._reads_floats_as_printed = True
         bins = scorer.locate(loans.columns)[0]
         self.features_ = feature_tables(scorer, loans, bins)
         self.pairs_ = pair_tables(result.model, loans, bins)
@@ -164,6 +169,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         is_by_name = has_names(X) and (hasattr(self, "feature_names_in_") or not hasattr(X, "columns"))
         if not is_by_name:
             X = dict(zip(self._columns, self._checked_columns(X, reset=False).values(), strict=True))
+        if not self._reads_floats_as_printed:
+            X = {name: cast_column(column) for name, column in raw_columns(X, "X").items()}
         return scorer.locate(X, "X")
 
     def _checked_columns(self, X: Any, *, reset: bool) -> dict[str, Any]:

@@ -93,14 +93,16 @@ class Curve:
         defaulted : array-like
             1 or true for a default, and 0 or false for none. For a row that stands for several loans,
             the share of them that defaulted.
-        weights : array-like, optional
+        weights : array-like or float, optional
             How much each row counts. By default, 1.
         counts : bool
             Whether the weights are numbers of loans, and not sampling weights. This affects only intervals.
         """
         pds = as_numbers(pds, "pds", allow_empty=True, allow_infinite=True)
         defaulted = _as_outcomes(defaulted)
-        weights = np.ones(len(pds)) if weights is None else as_amounts(weights, "weights", allow_empty=True)
+        weights = as_amounts(1 if weights is None else weights, "weights", dimensions=(0, 1), allow_empty=True)
+        if weights.ndim == 0:
+            weights = np.full(len(pds), weights)
         if weights.any():  # Rows that all weigh nothing are no loans.
             weights = as_weights(weights, "weights")
         require_same_length(pds=pds, defaulted=defaulted, weights=weights)

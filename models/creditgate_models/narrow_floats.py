@@ -57,6 +57,19 @@ def widen_items(items: Any) -> Any:
     return items
 
 
+def cast_column(column: Any) -> Any:
+    """An array or series of narrow numbers cast to float64, as release 0.1.0 read it. Others are returned as they are.
+
+    >>> cast_column(np.array([0.7], dtype=np.float32)).tolist()
+    [0.699999988079071]
+    """
+    type_name = str(getattr(column, "dtype", "")).lower()
+    may_be_narrow = type_name in ("float16", "float32", "category")
+    if may_be_narrow and (array := np.asanyarray(column)).dtype.type in NARROW_TYPES:
+        return array.astype(np.float64)
+    return column
+
+
 @cache
 def _every_float16() -> Floats:
     """The widened value of each of the 65,536 bit patterns."""

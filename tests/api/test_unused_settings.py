@@ -39,7 +39,8 @@ def test_what_the_service_fills_in_is_not_warned_of(database_url, tmp_path):
     ("review", "decline", "named"),
     [
         (0.2, {"rule": "fixed", "value": 0.6}, []),
-        (0.2, {"rule": "fixed", "value": 0.2}, ["review_threshold"]),
+        (0.2, {"rule": "fixed", "value": 0.2}, []),
+        (0, {"rule": "fixed", "value": 1e-9}, ["review_threshold"]),
         (0.2, {"rule": "max_flag_rate", "value": 0}, ["decline_threshold"]),
     ],
 )

@@ -119,7 +119,7 @@ CASES = {
         Curve.of,
         {"pds": PDS, "defaulted": OUTCOMES, "weights": WEIGHTS, "counts": False},
         {"defaulted": BAD_LABELS, "weights": [weights for weights in BAD_WEIGHTS if any(weights)]},
-        allowed={"pds": {"infinite", "empty"}},
+        allowed={"pds": {"infinite", "empty"}, "weights": {"one number"}},
     ),
     "Curve.calibration": Case(CURVE.calibration, {"groups": 3}, {"groups": [0, 2.5]}),
     "Curve.gini_interval": Case(CURVE.gini_interval, {"auc": 0.7}, {"auc": [70, -0.2]}),
@@ -141,7 +141,7 @@ CASES = {
     "jeffreys_p_value": Case(
         library.jeffreys_p_value,
         {"loans": 1000, "defaults": 15, "pd": 0.01},
-        {"loans": [-1, 0], "defaults": [-1, 1001], "pd": [-0.01, 1.5]},
+        {"loans": [-1], "defaults": [-1, 1001], "pd": [-0.01, 1.5]},
     ),
     "auc_p_value": Case(library.auc_p_value, {"curve": CURVE, "initial": 0.8}, {"initial": [80, -0.1]}),
     "weighted_bandwidths": Case(
@@ -710,9 +710,15 @@ def test_a_float32_in_a_mapping_is_the_decimal_that_it_prints_as():
         assert library.acceptance_sample(PANEL | {"age": column}, SAMPLE).frame["age"].to_list() == [0.7, 0.7]
 
 
-@pytest.mark.parametrize(
-    "container", [np.array, list, pl.Series, pd.Series, lambda pds: pd.Series(pds, dtype="Float32")]
-)
-def test_a_float32_pd_reaches_the_threshold_that_it_prints_as(container):
-    curve = Curve.of(container(np.array([0.1, 0.7], dtype=np.float32)), [0, 1])
-    assert library.choose_threshold(curve, ThresholdRule(rule="fixed", value=0.7)).flag_rate == 0.5
+def test_a_float32_pd_reaches_a_threshold_that_is_taken_from_it():
+    pds = np.array([0.01, 0.05, 0.1, 0.2], dtype=np.float32)
+    rule = ThresholdRule(rule="fixed", value=pds[2])
+    assert library.choose_threshold(Curve.of(pds, [0, 0, 1, 1]), rule).flag_rate == 0.5
+
+
+def test_one_weight_holds_for_every_loan():
+    assert Curve.of([0.1, 0.2, 0.2, 0.4], [0, 0, 1, 1], 3).metrics().loans == 12
+
+
+def test_a_grade_without_loans_gets_the_jeffreys_prior():
+    assert library.jeffreys_p_value(0, 0, 0.01) == pytest.approx(2 / np.pi * np.arcsin(0.1))

@@ -134,3 +134,15 @@ def test_any_decimal_of_six_digits_comes_back_from_float32():
     rng = np.random.default_rng(1)
     decimals = [float(f"{digits}e{power}") for digits, power in rng.integers([1, -20], [10**6, 20], (5000, 2))]
     assert widen_array(np.float32(decimals)).tolist() == decimals
+
+
+@pytest.mark.parametrize("frame_type", [pd.DataFrame, pl.DataFrame, dict])
+def test_an_estimator_from_the_first_release_keeps_casting(frame_type):
+    """That release fitted on the cast values, and so stored categories such as 0.699999988079071."""
+    narrow = BOOK["x"].cast(pl.Float32).to_numpy()
+    cast = frame_type({"x": narrow.astype(np.float64)})
+    estimator = WoeLogisticClassifier(features={"x": {"type": "categorical"}}).fit(cast, Y)
+    expected = estimator.predict_pd(cast)
+    assert not np.array_equal(estimator.predict_pd(frame_type({"x": narrow})), expected)
+    del estimator._reads_floats_as_printed
+    assert np.array_equal(estimator.predict_pd(frame_type({"x": narrow})), expected)

@@ -108,3 +108,10 @@ def test_a_wrong_argument_is_named(argument, value):
     with pytest.raises(InputError, match=f"^{argument} must ") as raised:
         to_pmml(**{"model": flags("A"), "name": "test", argument: value})
     assert raised.value.field == argument
+
+
+@pytest.mark.parametrize("name", ["score", "reason_1", "a (bin)"])
+def test_a_feature_may_not_have_the_name_of_another_field(name):
+    features = [{"name": own, "edges": [1], "points": [10, -10]} for own in ("a", name)]
+    with pytest.raises(InputError, match="for its own fields"):
+        to_pmml(PointsTable(base_points=600, features=features).as_model(), "test")

@@ -125,7 +125,8 @@ def _unused_thresholds(request: ReleaseRequest, policy: Policy, model: Model) ->
     lowest, highest = adjusted_model(model, shift, policy.pd_floor).pd_range
     if decline.pd > highest:
         return [unused("decline_threshold", f"it falls at a PD of {decline.pd:.4g}, which the model never gives")]
-    if request.review_threshold is not None and decline.pd <= max(review.pd, lowest):
+    # Equal thresholds are how a release does without a review band, so they get no warning.
+    if request.review_threshold is not None and review.pd != decline.pd and decline.pd <= max(review.pd, lowest):
         return [unused("review_threshold", "every PD that reaches it is declined")]
     return []
 

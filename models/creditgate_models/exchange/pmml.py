@@ -1,13 +1,14 @@
 """A scorecard or logistic model as a PMML 4.4 Scorecard, with the outputs `score`, `pd` and the reasons' codes."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, indent, tostring
 
 import numpy as np
 
 from creditgate_models.arguments import as_instance, as_integer
-from creditgate_models.base import Floats, InputError
+from creditgate_models.base import Floats, InputError, listing
 from creditgate_models.exchange.markup import NUMBER, TEXT, apply, constant, lowered_field, node, reference
 from creditgate_models.exchange.matching import Rule, rules
 from creditgate_models.exchange.pmml_reasons import reason_fields, reason_outputs
@@ -70,6 +71,7 @@ def to_pmml(model: Model, name: str, max_reasons: int = DEFAULT_MAX_REASONS) -> 
     )
     header = node("Header", node("Application", name="Creditgate"))
     indent(document := node("PMML", header, fields, scorecard, version="4.4", xmlns="http://www.dmg.org/PMML-4_4"))
+    _check_field_names(document)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(document, encoding="unicode") + "\n"
 
 
@@ -79,11 +81,18 @@ def _check_exportable(model: Model) -> None:
         message = "PMML is for models that are sums of points. Export this one as SQL or JSON."
     elif any(rule.test == "text_in" for feature in numeric for rule in rules(feature)):
         message = "PMML cannot hold words as codes in a numeric field. Export this one as SQL or JSON."
-    elif {"points", "score", "pd"} & {feature.name for feature in model.features}:
-        message = "PMML's outputs are points, score and pd, so no feature may have those names."
     else:
         return
     raise InputError("not_exportable", message, "format")
+
+
+def _check_field_names(document: Element) -> None:
+    """Inputs, derived fields and outputs share one set of names, and an evaluator would read one for another."""
+    tags = ("DataField", "DerivedField", "OutputField")
+    names = Counter(field.attrib["name"] for tag in tags for field in document.iter(tag))
+    if repeated := [name for name, count in names.items() if count > 1]:
+        message = f"PMML needs the names {listing(repeated)} for its own fields, so no feature may have them."
+        raise InputError("not_exportable", message, "format")
 
 
 def _lowered(feature: Feature) -> Element:

@@ -71,6 +71,7 @@ def jeffreys_p_value(loans: float, defaults: float, pd: float) -> float:
     ----------
     loans, defaults : float
         The number of loans, and how many of them defaulted. Both may be weighted.
+        With no loans, the result is the prior's.
     pd : float
         The PD that they were given, as a fraction.
 
@@ -82,8 +83,6 @@ def jeffreys_p_value(loans: float, defaults: float, pd: float) -> float:
     loans = as_scalar(loans, "loans", 0)
     defaults = as_scalar(defaults, "defaults", 0)
     pd = as_scalar(pd, "pd", 0, 1)
-    if not loans:
-        refuse("loans", "must be above 0: without loans there is nothing to test.")
     if defaults > loans * (1 + ROUNDING):
         refuse("defaults", f"cannot exceed loans, but is {defaults:.12g} against {loans:.12g}. Give the loans first.")
     return float(scipy.special.betainc(defaults + 0.5, max(loans - defaults, 0) + 0.5, pd))
