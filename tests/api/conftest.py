@@ -7,7 +7,7 @@ from tests.support.server import Server, new_database
 @pytest.fixture(scope="session")
 def api(tmp_path_factory):
     folder = tmp_path_factory.mktemp("api")
-    with new_database(folder) as url, Server(url, folder, idle_seconds=600) as server:
+    with new_database(folder) as url, Server(url, folder, idle_seconds=600, store_timeout_seconds=60) as server:
         yield server
 
 

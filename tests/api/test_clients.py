@@ -20,7 +20,7 @@ MAIN_JOB = Path(__file__).parents[1] / "support" / "MainJob.java"
 def server(tmp_path_factory):
     """A server of their own, because these clients also set retention, and count what is stored."""
     folder = tmp_path_factory.mktemp("clients")
-    with new_database(folder) as url, Server(url, folder, idle_seconds=600) as running:
+    with new_database(folder) as url, Server(url, folder, idle_seconds=600, store_timeout_seconds=60) as running:
         yield running
 
 
