@@ -87,7 +87,7 @@ def test_a_refused_request_does_not_use_up_its_key(service):
 
 def test_a_key_has_from_1_to_255_characters(service):
     assert [is_replay(send(service, key=key)) for key in ("k", "K", "k" * 255, "k" * 254 + "x")] == [False] * 4
-    for key in ("", "k" * 256):
+    for key in ("", '""', "k" * 256):
         assert problem(send(service, key=key), 422, "invalid_idempotency_key")["field"] == "Idempotency-Key"
 
 

@@ -22,7 +22,7 @@ from creditgate.decisions.tables import ERASED, decisions, idempotency_keys
 MAX_KEY_LENGTH = 255
 
 _DIGEST_LENGTH = 40
-_QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')  # A string of RFC 9651, as the IETF's draft has keys sent.
+_QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])*)"')  # A string of RFC 9651, as the IETF's draft has keys sent.
 _ESCAPE = re.compile(r"\\(.)")
 
 
@@ -63,7 +63,7 @@ def first_answers(store: Store, digest: str, request: Application | Batch) -> li
         ids = key.decision_ids.split()
         by_id = {row.id: row for row in connection.execute(sa.select(decisions).where(decisions.c.id.in_(ids)))}
     logged = [by_id[decision_id] for decision_id in ids]
-    if all(row.features == ERASED for row in logged):  # By this very moment's erasure, or by release 0.1.0.
+    if all(row.features == ERASED for row in logged):  # Just now, or by release 0.1.0, which left the key.
         with store.write() as connection:
             forget_keys(connection, ids)
         return None
