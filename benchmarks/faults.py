@@ -28,6 +28,7 @@ DISK_MEGABYTES_PER_KILL = 4
 
 def has_running_job(site):
     """Queues a job if there is none."""
+    site.restart_ended_workers()
     with suppress(*UNREACHABLE):
         statuses = site.sql("SELECT status FROM jobs WHERE status IN ('queued', 'running')")
         if not statuses:
@@ -99,6 +100,8 @@ def main(kills=100, seed=0):
                 load.advance()
                 print(f"{number} kills, {load.answered:,} decisions", end="\r", file=sys.stderr)
         unanswered = load.audit()
+        print(f"All {load.answered:,} are in the store, once. Jobs and replay are next.", file=sys.stderr)
+        wait_for(lambda: has_running_job(site))  # So that a worker is up to finish the jobs.
         endings = site.audit_jobs()
         replay = site.command("replay")
         assert replay.returncode == 0, replay.stderr

@@ -124,6 +124,12 @@ class Site:
         self.workers[at].wait()
         self.workers[at] = self._new_worker()
 
+    def restart_ended_workers(self):
+        """As a supervisor would, since a worker that starts while the database is away ends."""
+        for at, worker in enumerate(self.workers):
+            if worker.poll() is not None:
+                self.workers[at] = self._new_worker()
+
     @contextmanager
     def hung(self):
         """PostgreSQL is frozen. On SQLite, something else holds the write lock."""
