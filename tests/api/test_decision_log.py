@@ -13,7 +13,8 @@ from creditgate.core.settings import Settings
 from creditgate.core.store import Store
 from creditgate.decisions.idempotency import Claim
 from creditgate.decisions.log import DecisionLog
-from creditgate.decisions.writer import Entry, write_group
+from creditgate.decisions.writer import Entry, Writer
+from tests.support.server import wait_for
 
 TABLES = ("decisions", "review_queue", "idempotency_keys")
 
@@ -22,6 +23,12 @@ TABLES = ("decisions", "review_queue", "idempotency_keys")
 def store(database_url):
     with closing(Store(Settings(database_url=database_url, store_timeout_seconds=60), prompt=True)) as opened:
         migrate(opened)
+        yield opened
+
+
+@pytest.fixture
+def writer(store):
+    with closing(Writer(store)) as opened:
         yield opened
 
 
@@ -48,31 +55,31 @@ def committed(store):
         return [connection.scalar(sa.text(f"SELECT count(*) FROM {table}")) for table in TABLES]
 
 
-def test_a_key_goes_to_the_first_entry_that_uses_it(store):
+def test_a_key_goes_to_the_first_entry_that_uses_it(store, writer):
     group = [entry(2, "b"), entry(3, "b"), entry(), entry(5, "a")]
-    assert write_group(store, group) == {group[0], group[2], group[3]}
+    assert writer.write(group) == {group[0], group[2], group[3]}
     later = [entry(7, "a"), entry(1, "c")]
-    assert write_group(store, later) == {later[1]}
+    assert writer.write(later) == {later[1]}
     assert committed(store) == [9, 9, 3]
 
 
 @pytest.mark.parametrize("size", [1, 201, 30_000])
-def test_an_error_at_the_last_row_leaves_nothing_and_the_next_group_is_committed(store, size):
+def test_an_error_at_the_last_row_leaves_nothing_and_the_next_group_is_committed(store, writer, size):
     with pytest.raises(sa.exc.IntegrityError):
-        write_group(store, [entry(size, "key", pd=None)])
+        writer.write([entry(size, "key", pd=None)])
     assert committed(store) == [0, 0, 0]
-    write_group(store, [entry(1, "key")])
+    writer.write([entry(1, "key")])
     assert committed(store) == [1, 1, 1]
 
 
-def test_a_long_group_reports_progress_before_anything_is_committed(store):
+def test_a_long_group_reports_progress_before_anything_is_committed(store, writer):
     seen = []
-    write_group(store, [entry(1500, "key"), entry(1001)], lambda: seen.append(committed(store)))
+    writer.write([entry(300, "key"), entry(201)], lambda: seen.append(committed(store)))
     assert seen == [[0, 0, 0]] * 2
-    assert committed(store) == [2501, 2501, 1]
+    assert committed(store) == [501, 501, 1]
 
 
-def test_a_commit_that_the_database_refuses_leaves_no_transaction_open(store):
+def test_a_commit_that_the_database_refuses_leaves_no_transaction_open(store, writer):
     """SQLite keeps a transaction open when its COMMIT fails. A deferred constraint makes it fail."""
     with store.write() as connection:
         connection.exec_driver_sql(
@@ -84,8 +91,8 @@ def test_a_commit_that_the_database_refuses_leaves_no_transaction_open(store):
 
     sa.event.listen(store.engine, "commit", break_constraint, once=True)
     with pytest.raises(sa.exc.IntegrityError):
-        write_group(store, [entry(3, "key")])
-    write_group(store, [entry(1, "key")])
+        writer.write([entry(3, "key")])
+    writer.write([entry(1, "key")])
     assert committed(store) == [1, 1, 1]
 
 
@@ -99,6 +106,20 @@ def test_a_row_that_the_store_rejects_does_not_fail_its_neighbours(store):
 
     assert [number for number, outcome in enumerate(asyncio.run(write_together())) if outcome is not True] == [25]
     assert committed(store) == [49, 49, 0]
+
+
+def test_an_idle_log_holds_no_connection(store):
+    """It would not notice a restart of the database, and would refuse the next decision."""
+
+    async def append_and_idle():
+        log = DecisionLog(store)
+        await log.append(entry())
+        await asyncio.to_thread(wait_for, lambda: store.engine.pool.checkedout() == 0)
+        assert await log.append(entry())
+        await log.close()
+
+    asyncio.run(append_and_idle())
+    assert committed(store) == [2, 2, 0]
 
 
 def test_closing_the_log_commits_what_is_waiting(store):

@@ -3,6 +3,7 @@
 import asyncio
 import queue
 import threading
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -59,7 +60,7 @@ class Rig:
         settings = Settings(store_timeout_seconds=3, max_waiting_decisions=5000)
         return log.DecisionLog(SimpleNamespace(settings=settings))
 
-    def write_group(self, _store, group, on_progress):
+    def write(self, group, on_progress):
         self.report_progress = on_progress
         self._groups.put([len(entry.rows) for entry in group])
         if error := self._endings.get(timeout=PATIENCE_SECONDS):
@@ -67,7 +68,9 @@ class Rig:
         return set(group)
 
     def append(self, rows=1):
-        return self.log.append(Entry([{}] * rows))
+        future = self.log.append(Entry([{}] * rows))
+        self.loop.advance()
+        return future
 
     def next_commit(self):
         """Wait for a commit to begin, and return the sizes of its entries."""
@@ -94,7 +97,7 @@ class Rig:
 @pytest.fixture
 def rig(monkeypatch):
     rig = Rig()
-    monkeypatch.setattr(log, "write_group", rig.write_group)
+    monkeypatch.setattr(log.Writer, "write", rig.write)
     yield rig
     rig.close()
     assert rig.loop.callback_errors == []
@@ -128,6 +131,15 @@ def test_nobody_is_answered_before_their_commit_and_those_who_waited_share_one(r
     assert rig.next_commit() == [3, 4]
     rig.end_commit()
     assert states(*waiting) == ["committed"] * 4
+
+
+def test_those_who_arrive_in_one_turn_of_the_loop_share_a_commit(rig):
+    for rows in (1, 2, 3):
+        rig.log.append(Entry([{}] * rows))
+        time.sleep(0.01)  # The thread would run now, if it had been woken.
+    rig.loop.advance()
+    assert rig.next_commit() == [1, 2, 3]
+    rig.end_commit()
 
 
 def test_a_full_queue_refuses_until_it_has_room_and_its_length_is_a_metric(rig):

@@ -90,9 +90,6 @@ class Store:
         except ModuleNotFoundError:
             message = "PostgreSQL needs its driver. Install Creditgate with the postgres extra."
             raise InputError("missing_driver", message) from None
-        # Insert many rows with each statement. Row by row, the driver hands the interpreter to other threads and
-        # waits to get it back, so a busy process would take minutes to commit a batch.
-        self.engine.dialect.use_insertmanyvalues_wo_returning = True
         if self.is_sqlite:
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
         else:

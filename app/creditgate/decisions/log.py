@@ -16,8 +16,9 @@ from contextlib import suppress
 from creditgate.core.errors import Unavailable
 from creditgate.core.metrics import COMMIT_SECONDS, WAITING_DECISIONS
 from creditgate.core.store import Store, is_outage, unavailable
-from creditgate.decisions.writer import Entry, write_group
+from creditgate.decisions.writer import Entry, Writer
 
+_LULL_SECONDS = 0.05
 _TICK_SECONDS = 0.25
 _TICKS_TO_FORGET = 4  # With no caller to try again, a failure counts for this long.
 _FULL_GROUP_ROWS = 2000  # A group takes no further request past this, so a backlog is not mistaken for a hang.
@@ -37,7 +38,9 @@ class DecisionLog:
         self.is_failing = False
         """Whether the last commit, a moment ago, failed for want of the store."""
         self._store = store
+        self._writer = Writer(store)
         self._loop = asyncio.get_running_loop()
+        self._arrivals: list[Entry] = []
         self._queue: queue.SimpleQueue[Entry | None] = queue.SimpleQueue()
         self._unfinished: dict[Entry, asyncio.Future[bool]] = {}
         self._waiting_rows = 0
@@ -60,14 +63,23 @@ class DecisionLog:
         future = self._loop.create_future()
         self._unfinished[entry] = future
         self._waiting_rows += len(entry.rows)
-        self._queue.put(entry)
+        if not self._arrivals:
+            self._loop.call_soon(self._hand_over)
+        self._arrivals.append(entry)
         return future
 
     async def close(self) -> None:
         """Commit what is waiting, and stop."""
         self._watchdog.cancel()
+        self._hand_over()
         self._queue.put(None)
         await asyncio.to_thread(self._thread.join, self._store.settings.store_timeout_seconds)
+
+    def _hand_over(self) -> None:
+        """Give the thread all that arrived in one turn of the loop. Woken by the first, it would commit that alone."""
+        for entry in self._arrivals:
+            self._queue.put(entry)
+        self._arrivals.clear()
 
     def _tick(self) -> None:
         """Ticks are counted, not seconds, so that a pause of this whole process is not blamed on the store."""
@@ -83,6 +95,7 @@ class DecisionLog:
     def _refuse_all(self) -> None:
         """Queued entries are dropped. Those that the thread holds stay unfinished, since they may yet be committed."""
         self.is_failing = True
+        self._hand_over()
         for future in self._unfinished.values():
             if not future.done():
                 future.set_exception(unavailable())
@@ -112,6 +125,7 @@ class DecisionLog:
     def _run(self) -> None:
         while group := self._next_group():
             self._commit(group)
+        self._writer.close()
 
     def _next_group(self) -> list[Entry]:
         """Wait for an entry, and take it with those behind it. The group is empty once the log is closed."""
@@ -119,7 +133,7 @@ class DecisionLog:
         rows = 0
         with suppress(queue.Empty):
             while rows < _FULL_GROUP_ROWS:
-                entry = self._queue.get(block=not group)
+                entry = self._queue.get_nowait() if group else self._wait_for_entry()
                 if entry is None:
                     self._queue.put(None)  # For the next call, if this group is not empty.
                     break
@@ -127,11 +141,18 @@ class DecisionLog:
                 rows += len(entry.rows)
         return group
 
+    def _wait_for_entry(self) -> Entry | None:
+        """In a lull the connection goes back to the pool, which replaces it if the database restarts meanwhile."""
+        with suppress(queue.Empty):
+            return self._queue.get(timeout=_LULL_SECONDS)
+        self._writer.close()
+        return self._queue.get()
+
     def _commit(self, group: list[Entry]) -> None:
         outcomes: _Outcomes
         try:
             with COMMIT_SECONDS.time():
-                written = write_group(self._store, group, lambda: self._loop.call_soon_threadsafe(self._note_progress))
+                written = self._writer.write(group, lambda: self._loop.call_soon_threadsafe(self._note_progress))
             outcomes = {entry: entry in written for entry in group}
         except Exception as error:
             if is_outage(error):

@@ -7,11 +7,12 @@ from typing import Any, TypedDict
 
 import sqlalchemy as sa
 
+from creditgate.core.inserts import insert_rows
 from creditgate.core.store import Store
 from creditgate.decisions.idempotency import Claim
 from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
 
-_ROWS_PER_PART = 1000
+_ROWS_PER_PART = 200  # Drivers keep statements for reuse, so longer ones would hold much memory.
 
 
 class DecisionRow(TypedDict):
@@ -37,29 +38,46 @@ class Entry:
     claim: Claim | None = None
 
 
-def write_group(store: Store, entries: Sequence[Entry], on_progress: Callable[[], object] = lambda: None) -> set[Entry]:
-    """Commit the entries' decisions, keys and review cases, and return the entries that were written.
+class Writer:
+    """Writes groups on one connection, for one thread. Any error returns the connection to the pool."""
 
-    An entry is left out if its key is taken, in the store or by an earlier entry of the group.
-    On any error the transaction is rolled back, and the error is raised.
-    `on_progress` is called between the parts of a long group.
-    """
-    with store.write() as connection:
-        key_holders = _claim_keys(store, connection, entries)
-        written = [entry for entry in entries if entry.claim is None or entry in key_holders]
-        rows = [row for entry in written for row in entry.rows]
-        for start in range(0, len(rows), _ROWS_PER_PART):
-            if start > 0:
-                on_progress()
-            _insert(connection, rows[start : start + _ROWS_PER_PART])
-    return set(written)
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._connection: sa.Connection | None = None
+
+    def write(self, entries: Sequence[Entry], on_progress: Callable[[], object] = lambda: None) -> set[Entry]:
+        """Commit the entries' decisions, keys and review cases, and return the entries that were written.
+
+        An entry is left out if its key is taken, in the store or by an earlier entry of the group.
+        On any error the transaction is rolled back, and the error is raised.
+        `on_progress` is called between the parts of a long group.
+        """
+        connection = self._connection = self._connection or self._store.read()
+        try:
+            with self._store.transaction(connection):
+                key_holders = _claim_keys(self._store, connection, entries)
+                written = [entry for entry in entries if entry.claim is None or entry in key_holders]
+                _insert_decisions(connection, [row for entry in written for row in entry.rows], on_progress)
+        except BaseException:
+            self.close()
+            raise
+        return set(written)
+
+    def close(self) -> None:
+        """Return the connection to the pool, which rolls back whatever is open. A later write takes another."""
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            connection.close()
 
 
-def _insert(connection: sa.Connection, rows: list[DecisionRow]) -> None:
-    connection.execute(decisions.insert(), rows)
-    cases = [_review_case(row) for row in rows if row["decision"] != "accept"]
-    if cases:
-        connection.execute(review_queue.insert(), cases)
+def _insert_decisions(connection: sa.Connection, rows: list[DecisionRow], on_progress: Callable[[], object]) -> None:
+    for start in range(0, len(rows), _ROWS_PER_PART):
+        if start > 0:
+            on_progress()
+        part = rows[start : start + _ROWS_PER_PART]
+        cases = [_review_case(row) for row in part if row["decision"] != "accept"]
+        insert_rows(connection, decisions, part)
+        insert_rows(connection, review_queue, cases)
 
 
 def _claim_keys(store: Store, connection: sa.Connection, entries: Sequence[Entry]) -> set[Entry]:
