@@ -13,6 +13,8 @@ import sqlalchemy as sa
 
 from creditgate.core.actors import Actor
 from creditgate.core.errors import Conflict
+from creditgate.decisions.idempotency import first_answers
+from creditgate.decisions.schemas import Application
 from creditgate.outcomes.service import record_outcomes
 from creditgate.records import erasure
 from creditgate.records.schemas import ErasureRequest
@@ -36,7 +38,7 @@ class Race:
         self._second_wants_to_write = Event()
 
     def run(self, first, second):
-        engine = self._service.store.engine
+        engine = sa.Engine  # Every engine, since the decision log has one of its own.
         with ThreadPoolExecutor(1) as pool, ExitStack() as listeners:
             self._start_second = lambda: pool.submit(second)
             for event in ("before_cursor_execute", "commit"):
@@ -99,3 +101,23 @@ def test_nothing_of_the_applicant_is_left_wherever_the_two_meet(service, adding,
         assert "private" not in everything_stored(service), f"They met at step {step}."
         assert service.sql("SELECT * FROM review_queue") == []
     assert step > 4  # Each of the four takes a lock, reads, writes and commits.
+
+
+def test_freeing_a_key_that_an_erasure_left_spares_a_new_claim_to_it(service):
+    """Release 0.1.0 erases a decision and leaves its key. Two requests then come with that key at once."""
+    application = {"features": DOUBTFUL}
+
+    def send():
+        return service.post("/v1/models/cards/decisions", json=application, headers={"Idempotency-Key": "left"})
+
+    send()
+    ((digest,),) = service.sql("SELECT digest FROM idempotency_keys")
+    for step in count(1):
+        service.sql("UPDATE decisions SET features = 'null'")
+        race = Race(service, step)
+        race.run(lambda: first_answers(service.store, digest, Application(**application)), send)
+        if not race.has_overlapped:
+            break
+        expect(send(), 201)
+        assert len(service.sql("SELECT id FROM decisions WHERE features <> 'null'")) == 1, f"They met at step {step}."
+    assert step > 4  # It reads the key and its decisions, deletes and commits.

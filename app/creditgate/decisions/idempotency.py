@@ -90,7 +90,8 @@ def forget_keys(connection: sa.Connection, erased_ids: Sequence[str]) -> None:
     for key in connection.execute(affected).all():
         is_kept = decisions.c.id.in_(key.decision_ids.split()) & (decisions.c.features != ERASED)
         last_kept = connection.scalar(sa.select(sa.func.max(decisions.c.id)).where(is_kept))
-        this_key = idempotency_keys.c.digest == key.digest
+        # The digest alone could by now be that of a new request, if another one freed the key first.
+        this_key = (idempotency_keys.c.digest == key.digest) & (idempotency_keys.c.decision_ids == key.decision_ids)
         if last_kept is None:
             connection.execute(idempotency_keys.delete().where(this_key))
         else:
