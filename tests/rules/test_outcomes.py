@@ -233,3 +233,13 @@ def test_making_a_dataset_leaves_no_file_of_applicants_behind(service, work_fold
     decide_named(service, "A")
     send_outcomes(service, "cards", {"A": False})
     assert (service.run(DATASETS)["rows"], list(work_folder.iterdir())) == (1, [])
+
+
+def test_a_dataset_keeps_what_the_reader_noticed_and_takes_no_comma_for_a_decimal_mark(service):
+    applications = {"A": SAFE | {"income": "1,250", "rate": "5%"}, "B": SAFE | {"income": "2,500", "rate": "7%"}}
+    decide_all(service, "cards", applications)
+    send_outcomes(service, "cards", {"A": False, "B": True})
+    result = service.run(DATASETS)
+    assert rows_of(service, result)["income", "rate"].rows() == [(1250, 0.05), (2500, 0.07)]
+    notes = service.read(f"/v1/admin/datasets/{result['dataset_id']}")["notes"]
+    assert sum("percentages in 'rate'" in note for note in notes) == 1
