@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.data import random_book
 
-MODEL = "/v1/admin/models/spelt"
+MODEL = "/v1/admin/models/logged-names"
 LOANS = random_book(3, 120).select("up", "kind", "defaulted", region=pl.Series(["north", "south", "south"] * 40))
 SPELLINGS = [str.upper, str, lambda name: f" {name.title()}"]
 
@@ -15,13 +15,13 @@ SPELLINGS = [str.upper, str, lambda name: f" {name.title()}"]
 @pytest.fixture(scope="module")
 def decisions(api, dataset):
     """Three callers spell every key in their own way. The last application spells two of them twice."""
-    api.train("spelt", dataset, kind="logistic", include=["up", "kind"], validation={"folds": 2})
-    api.release("spelt")
+    api.train("logged-names", dataset, kind="logistic", include=["up", "kind"], validation={"folds": 2})
+    api.release("logged-names")
     rows = LOANS.drop("defaulted").to_dicts()
     sent = [{SPELLINGS[at // 40](name): value for name, value in row.items()} for at, row in enumerate(rows)]
     sent[-1] |= {"kind": rows[-1]["kind"], " Kind": "other", "Region": "east"}
     applications = [{"application_id": f"S{at}", "features": features} for at, features in enumerate(sent)]
-    made = api.create("/v1/models/spelt/decisions/batch", applications=applications)["decisions"]
+    made = api.create("/v1/models/logged-names/decisions/batch", applications=applications)["decisions"]
     outcomes = [{"application_id": f"S{at}", "defaulted": bool(bad)} for at, bad in enumerate(LOANS["defaulted"])]
     api.create(f"{MODEL}/outcomes", outcomes=outcomes)
     return made
