@@ -140,6 +140,23 @@ def test_a_user_without_rights_is_told_what_to_grant_and_that_is_enough(cluster,
         wait_for(lambda: server.get("/health/ready").status_code == 503)
 
 
+def test_an_internal_error_of_the_database_asks_the_caller_to_try_again(cluster, tmp_path):
+    """A parallel query that finds no room for its shared memory can end with this code, and not with disk_full."""
+    url = create(cluster, "failing")
+    outcomes = {"outcomes": [{"application_id": "A-1", "defaulted": True}]}
+    with Server(url, tmp_path) as server:
+        release_a_model(server)
+        server.decide("m", {"x": "A"}, application_id="A-1")
+        run_sql(
+            url,
+            "CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE internal_error; END'",
+            "CREATE TRIGGER fail BEFORE INSERT ON outcomes EXECUTE FUNCTION fail()",
+        )
+        problem(server.post("/v1/admin/models/m/outcomes", json=outcomes), 503, "store_unavailable")
+        run_sql(url, "DROP TRIGGER fail ON outcomes")
+        assert server.create("/v1/admin/models/m/outcomes", **outcomes)["matched"] == 1
+
+
 def test_a_search_path_without_a_schema_is_named(cluster):
     assert "search_path" in refusal(create(cluster, "pathless", search_path="absent"))
 

@@ -28,6 +28,10 @@ SELECT set_config('statement_timeout', %s, false),
        set_config('default_transaction_isolation', 'read committed', false),  -- After a lock, see what its holder did.
        CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END
 """
+_OUTAGES = (
+    psycopg.errors.InsufficientPrivilege,  # Until the right is given back.
+    psycopg.errors.InternalError_,  # PostgreSQL reports some failures to write to a full disk under this code.
+)
 _GONE = (psycopg.errors.ReadOnlySqlTransaction, psycopg.errors.IdleInTransactionSessionTimeout)
 _MOST_IDLE_SECONDS = 60
 _GRACE_SECONDS = 0.5  # Lets a server that is merely slow end the statement itself.
@@ -75,7 +79,7 @@ def prepare(engine: sa.Engine, connect_seconds: float, statement_seconds: float)
         if isinstance(error, psycopg.errors.UntranslatableCharacter):
             message = "The database's encoding lacks a character of this request. Its operator must move it to UTF8."
             return InputError("unstorable_text", message)
-        if isinstance(error, psycopg.errors.InsufficientPrivilege):  # An outage, until the right is given back.
+        if isinstance(error, _OUTAGES):
             return sa.exc.OperationalError(None, None, error)
         if isinstance(error, _GONE):  # After a failover, a connection can lead to a standby. A new one may not.
             context.is_disconnect = True
