@@ -1,6 +1,7 @@
 """The long form of the fault suite: kills at random under load, on PostgreSQL, and then an audit.
 
 The arguments are the number of kills and a seed. The tables and the WAL share one small disk, which is also filled.
+An answer of 500 fails the run, but only after the audit, and with the servers' account of it.
 """
 
 import random
@@ -66,6 +67,12 @@ def fill_disk(site, load):
     wait_for(is_up)
 
 
+def unexpected_errors(site):
+    """The lines of all replicas' logs that explain an answer of 500."""
+    lines = (line for log in site.folder.glob("server-*.log") for line in log.read_text().splitlines())
+    return [line for line in lines if '"Unexpected error"' in line]
+
+
 def main(kills=100, seed=0):
     chance = random.Random(seed)
     faults = Counter()
@@ -76,7 +83,7 @@ def main(kills=100, seed=0):
         TemporaryDirectory() as name,
         closing(Site("postgresql", Path(name), workers=1, megabytes=megabytes, wal_on_disk=True)) as site,
     ):
-        with Load(site, callers=8, pause=0.1, seed=seed, batch_sizes=BATCH_SIZES) as load:
+        with Load(site, callers=8, pause=0.1, seed=seed, batch_sizes=BATCH_SIZES, failures=(500, 503)) as load:
             for number in range(1, kills + 1):
                 (victim,) = chance.choices(list(VICTIMS), list(VICTIMS.values()))
                 if victim == "worker" or chance.random() < JOB_SHARE:
@@ -105,6 +112,9 @@ def main(kills=100, seed=0):
         endings = site.audit_jobs()
         replay = site.command("replay")
         assert replay.returncode == 0, replay.stderr
+        explanations = unexpected_errors(site)
+    failed = load.failures["internal_error"]
+    refusals = load.failures.total() - load.failures["connection"] - failed
     jobs = "; ".join(f"{count} {ending} at attempt {attempt}" for (ending, attempt), count in sorted(endings.items()))
     print_rows(
         ["Fault suite", f"{time.monotonic() - started:.0f} seconds"],
@@ -117,13 +127,16 @@ def main(kills=100, seed=0):
             ("Decisions answered, each in the store once", f"{load.answered:,}"),
             ("Callers' steps", ", ".join(f"{count:,} {step}" for step, count in load.steps.most_common())),
             ("Logged, but the answer was lost", unanswered),
-            ("Refused with 503", f"{load.failures.total() - load.failures['connection']:,}"),
+            ("Refused with 503", f"{refusals:,}"),
+            ("Failed with 500", failed),
             ("Slowest refusal of a single decision, s", f"{load.slowest_refusal:.1f}"),
             ("Slowest return to ready once the database was back, s", f"{max(recoveries, default=0):.1f}"),
             ("Jobs", jobs),
             ("Replay", replay.stdout.strip()),
         ],
     )
+    if failed:
+        sys.exit("\n".join(["Some requests were answered with 500.", *explanations]))
 
 
 if __name__ == "__main__":

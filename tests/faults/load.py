@@ -21,7 +21,7 @@ class Load:
     One more sends only single decisions. In an outage it gets refusals, even if the others wait on slower routes.
     """
 
-    def __init__(self, site, callers=4, pause=0.02, seed=0, batch_sizes=SMALL_BATCHES):
+    def __init__(self, site, callers=4, pause=0.02, seed=0, batch_sizes=SMALL_BATCHES, failures=(503,)):
         self._site = site
         self._pause = pause
         self._stop = threading.Event()
@@ -29,7 +29,8 @@ class Load:
         for _ in range(callers + 1):
             name = f"caller-{next(_numbers)}"
             key = site.api.new_key("admin", name)["key"]
-            self.callers.append(Caller(name, key, self._addresses, seed=seed, batch_sizes=batch_sizes))
+            caller = Caller(name, key, self._addresses, seed=seed, batch_sizes=batch_sizes, failures=failures)
+            self.callers.append(caller)
 
     def __enter__(self):
         steady, *mixed = self.callers
