@@ -232,3 +232,28 @@ def test_neither_a_bad_entry_nor_a_caller_who_left_fails_the_others(rig):
         rig.end_commit(ending)
         assert not rig.log.is_failing
     assert (bad.exception(), states(good, stayed)) == (error, ["committed"] * 2)
+
+
+def test_a_pool_with_no_free_connection_is_an_outage_too(rig):
+    caller = rig.hold()
+    rig.end_commit(sa.exc.TimeoutError())
+    assert states(caller) == ["store_unavailable"]
+
+
+def test_those_who_wait_when_the_log_closes_are_committed(rig):
+    first, second = rig.hold(), rig.append(2)
+    closing = rig.loop.create_task(rig.log.close())
+    rig.loop.advance()
+    for _ in range(2):
+        rig.end_commit(is_answered=False)
+    rig.loop.run_until_complete(closing)
+    assert states(first, second) == ["committed"] * 2
+
+
+def test_the_connection_goes_back_to_the_pool_in_a_lull(rig, monkeypatch):
+    """There it is replaced if the database restarts, so the next decision does not fail on a dead one."""
+    is_returned = threading.Event()
+    rig.hold()
+    monkeypatch.setattr(log.Writer, "close", lambda _: is_returned.set())
+    rig.end_commit()
+    assert is_returned.wait(PATIENCE_SECONDS)

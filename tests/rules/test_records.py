@@ -46,12 +46,20 @@ def test_each_filter_narrows_the_search_and_the_newest_comes_first(service):
         ({"max_pd": 0}, []),
         ({"since": other["created_at"]}, [risky, other]),
         ({"until": other["created_at"]}, [doubtful, safe]),
+        ({"since": other["created_at"], "until": risky["created_at"]}, [other]),
         ({"limit": 2}, [risky, other]),
         ({"cursor": service.read(LOG, limit=2)["next_cursor"]}, [doubtful, safe]),
     ]:
         assert ids(service.read(LOG, **query)["items"]) == ids(expected), query
     backwards = {"since": risky["created_at"], "until": safe["created_at"]}
     problem(service.get(LOG, params=backwards), 422, "invalid_request")
+
+
+def test_a_search_shows_each_decision_with_its_verdict(service):
+    _, doubtful = decide_all(service, "cards", {"A": SAFE, "B": DOUBTFUL})
+    review(service, doubtful, "accept")
+    verdicts = [[given["decision"] for given in item["reviews"]] for item in service.read(LOG)["items"]]
+    assert verdicts == [["accept"], []]
 
 
 def test_an_export_has_a_full_row_for_each_match_oldest_first(service, short_reads):

@@ -2,11 +2,15 @@
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
 from creditgate.core.actors import Actor
 from creditgate.decisions import desk
+from creditgate.decisions.idempotency import Claim
+from creditgate.decisions.tables import decisions
+from creditgate.decisions.writer import Entry, Writer
 from creditgate.records.erasure import erase
 from creditgate.records.schemas import ErasureRequest
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, publish
@@ -147,7 +151,11 @@ def test_a_key_lasts_until_the_last_of_its_decisions_is_erased(service):
     assert send(service, key="other").content == other.content
 
 
-@pytest.mark.parametrize("features", [SAFE, {"job": "temporary"}], ids=["another PD", "no PD"])
+@pytest.mark.parametrize(
+    "features",
+    [SAFE, {"job": "temporary"}, RISKY | {"job": None}],
+    ids=["another decision", "no PD", "declined at another PD"],
+)
 def test_another_applicant_does_not_get_the_decision_of_an_erased_one(service, features):
     risky, *_ = send(service, BATCH).json()["decisions"]
     service.create("/v1/admin/erasures", decision_id=risky["id"])
@@ -174,6 +182,20 @@ def test_of_concurrent_requests_with_one_key_only_one_is_logged(service):
         responses = list(callers.map(lambda at: send(service, key=str(at % 2)), range(8)))
     assert len({response.content for response in responses}) == len(service.sql("SELECT id FROM decisions")) == 2
     assert sum(map(is_replay, responses)) == 6
+
+
+def test_one_group_claims_each_of_its_keys_once(service):
+    service.decide("cards", SAFE)
+    with service.store.read() as connection:
+        row = dict(connection.execute(decisions.select()).mappings().one())
+    entries = [
+        Entry([row | {"id": f"dec_{at}"}], Claim(digest, is_batch=False, quoted_digest=None))
+        for at, digest in enumerate("bab")
+    ]
+    with closing(Writer(service.store)) as writer:
+        assert writer.write(entries) == set(entries[:2])
+    keys = service.sql("SELECT digest, decision_ids FROM idempotency_keys ORDER BY 1")
+    assert keys == [("a", "dec_1"), ("b", "dec_0")]
 
 
 def test_a_retry_whose_key_is_erased_while_it_waits_is_logged_as_a_new_request(service, monkeypatch):
