@@ -153,13 +153,14 @@ def test_a_key_lasts_until_the_last_of_its_decisions_is_erased(service):
 
 @pytest.mark.parametrize(
     "features",
-    [SAFE, {"job": "temporary"}, RISKY | {"job": None}],
-    ids=["another decision", "no PD", "declined at another PD"],
+    [RISKY, {"job": "temporary"}, SAFE | {"ltv": 0.9}],
+    ids=["another decision", "no PD", "accepted at another PD"],
 )
 def test_another_applicant_does_not_get_the_decision_of_an_erased_one(service, features):
-    risky, *_ = send(service, BATCH).json()["decisions"]
-    service.create("/v1/admin/erasures", decision_id=risky["id"])
-    changed = {"applications": [{"features": features}, *BATCH["applications"][1:]]}
+    _, safe, _ = send(service, BATCH).json()["decisions"]
+    service.create("/v1/admin/erasures", decision_id=safe["id"])
+    first, _, last = BATCH["applications"]
+    changed = {"applications": [first, {"features": features}, last]}
     problem(send(service, changed), 409, "idempotency_conflict")
 
 
