@@ -1,6 +1,7 @@
 """The process in which jobs run. A worker starts it, and sends its settings and then each job on its standard input."""
 
 import errno
+import logging
 import os
 import pkgutil
 import queue
@@ -20,9 +21,11 @@ from creditgate.core import logs
 from creditgate.core.errors import Failure, InputError
 from creditgate.core.offload import yield_to_serving
 from creditgate.core.settings import Settings
-from creditgate.core.store import UNREACHABLE, Store
+from creditgate.core.store import UNREACHABLE, Store, outage_fields
 from creditgate.jobs.cluster import Cluster
 from creditgate.jobs.lease import Lease, LeaseLost
+
+_log = logging.getLogger("creditgate.run_job")  # As a program, this module's own name is __main__.
 
 TASKS = {
     "training": "creditgate.training.tasks:train_version",
@@ -56,8 +59,10 @@ def _run(lease: Lease) -> None:
         kind, request, actor = lease.task()
         with _parallel(lease.store.settings):
             pkgutil.resolve_name(TASKS[kind])(lease, actor, request)
-    except (LeaseLost, *UNREACHABLE):
+    except LeaseLost:
         pass
+    except UNREACHABLE as error:
+        _log.warning("A job lost the database", extra={"fields": outage_fields(error)})
     except Exception as error:
         with suppress(*UNREACHABLE):
             lease.fail(_explain(error))

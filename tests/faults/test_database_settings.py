@@ -1,5 +1,6 @@
 """PostgreSQL as other people set it up: the service works, or says in one line at start-up what to change."""
 
+import json
 import subprocess
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -140,6 +141,23 @@ def test_a_user_without_rights_is_told_what_to_grant_and_that_is_enough(cluster,
         wait_for(lambda: server.get("/health/ready").status_code == 503)
 
 
+def fail_inserts(url, table):
+    """Make each insert end with SQLSTATE XX000, and with a message that must stay out of the service's log."""
+    run_sql(
+        url,
+        "CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql"
+        " AS $$ BEGIN RAISE internal_error USING MESSAGE = 'an applicant''s income'; END $$",
+        f"CREATE TRIGGER fail BEFORE INSERT ON {table} EXECUTE FUNCTION fail()",
+    )
+
+
+def logged_event(server, event):
+    """The first line of this event in the server's log, once there is one."""
+    lines = wait_for(lambda: [line for line in server.log.read_text().splitlines() if event in line], 30)
+    assert "applicant's income" not in server.log.read_text()
+    return json.loads(lines[0])
+
+
 def test_an_internal_error_of_the_database_asks_the_caller_to_try_again(cluster, tmp_path):
     """A parallel query that finds no room for its shared memory can end with this code, and not with disk_full."""
     url = create(cluster, "failing")
@@ -147,14 +165,32 @@ def test_an_internal_error_of_the_database_asks_the_caller_to_try_again(cluster,
     with Server(url, tmp_path) as server:
         release_a_model(server)
         server.decide("m", {"x": "A"}, application_id="A-1")
-        run_sql(
-            url,
-            "CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE internal_error; END'",
-            "CREATE TRIGGER fail BEFORE INSERT ON outcomes EXECUTE FUNCTION fail()",
-        )
+        fail_inserts(url, "outcomes")
         problem(server.post("/v1/admin/models/m/outcomes", json=outcomes), 503, "store_unavailable")
+        assert logged_event(server, "The database is unavailable")["database_code"] == "XX000"
         run_sql(url, "DROP TRIGGER fail ON outcomes")
         assert server.create("/v1/admin/models/m/outcomes", **outcomes)["matched"] == 1
+
+
+def test_the_log_says_why_a_decision_was_refused(cluster, tmp_path):
+    url = create(cluster, "failing_decisions")
+    with Server(url, tmp_path) as server:
+        release_a_model(server)
+        fail_inserts(url, "decisions")
+        problem(server.post("/v1/models/m/decisions", json={"features": {"x": "A"}}), 503, "store_unavailable")
+        assert logged_event(server, "Decisions cannot be logged")["database_code"] == "XX000"
+
+
+def test_the_log_says_which_job_lost_the_database_and_why(cluster, tmp_path):
+    url = create(cluster, "failing_job")
+    with Server(url, tmp_path) as server:
+        dataset_id = server.upload(three_groups())
+        fail_inserts(url, "versions")
+        job = server.submit(
+            "/v1/admin/models/m/train", dataset_id=dataset_id, target="defaulted", validation={"folds": 2}
+        )
+        warning = logged_event(server, "A job lost the database")
+    assert (warning["request_id"], warning["database_code"]) == (job["id"], "XX000")
 
 
 def test_a_search_path_without_a_schema_is_named(cluster):

@@ -200,7 +200,8 @@ def test_after_a_failure_callers_try_one_at_a_time_and_the_outage_is_logged_once
         caller = rig.hold()
         rig.end_commit(STORE_IS_AWAY)
         assert states(caller) == ["store_unavailable"]
-    assert [record.fields for record in caplog.records if record.name == log.__name__] == [{"error": "ConnectionError"}]
+    warnings = [record.fields for record in caplog.records if record.name == log.__name__]
+    assert warnings == [{"error": "ConnectionError", "database_code": None}]
     rig.hold()
     assert refusal(rig) == "store_unavailable"
     rig.end_commit()

@@ -14,7 +14,7 @@ from starlette.responses import Response
 
 from creditgate.core import errors, logs
 from creditgate.core.errors import Failure
-from creditgate.core.store import is_outage
+from creditgate.core.store import is_outage, outage_fields
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -70,7 +70,7 @@ def explain(error: Exception) -> tuple[int, Failure]:
     if isinstance(error, ClientDisconnect):
         return 400, Failure(code="incomplete_body", detail="The connection closed before the body ended.")
     if is_outage(error):
-        _log.warning("The database is unavailable", extra={"fields": {"error": type(error).__name__}})
+        _log.warning("The database is unavailable", extra={"fields": outage_fields(error)})
         return 503, Failure(code="store_unavailable", detail="The database is unreachable, busy or full. Try again.")
     if isinstance(error, OSError) and (error.errno == errno.ENOSPC or "No space left" in str(error)):
         return 503, Failure(code="disk_full", detail="The disk for temporary files is full. Free it, or set TMPDIR.")

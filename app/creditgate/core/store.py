@@ -49,6 +49,25 @@ def is_outage(error: BaseException) -> bool:
     return is_disconnection or isinstance(error, UNREACHABLE)
 
 
+def outage_fields(error: BaseException) -> dict[str, str | None]:
+    """What a log line may say of an outage. The database's own message can quote applicant data, so it is left out.
+
+    Parameters
+    ----------
+    error
+        An error for which `is_outage` holds.
+
+    Returns
+    -------
+    dict
+        `error` is the class of the driver's error. `database_code` is PostgreSQL's SQLSTATE or the name of SQLite's
+        result code, and None where the database gave no answer.
+    """
+    cause = getattr(error, "orig", error)
+    code = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None)
+    return {"error": type(cause).__name__, "database_code": code}
+
+
 def unavailable() -> Unavailable:
     return Unavailable("store_unavailable", "The database is unreachable, busy or full. Try again.")
 

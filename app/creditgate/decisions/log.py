@@ -15,7 +15,7 @@ from contextlib import suppress
 
 from creditgate.core.errors import Unavailable
 from creditgate.core.metrics import COMMIT_SECONDS, WAITING_DECISIONS
-from creditgate.core.store import Store, is_outage, unavailable
+from creditgate.core.store import Store, is_outage, outage_fields, unavailable
 from creditgate.decisions.writer import Entry, Writer
 
 _LULL_SECONDS = 0.05
@@ -157,8 +157,7 @@ class DecisionLog:
         except Exception as error:
             if is_outage(error):
                 if not self.is_failing:
-                    cause = type(getattr(error, "orig", error)).__name__
-                    _log.warning("Decisions cannot be logged", extra={"fields": {"error": cause}})
+                    _log.warning("Decisions cannot be logged", extra={"fields": outage_fields(error)})
                 outcomes = {entry: unavailable() for entry in group}
             elif len(group) == 1:
                 outcomes = {group[0]: error}
