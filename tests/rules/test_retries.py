@@ -152,9 +152,7 @@ def test_a_key_lasts_until_the_last_of_its_decisions_is_erased(service):
 
 
 @pytest.mark.parametrize(
-    "features",
-    [RISKY, {"job": "temporary"}, SAFE | {"ltv": 0.9}],
-    ids=["another decision", "no PD", "accepted at another PD"],
+    "features", [RISKY, {"job": "temporary"}, SAFE | {"ltv": 0.9}], ids=["declined", "no PD", "accepted at another PD"]
 )
 def test_another_applicant_does_not_get_the_decision_of_an_erased_one(service, features):
     _, safe, _ = send(service, BATCH).json()["decisions"]
@@ -162,6 +160,19 @@ def test_another_applicant_does_not_get_the_decision_of_an_erased_one(service, f
     first, _, last = BATCH["applications"]
     changed = {"applications": [first, {"features": features}, last]}
     problem(send(service, changed), 409, "idempotency_conflict")
+
+
+def test_an_applicant_due_for_review_does_not_get_the_accept_of_an_erased_one_with_the_same_pd(service):
+    ltv, _ = CARD["features"]
+    job = {"name": "job", "categories": ["permanent", "retired", "temporary"], "points": [20, 0, -20]}
+    publish(service, "cards", CARD | {"features": [ltv, job]}, on_unseen="review")
+    known = {"features": SAFE | {"job": "retired"}}
+    unseen = {"features": SAFE | {"job": "juggler"}}
+    accepted, _ = send(service, {"applications": [known, APPLICATION]}).json()["decisions"]
+    flagged = send(service, unseen, key="another").json()
+    assert (accepted["decision"], flagged["decision"], flagged["pd"]) == ("accept", "review", accepted["pd"])
+    service.create("/v1/admin/erasures", decision_id=accepted["id"])
+    problem(send(service, {"applications": [unseen, APPLICATION]}), 409, "idempotency_conflict")
 
 
 def test_an_erased_application_is_compared_under_the_release_that_decided_it(service):
