@@ -1,14 +1,14 @@
 """The long form of the fault suite: kills at random under load, on PostgreSQL, and then an audit.
 
 The arguments are the number of kills and a seed. The tables and the WAL share one small disk, which is also filled.
-An answer of 500 fails the run, but only after the audit, and with the servers' account of it.
+An answer of 500 fails the run, but does not stop it. However the run ends, it prints the servers' account of each 500.
 """
 
 import random
 import sys
 import time
 from collections import Counter
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -67,10 +67,16 @@ def fill_disk(site, load):
     wait_for(is_up)
 
 
-def unexpected_errors(site):
-    """The lines of all replicas' logs that explain an answer of 500."""
-    lines = (line for log in site.folder.glob("server-*.log") for line in log.read_text().splitlines())
-    return [line for line in lines if '"Unexpected error"' in line]
+@contextmanager
+def showing_unexpected_errors(folder):
+    """On the way out, print the lines of all replicas' logs that explain an answer of 500."""
+    try:
+        yield
+    finally:
+        for log in folder.glob("server-*.log"):
+            for line in log.read_text().splitlines():
+                if '"Unexpected error"' in line:
+                    print(line, file=sys.stderr)
 
 
 def main(kills=100, seed=0):
@@ -81,6 +87,7 @@ def main(kills=100, seed=0):
     megabytes = DISK_MEGABYTES + DISK_MEGABYTES_PER_KILL * kills
     with (
         TemporaryDirectory() as name,
+        showing_unexpected_errors(Path(name)),
         closing(Site("postgresql", Path(name), workers=1, megabytes=megabytes, wal_on_disk=True)) as site,
     ):
         with Load(site, callers=8, pause=0.1, seed=seed, batch_sizes=BATCH_SIZES, failures=(500, 503)) as load:
@@ -112,7 +119,6 @@ def main(kills=100, seed=0):
         endings = site.audit_jobs()
         replay = site.command("replay")
         assert replay.returncode == 0, replay.stderr
-        explanations = unexpected_errors(site)
     failed = load.failures["internal_error"]
     refusals = load.failures.total() - load.failures["connection"] - failed
     jobs = "; ".join(f"{count} {ending} at attempt {attempt}" for (ending, attempt), count in sorted(endings.items()))
@@ -136,7 +142,7 @@ def main(kills=100, seed=0):
         ],
     )
     if failed:
-        sys.exit("\n".join(["Some requests were answered with 500.", *explanations]))
+        sys.exit("Some requests were answered with 500.")
 
 
 if __name__ == "__main__":

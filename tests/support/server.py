@@ -57,7 +57,8 @@ class Server(httpx.Client):
     def __init__(self, database_url, folder, *arguments, command=(*COMMAND, "serve"), **settings):
         port = free_port()
         super().__init__(base_url=f"http://127.0.0.1:{port}", headers=bearer(ADMIN_KEY), timeout=90, trust_env=False)
-        self.database_url, self.log = database_url, folder / f"server-{port}.log"
+        self.database_url = database_url
+        self.log = folder / f"server-{port}-{time.monotonic_ns()}.log"  # A later server can get the same port.
         with self.log.open("w") as log:
             command = [*command, "--host", "127.0.0.1", "--port", str(port), *arguments]
             self.process = subprocess.Popen(command, env=environment(database_url, **settings), stderr=log)
