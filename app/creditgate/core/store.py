@@ -49,23 +49,19 @@ def is_outage(error: BaseException) -> bool:
     return is_disconnection or isinstance(error, UNREACHABLE)
 
 
+def database_code(error: BaseException) -> str | None:
+    """PostgreSQL's SQLSTATE for an error, or the name of SQLite's result code. None if the database gave no answer."""
+    cause = getattr(error, "orig", error)
+    return getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None)
+
+
 def outage_fields(error: BaseException) -> dict[str, str | None]:
-    """What a log line may say of an outage. The database's own message can quote applicant data, so it is left out.
+    """What a log line may say of an outage: the class of the driver's error, and the database's code for it.
 
-    Parameters
-    ----------
-    error
-        An error for which `is_outage` holds.
-
-    Returns
-    -------
-    dict
-        `error` is the class of the driver's error. `database_code` is PostgreSQL's SQLSTATE or the name of SQLite's
-        result code, and None where the database gave no answer.
+    The database's own message can quote applicant data, so it is left out.
     """
     cause = getattr(error, "orig", error)
-    code = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorname", None)
-    return {"error": type(cause).__name__, "database_code": code}
+    return {"error": type(cause).__name__, "database_code": database_code(error)}
 
 
 def unavailable() -> Unavailable:

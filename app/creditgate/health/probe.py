@@ -9,7 +9,7 @@ from tempfile import TemporaryFile
 import sqlalchemy as sa
 
 from creditgate.core.errors import Unavailable
-from creditgate.core.store import UNREACHABLE, Store, unavailable
+from creditgate.core.store import UNREACHABLE, Store, database_code, unavailable
 
 _ROOM_BYTES = 2**18
 _REUSE_SECONDS = 0.5  # The route is open, so its callers must not set the database's load.
@@ -46,7 +46,7 @@ class Probe:
                 with TemporaryFile(dir=self._store.path.parent) as file:
                     file.write(os.urandom(_ROOM_BYTES))
         except UNREACHABLE as error:
-            return _full() if getattr(getattr(error, "orig", None), "sqlstate", None) == _DISK_FULL else unavailable()
+            return _full() if database_code(error) == _DISK_FULL else unavailable()
         except OSError:
             return _full()
         return None

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager, suppress
 
 from creditgate.core.errors import Failure
 from creditgate.core.limits import MIB
-from creditgate.core.store import UNREACHABLE, Store
+from creditgate.core.store import UNREACHABLE, Store, outage_fields
 from creditgate.jobs import memory, orphans
 from creditgate.jobs.lease import Lease
 from creditgate.jobs.process import JobProcess
@@ -44,8 +44,8 @@ def work(store: Store, stop: threading.Event, job_id: str | None = None, chore: 
                     next_chore = time.monotonic() + _CHORE_SECONDS
                     chore(store)
                     orphans.sweep(store)
-            except UNREACHABLE:
-                _log.warning("The database is unavailable")
+            except UNREACHABLE as error:
+                _log.warning("The database is unavailable", extra={"fields": outage_fields(error)})
                 stop.wait(0.5)
             except Exception:
                 _log.exception("The worker failed")
