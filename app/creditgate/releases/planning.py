@@ -73,6 +73,7 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         calibration=level,
         rating_scale_id=request.rating_scale_id,
         grades=grades,
+        reason_method="cause",
     )
     warnings += _unused_threshold_warnings(request, policy, training.load_model(store, name, version))
     if len(held_out.pds):

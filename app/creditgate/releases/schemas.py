@@ -138,6 +138,9 @@ class Policy(_SharedSettings):
     """The id of the rating scale that the grades were copied from. Null if there are no grades."""
     grades: tuple[GradeBand, ...] = ()
     """The grades that decisions get, best first."""
+    reason_method: Literal["cause", "average"] = "average"
+    """How reasons are chosen and worded. A new release has `cause`. One that release 0.1.0 of Creditgate made has
+    `average`, so that its decisions replay."""
 
     @property
     def log_odds_shift(self) -> float:
@@ -151,6 +154,7 @@ class Policy(_SharedSettings):
             decline_pd=None if self.decline_threshold is None else self.decline_threshold.pd,
             on_unseen=self.on_unseen,
             max_reasons=self.max_reasons,
+            reason_method=self.reason_method,
             log_odds_shift=self.log_odds_shift,
             pd_floor=self.pd_floor,
             grades=self.grades,

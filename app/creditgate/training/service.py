@@ -22,6 +22,7 @@ from creditgate.training.schemas import CutoffTable, ModelSummary, TrainRequest,
 from creditgate.training.tables import models, versions
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.values import fold
+from creditgate_models.fitting.presets import with_original_defaults
 from creditgate_models.metrics import Curve
 from creditgate_models.policy.thresholds import ThresholdRule, choose_threshold, cutoff_table
 from creditgate_models.scoring.model import Model
@@ -117,6 +118,8 @@ def get_version(store: Store, name: str, version: int) -> Version:
     query = fields_of(Version, versions).add_columns(versions.c.report)
     columns = _version_row(store, name, version, query)._asdict()
     report = columns.pop("report")
+    if columns["settings"] is not None:
+        columns["settings"] = with_original_defaults(columns["settings"])
     return Version.model_validate(report | columns)
 
 

@@ -7,6 +7,7 @@ from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
+from creditgate_models.fitting.presets import with_original_defaults
 from creditgate_models.training.trainer import train
 
 
@@ -14,7 +15,7 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     """Train and validate a model, and store it as the next version. `job` is a `TrainRequest` plus the `model` name."""
     store = lease.store
     name = job.pop("model")
-    request = TrainRequest.model_validate(job)
+    request = TrainRequest.model_validate(with_original_defaults(job))
     lease.progress(0, "Loading the data")
     test_frame = None
     if request.validation.dataset_id is not None:

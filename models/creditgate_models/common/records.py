@@ -1,6 +1,6 @@
 """The base of all settings and results, and the small records that all methods share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -18,6 +18,32 @@ class Record(BaseModel):
     """An immutable, named value that is valid JSON and refuses unknown fields."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # Unpickling fills in no defaults, and a saved record may be older than some of its fields.
+        super().__setstate__(state)
+        for name, field in type(self).model_fields.items():
+            if name not in vars(self) and not field.is_required():
+                vars(self)[name] = field.get_default(call_default_factory=True)
+
+
+def is_empty(value: object) -> bool:
+    """Tell whether a field holds nothing: None, False, 0 or an empty collection.
+
+    A field that is added to the stored model gives this as its `exclude_if`. A model that does not use the field
+    then has the same JSON, and so the same hash, as before.
+
+    Parameters
+    ----------
+    value : object
+        The field's value.
+
+    Returns
+    -------
+    bool
+        True if JSON should leave the field out.
+    """
+    return not value
 
 
 class Notice(Record):

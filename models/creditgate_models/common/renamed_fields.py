@@ -1,7 +1,7 @@
 """Settings that name a column under either of two spellings: the current one, or an older one."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from pydantic import ValidationError, model_validator
 
@@ -39,12 +39,6 @@ class RenamedFields(Record):
             if len(values) > 1:
                 raise ValueError(f"{older_name} is an older name for {name}, so give only {name}")
         return self
-
-    def __setstate__(self, state: dict[Any, Any]) -> None:
-        # Unpickling fills in no defaults, and a saved record may have been written with only the older names.
-        super().__setstate__(state)
-        for name in self.older_names:
-            vars(self).setdefault(name, None)
 
     def spelling_of(self, name: str) -> str:
         """Find the name under which the caller gave a field.

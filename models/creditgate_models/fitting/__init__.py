@@ -44,6 +44,8 @@ Modules
 -------
 options
     What a modeller can set: `FitOptions`, `FeatureOptions` and `Selection`.
+presets
+    The defaults of a compact scorecard and of a detailed one.
 fit
     The entry point for a fit of any kind.
 result

@@ -175,6 +175,9 @@ def bin_feature(
         "missing_values": options.missing_values,
         "reason_code": feature_options.reason_code,
         "reason_text": feature_options.reason_text,
+        "label": feature_options.label,
+        "reasons": feature_options.reasons,
+        "bin_reasons": feature_options.bin_reasons,
     }
     feature = feature.model_copy(update=from_options)
     bins = feature.locate(column)

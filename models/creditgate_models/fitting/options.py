@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationError, model_validator
 
@@ -11,8 +11,10 @@ from creditgate_models.common.errors import InputError
 from creditgate_models.common.records import Record
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.values import category_key, number_or_text
+from creditgate_models.fitting.presets import Preset, preset_defaults, with_original_defaults
 from creditgate_models.scoring.features import AS_PRINTED
 from creditgate_models.scoring.model import Kind, Scaling
+from creditgate_models.scoring.wording import FeatureCause, Label, Wording
 
 MAX_CATEGORIES = 5_000
 """The default for `FitOptions.max_categories`."""
@@ -24,6 +26,10 @@ ShapeRule = Literal["auto", "unimodal", "monotone", "rising", "falling", "peak",
 """A shape, or a rule for choosing one from the data. `FeatureOptions.shape` explains each."""
 
 
+def _automatic_shape() -> Literal["auto"]:
+    return "auto"
+
+
 def _special_value(value: float | str) -> float | str:
     if category_key(value) is None:
         raise ValueError(f"{value!r} means missing, and missing values have their own bin already")
@@ -32,6 +38,7 @@ def _special_value(value: float | str) -> float | str:
 
 _SpecialValue = Annotated[float | str, AfterValidator(_special_value)]
 _Category = Annotated[str, Field(coerce_numbers_to_str=True)]
+_Group = Annotated[tuple[_Category, ...], Field(min_length=1, max_length=10_000), AS_PRINTED]
 
 SpecialValues = Annotated[tuple[_SpecialValue, ...], Field(max_length=50), AS_PRINTED]
 """Numbers or words that are codes in a numeric feature, such as -999 for "no history"."""
@@ -77,12 +84,24 @@ class FeatureOptions(Record):
     `shape` declared for this feature."""
     order: Annotated[tuple[_Category, ...], Field(min_length=2, max_length=100), AS_PRINTED] | None = None
     """All the categories, from the safest to the riskiest. A later category then never gets a lower PD."""
+    groups: Annotated[tuple[_Group, ...], Field(min_length=1, max_length=100)] | None = None
+    """Lists of categories that each make exactly one bin. Other categories are grouped as usual, unless the categories
+    have an order: a group then holds neighbours, and each other category keeps a bin of its own."""
     special_values: SpecialValues | None = None
     """Codes, such as -999, that each get a bin of their own. They replace the model-wide list for this feature."""
     reason_code: str | None = Field(default=None, min_length=1, max_length=100)
     """The code to give when this feature is a reason for a decision. By default, its name in capitals."""
     reason_text: str | None = Field(default=None, min_length=1, max_length=500)
-    """The wording of that reason. By default, a sentence made from the feature's name."""
+    """The text of that reason, for a value that was stated. By default, a sentence made from `label` and the cause."""
+    label: Label | None = None
+    """The feature's name in plain words, such as "debt-to-income ratio", for the default texts of its reasons."""
+    reasons: dict[FeatureCause, Wording] = Field(default_factory=dict)
+    """A code and a text for each cause: `high`, `low`, `category`, `missing` or `special`."""
+    bin_reasons: dict[str, Wording] = Field(default_factory=dict, max_length=200)
+    """A code and a text for single bins, by their labels as the points table prints them. Fix the bins with `edges` or
+    `groups`, so that the labels are known."""
+    missing_may_score_best: bool | None = None
+    """Whether a blank may earn more points than the feature's best stated value. By default, as the model says."""
     keep: bool = False
     """Use the feature even if it looks like an identifier, or like a leak of the outcome."""
 
@@ -97,7 +116,22 @@ class FeatureOptions(Record):
             has_repeats = len(distinct_categories) < len(self.order)
             if has_repeats or self.must_be_numeric or self.shape:
                 raise ValueError("order lists each category once, and goes without edges, a shape or the type numeric")
+        if self.groups:
+            self._check_groups(self.groups)
         return self
+
+    def __hash__(self) -> int:
+        # The wordings are dictionaries, which have no hash. Equal options still agree on these fields.
+        return hash((self.type, self.shape, self.edges, self.order, self.groups))
+
+    def _check_groups(self, groups: tuple[tuple[str, ...], ...]) -> None:
+        keys = [category_key(category) for group in groups for category in group]
+        if self.must_be_numeric:
+            raise ValueError("groups goes without edges, a shape or the type numeric")
+        if None in keys or len(set(keys)) < len(keys):
+            raise ValueError("groups lists each category once, and none that means missing")
+        if self.order and not are_neighbours(groups, self.order):
+            raise ValueError("each of the groups must hold categories that are neighbours in the order")
 
     @property
     def must_be_numeric(self) -> bool:
@@ -185,14 +219,18 @@ class FitOptions(Record):
     kind: Kind = "scorecard"
     """The kind of model. `scorecard` fits all bins at once and may add tables over two features. `logistic` is the
     classic regression on weights of evidence. `isotonic` is one monotone table over a few features."""
+    preset: Preset | None = None
+    """For a scorecard: `compact`, the default, has few features and bins, simple shapes and whole points. `detailed`
+    has fine bins and tables over two features. Any setting that is given overrules the preset."""
     features: dict[str, FeatureOptions] = Field(default_factory=dict)
     """Settings for single features, by column name."""
     special_values: SpecialValues = ()
     """Codes, such as -999, that each get a bin of their own in every numeric feature."""
     missing_values: tuple[str, ...] = Field(default=(), max_length=100)
     """Further values that mean missing, in training and in serving. Those of a stored dataset are added."""
-    shape: Literal["auto", "unimodal", "monotone", "free"] = "auto"
-    """How risk may move as a numeric feature grows, for features that have no shape of their own.
+    shape: Literal["auto", "unimodal", "monotone", "free"] = Field(default_factory=_automatic_shape)
+    """How risk may move as a numeric feature grows, for features that have no shape of their own. By default
+    `unimodal` in a compact scorecard, and otherwise `auto`.
 
     - `monotone`: risk either rises as the feature grows (`rising`) or falls (`falling`), whichever fits better.
     - `unimodal`: monotone, unless a peak or a valley fits clearly better.
@@ -201,8 +239,9 @@ class FitOptions(Record):
 
     In a logistic or isotonic model, `unimodal` and `auto` mean `monotone`."""
     max_bins: int | None = Field(default=None, ge=2, le=100)
-    """The most intervals of a numeric feature. A scorecard's default is 32, with up to 8 more where risk jumps. A
-    logistic model's is 10. An isotonic model's is 10 for one or two features, 6 for three, and 5 for more."""
+    """The most intervals of a numeric feature. A compact scorecard's default is 8, which also limits its groups of
+    categories. A detailed one's is 32, with up to 8 more where risk jumps. A logistic model's is 10.
+    An isotonic model's is 10 for one or two features, 6 for three, and 5 for more."""
     min_bin_share: float | None = Field(default=None, ge=0, le=0.5)
     """The least share of the loans in an interval or a group of categories, as a fraction. By default 0.05, but 0 in
     a scorecard, whose penalty restrains small bins."""
@@ -210,8 +249,19 @@ class FitOptions(Record):
     """The fewest defaults in an interval or a group of categories. A scorecard's default is 0. In other kinds it is
     5, or a twentieth of all defaults if that is less, and is waived for a bin that is plainly safer than its
     neighbours."""
-    max_pairs: int = Field(default=10, ge=0, le=50)
-    """For a scorecard: the most tables over two features. With 0, each feature's points depend on it alone."""
+    max_pairs: int = Field(default_factory=lambda: 10, ge=0, le=50)
+    """For a scorecard: the most tables over two features. By default 0 in a compact one, so that each feature's points
+    depend on it alone, and 10 in a detailed one."""
+    max_features: int | None = Field(default=None, ge=1, le=300)
+    """For a compact scorecard: the most features. By default 15, or as many as `selection` asks for."""
+    whole_points: bool | None = None
+    """For a compact scorecard: whether all points are whole numbers. By default they are."""
+    missing_may_score_best: bool = False
+    """Whether a blank may earn more points than a feature's best stated value. If not, a compact scorecard holds it to
+    that value's points, and any other model that rewards a blank gets a warning."""
+    natural_order: bool = Field(default_factory=lambda: True)
+    """Whether categories such as grades, or "< 1 year" to "10+ years", keep their order, so that only neighbours merge.
+    By default they do, except in a detailed scorecard."""
     class_weight: Literal["balanced"] | Annotated[float, Field(ge=1e-9, le=1e9)] | None = None
     """For an isotonic model: how many times a default counts in the fit. `balanced` gives defaults and good loans
     the same total weight. The PDs are scaled back afterwards."""
@@ -224,6 +274,54 @@ class FitOptions(Record):
     which selects stepwise."""
     scaling: Scaling = Scaling()
     """How a PD is turned into score points."""
+
+    @model_validator(mode="after")
+    def _follows_preset(self) -> Self:
+        # These fields have default factories only so that the published schema shows no one default for them. They
+        # are written past the frozen record's guard, which also keeps them out of `model_fields_set`.
+        for name, default in preset_defaults(self.kind, self.preset).items():
+            if name not in self.model_fields_set or getattr(self, name) is None:
+                vars(self)[name] = default
+        return self
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state | {"__dict__": with_original_defaults(state["__dict__"])})
+
+    @property
+    def is_compact(self) -> bool:
+        """Whether the model is a compact scorecard.
+
+        Examples
+        --------
+        >>> from creditgate_models import TrainingSettings
+        >>> TrainingSettings(target="defaulted").is_compact
+        True
+        """
+        return self.kind == "scorecard" and self.preset != "detailed"
+
+    def allows_best_missing(self, name: str) -> bool:
+        """Look up whether a blank may earn more points than a feature's best stated value.
+
+        Parameters
+        ----------
+        name : str
+            The feature's name, spelt exactly as in `features`.
+
+        Returns
+        -------
+        bool
+            The feature's own `missing_may_score_best`, or else the model-wide one.
+
+        Examples
+        --------
+        >>> from creditgate_models import TrainingSettings
+        >>> features = {"months_since_arrears": {"missing_may_score_best": True}}
+        >>> settings = TrainingSettings(target="defaulted", features=features)
+        >>> settings.allows_best_missing("months_since_arrears"), settings.allows_best_missing("income")
+        (True, False)
+        """
+        allowed = self.of(name).missing_may_score_best
+        return self.missing_may_score_best if allowed is None else allowed
 
     def features_in(self, columns: Sequence[str], field: str | None = None) -> dict[str, FeatureOptions]:
         """Match the names in `features` to a table's columns, whatever their case and stray spaces.
@@ -303,7 +401,7 @@ class FitOptions(Record):
         >>> from creditgate_models import TrainingSettings
         >>> settings = TrainingSettings(target="defaulted", features={"grade": {"order": ["A", "B", "C"]}})
         >>> settings.shape_of("grade"), settings.shape_of("age")
-        ('rising', 'auto')
+        ('rising', 'unimodal')
         """
         feature_options = self.of(name)
         if feature_options.order:
@@ -335,6 +433,37 @@ class FitOptions(Record):
         if special_values is None:
             special_values = self.special_values
         return tuple(dict.fromkeys(special_values))
+
+
+def are_neighbours(groups: Sequence[Sequence[str]], order: Sequence[str]) -> bool:
+    """Tell whether each group of categories is an unbroken run of an order.
+
+    Parameters
+    ----------
+    groups : sequence of sequences of str
+        The groups. The order of the categories within one does not matter.
+    order : sequence of str
+        All categories in their order.
+
+    Returns
+    -------
+    bool
+        False also if a group has a category that the order lacks.
+
+    Examples
+    --------
+    >>> are_neighbours([["B", "A"]], "ABC"), are_neighbours([["A", "C"]], "ABC")
+    (True, False)
+    """
+    place_of = {category_key(category): place for place, category in enumerate(order)}
+    for group in groups:
+        keys = [category_key(category) for category in group]
+        if not all(key in place_of for key in keys):
+            return False
+        places = [place_of[key] for key in keys]
+        if max(places) - min(places) >= len(places):
+            return False
+    return True
 
 
 def _join_entries(first: FeatureOptions, second: FeatureOptions, name: str, field: str) -> FeatureOptions:

@@ -49,6 +49,8 @@ class DecisionPolicy(Record):
     """What a value that training never saw does to an `accept`: send it to `review`, or only warn."""
     max_reasons: int = Field(default=DEFAULT_MAX_REASONS, ge=1)
     """The most reasons that a decision gives."""
+    reason_method: Literal["cause", "average"] = "cause"
+    """How reasons are chosen and worded. `average` is the method of release 0.1.0, for replaying its decisions."""
     log_odds_shift: float = Field(default=0, ge=-MAX_LOG_ODDS_SHIFT, le=MAX_LOG_ODDS_SHIFT)
     """Added to the log-odds of every PD, before the thresholds apply."""
     pd_floor: Annotated[float, Field(gt=0, lt=1)] | None = None

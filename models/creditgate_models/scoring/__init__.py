@@ -7,6 +7,7 @@ Everything here works on a model that already exists. `fitting` makes one, and `
 - `lookup`: a table of the model, laid out so that its values are quick to look up.
 - `scorer`: PDs, scores and impacts, for one applicant or for a table.
 - `reasons`: which features are given as reasons, and how a reason is worded.
+- `wording`: what a modeller can set about a reason's code and text.
 - `bin_tables`: a model as validators read it, bin by bin.
 - `weight_of_evidence`: the weight of evidence and information value of bins.
 """

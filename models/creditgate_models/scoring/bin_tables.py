@@ -293,7 +293,7 @@ def _feature_table(model: Model, feature: Feature, loans: Loans, bins: Ints, imp
         }
         rows.append(Bin.model_validate({"label": label, **definition, **figures}))
 
-    has_order = isinstance(feature, NumericFeature) or feature.shape == "rising"
+    has_order = isinstance(feature, NumericFeature) or feature.shape != "free"
     reason_code, reason_text = feature.reason
     return FeatureTable(
         name=feature.name,
@@ -343,7 +343,7 @@ def _points(model: Model, feature: Feature) -> Floats | None:
     for table in model.tables:
         if table.features == (feature.name,):
             log_odds = table.by_bin([feature.size])
-    return -model.scaling.factor * log_odds
+    return np.array([model.points_of(value) for value in log_odds.tolist()])
 
 
 def _bin_definitions(feature: Feature) -> list[dict[str, object]]:

@@ -18,10 +18,11 @@ from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.common.errors import InputError, RowError
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH
 from creditgate_models.common.narrow_floats import widen_items
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.columns import Column, Labels, as_column, as_labels
 from creditgate_models.data.values import as_number, category_key, category_label, format_number, number_or_text
 from creditgate_models.scoring.reasons import default_reason_code, default_reason_text
+from creditgate_models.scoring.wording import FeatureCause, Label, Wording
 
 Shape = Literal["rising", "falling", "peak", "valley", "free"]
 """How risk moves as a feature grows. `rising` means that risk rises, and so that the score points fall."""
@@ -51,6 +52,16 @@ class _Feature(Record):
     """The code of the reason that this feature gives. By default it is made from the name."""
     reason_text: str | None = None
     """The text of that reason. By default it is made from the name."""
+    label: Label | None = Field(default=None, exclude_if=is_empty)
+    """The feature's name in plain words, for the default texts of its reasons."""
+    reasons: dict[FeatureCause, Wording] = Field(default_factory=dict, exclude_if=is_empty)
+    """The wording of its reason, by cause."""
+    bin_reasons: dict[str, Wording] = Field(default_factory=dict, exclude_if=is_empty)
+    """The wording of its reason, by the label of the applicant's bin. It comes before the wording by cause."""
+
+    def __hash__(self) -> int:
+        # The wordings are dictionaries, which have no hash. Equal features still have equal names and bins.
+        return hash((self.name, *self.labels))
 
     @property
     def labels(self) -> list[str]:
@@ -266,15 +277,24 @@ class CategoricalFeature(_Feature):
     """Tells the two kinds of feature apart in JSON."""
     groups: tuple[Annotated[tuple[str, ...], Field(min_length=1)], ...] = Field(max_length=10_000)
     """The categories of each bin."""
-    shape: Literal["rising", "free"] = "free"
-    """`rising` if the groups are in a declared order, along which risk rises."""
+    shape: Shape = "free"
+    """How risk moves along the groups, if they are in an order. `free` means that they are in none."""
+    unordered_groups: int = Field(default=0, ge=0, exclude_if=is_empty)
+    """How many of the last groups stand outside that order, as "unknown" does."""
 
     @model_validator(mode="after")
     def _groups_are_disjoint(self) -> Self:
         keys = [category_key(category) for group in self.groups for category in group]
         if None in keys or len(set(keys)) < len(keys):
             raise ValueError(f"Each category of {self.name!r} must appear once, and none may mean missing.")
+        if self.unordered_groups > len(self.groups):
+            raise ValueError(f"{self.name!r} has fewer groups than its unordered_groups.")
         return self
+
+    @property
+    def ordered_groups(self) -> int:
+        """How many of the first groups are in an order."""
+        return 0 if self.shape == "free" else len(self.groups) - self.unordered_groups
 
     @property
     def size(self) -> int:

@@ -10,7 +10,7 @@ from creditgate_models.common.arguments import as_instance, refuse
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH, quoted_names
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.names import spellings
 from creditgate_models.scoring.features import Feature
 
@@ -25,6 +25,9 @@ MAX_TABLE_SLOTS = 8_000_000
 
 MAX_LOG_ODDS_SHIFT = 50
 """The largest shift either way. It is far beyond any real one, and its exponential is still an ordinary number."""
+
+WHOLE_POINT_TOLERANCE = 1e-6
+"""In a model of whole points, a figure this near a whole number of points is one. The rest is rounding error."""
 
 _MAX_TABLE_VALUE = 1e9  # Keeps the sum of a hand-written model's tables finite.
 _SHARE_TOLERANCE = 1e-6  # Lets shares be written with a few decimals fewer than a float has.
@@ -225,6 +228,9 @@ class Model(Record):
     """How a PD becomes a score."""
     pd_range: tuple[float, float] = (1e-6, 1 - 1e-6)
     """The lowest and the highest PD that the model gives, as fractions."""
+    whole_points: bool = Field(default=False, exclude_if=is_empty)
+    """Whether the intercept and all values stand for whole score points. The PD is then worked out from the sum of
+    those points, so that equal scores have exactly equal PDs."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -238,6 +244,8 @@ class Model(Record):
             if len(feature.shares) != feature.size or not sums_to_one:
                 raise ValueError(f"{feature.name!r} needs {feature.size} shares that sum to one.")
         self._check_tables(sizes)
+        if self.whole_points and self.link != "logit":
+            raise ValueError("whole_points needs the link logit.")
         return self
 
     def _check_tables(self, sizes: dict[str, int]) -> None:
@@ -259,7 +267,55 @@ class Model(Record):
         """The score before any table's points. None unless the link is `logit`, the only one that sums points."""
         if self.link != "logit":
             return None
-        return self.scaling.offset - self.scaling.factor * (self.intercept + self.log_odds_shift)
+        return self.without_rounding_error(
+            self.scaling.offset - self.scaling.factor * (self.intercept + self.log_odds_shift)
+        )
+
+    def points_of(self, log_odds: float) -> float:
+        """Turn a table's value into score points.
+
+        Parameters
+        ----------
+        log_odds : float
+            What the table adds to the log-odds of default.
+
+        Returns
+        -------
+        float
+            What it adds to the score.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable
+        >>> model = PointsTable(features=[{"name": "age", "edges": [25], "points": [500, 560]}]).as_model()
+        >>> round(model.points_of(model.tables[0].values[1]))
+        560
+        """
+        return self.without_rounding_error(-self.scaling.factor * log_odds)
+
+    def without_rounding_error(self, points: float) -> float:
+        """Make points exactly whole, if the model has `whole_points` and only rounding error keeps them from it.
+
+        Parameters
+        ----------
+        points : float
+            A score, or a part of one.
+
+        Returns
+        -------
+        float
+            The whole number, or else `points` itself. An unseen value's average, or a shift, need not be whole.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable
+        >>> model = PointsTable(features=[{"name": "age", "edges": [25], "points": [500, 560]}]).as_model()
+        >>> model.model_copy(update={"whole_points": True}).without_rounding_error(559.9999999999999)
+        560.0
+        """
+        if self.whole_points and abs(points - round(points)) < WHOLE_POINT_TOLERANCE:
+            return float(round(points))
+        return points
 
     def feature(self, name: str) -> Feature:
         """Find a feature by its name.

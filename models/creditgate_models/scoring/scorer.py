@@ -14,7 +14,7 @@ from creditgate_models.data.columns import as_columns, raw_columns
 from creditgate_models.data.names import spellings
 from creditgate_models.scoring.features import row_chunks
 from creditgate_models.scoring.lookup import Lookup
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model
 
 Number = TypeVar("Number", float, Floats)
 """One number, or an array of them."""
@@ -136,7 +136,7 @@ class Scorer:
             contributions.append(value)
             total += value
         pd = self._pd_of_total(total)
-        score = self._score_offset + self._score_factor * math.log((1 - pd) / pd)
+        score = self.model.without_rounding_error(self._score_offset + self._score_factor * math.log((1 - pd) / pd))
         unseen = [position for position, size in enumerate(self._sizes) if bins[position] == size]
         return Scored(pd, score, contributions, impacts, unseen)
 
@@ -284,7 +284,10 @@ class Scorer:
         [600.0, 620.0]
         """
         pds = as_probabilities(pds, "pds", dimensions=None, allow_empty=True, allow_missing=True)
-        return self._score_offset + self._score_factor * np.log((1 - pds) / pds)
+        scores: Floats = self._score_offset + self._score_factor * np.log((1 - pds) / pds)
+        if not self.model.whole_points:
+            return scores
+        return np.where(np.abs(scores - scores.round()) < WHOLE_POINT_TOLERANCE, scores.round(), scores)
 
     def impacts(self, bins: Sequence[Ints], rows: int) -> Floats:
         """Compute how far each feature raises each row's risk above the training average.
@@ -343,6 +346,9 @@ class Scorer:
 
     def _pd_of_total(self, total: float) -> float:
         """From the sum of the tables to a PD. `_pds_of_totals` takes the same steps for arrays."""
+        if self.model.whole_points:
+            score = self.model.without_rounding_error(self._score_offset - self._score_factor * total)
+            total = (self._score_offset - score) / self._score_factor
         if self.model.link == "logit":
             good_log_odds = min(-total - self.model.log_odds_shift, _LARGEST_LOG_ODDS)
             pd = 1 / (1 + math.exp(good_log_odds))
@@ -354,6 +360,11 @@ class Scorer:
         return min(max(pd, lowest_pd), highest_pd)
 
     def _pds_of_totals(self, totals: Floats) -> Floats:
+        if self.model.whole_points:
+            # Many applicants share a score, and thresholds fall on scores. numpy's exponential can differ from
+            # Python's in the last bit, which would move them all across. There are few distinct totals.
+            distinct_totals, positions = np.unique(totals, return_inverse=True)
+            return np.array([self._pd_of_total(total) for total in distinct_totals.tolist()])[positions]
         if self.model.link == "logit":
             good_log_odds = np.minimum(-totals - self.model.log_odds_shift, _LARGEST_LOG_ODDS)
             pds: Floats = 1 / (1 + np.exp(good_log_odds))

@@ -107,7 +107,7 @@ class StudySettings(_SharedOptions):
         Returns
         -------
         str
-            Its own name, or else one made from its kind, horizon, selection method and observations.
+            Its own name, or else one made from its kind, preset, horizon, selection method and observations.
 
         Examples
         --------
@@ -120,6 +120,8 @@ class StudySettings(_SharedOptions):
         if candidate.name:
             return candidate.name
         words: list[str] = [settings.kind]
+        if settings.preset == "detailed":
+            words.append(settings.preset)
         if self.panel is not None:
             words.append(str(candidate.horizon or self.horizon))
         if settings.selection is not None:
@@ -183,9 +185,9 @@ class StudySettings(_SharedOptions):
         """
         candidate = as_instance(candidate, "candidate", Candidate)
         settings: dict[str, Any] = {}
-        for name in _SharedOptions.model_fields:
-            source = candidate if name in candidate.model_fields_set else self
-            settings[name] = getattr(source, name)
+        for source in (self, candidate):  # What neither gives is left to the candidate's kind and preset.
+            for name in source.model_fields_set.intersection(_SharedOptions.model_fields):
+                settings[name] = getattr(source, name)
 
         exclude = [*self.exclude, *candidate.exclude]
         group_column = self.group_column

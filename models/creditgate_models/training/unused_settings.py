@@ -16,6 +16,7 @@ from creditgate_models.data.target import value_counts
 from creditgate_models.data.values import category_key
 from creditgate_models.fitting.binning import is_numeric
 from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.presets import preset_defaults
 from creditgate_models.training.settings import TrainingSettings
 
 # The settings that only one kind of model reads, each with that kind.
@@ -66,7 +67,10 @@ def changed(settings: Record) -> list[str]:
     ['kind']
     """
     fields = type(settings).model_fields
-    return [name for name, value in settings if value != fields[name].get_default(call_default_factory=True)]
+    defaults = {name: field.get_default(call_default_factory=True) for name, field in fields.items()}
+    if isinstance(settings, FitOptions):
+        defaults |= preset_defaults(settings.kind, settings.preset)
+    return [name for name, value in settings if name in settings.model_fields_set and value != defaults[name]]
 
 
 def unused_in_fit(options: FitOptions, loans: Loans, used: Collection[str], picked: int | None) -> list[Notice]:
@@ -232,7 +236,7 @@ def _unused_bin_limits(options: FitOptions, names: Sequence[str], numeric_names:
 
 def _unused_shape(options: FitOptions, numeric_names: Sequence[str]) -> Iterator[Notice]:
     """Warn where the model-wide shape is not followed."""
-    if options.shape == "auto":
+    if "shape" not in changed(options):
         return
     governed = [name for name in numeric_names if options.of(name).shape is None]
     if not governed:
