@@ -16,8 +16,12 @@ loans
     A training sample: features, outcomes and weights.
 names
     Which key of an application, or which column of a table, a name refers to.
+natural_order
+    The order that labels have by their meaning, and whether default rates contradict it.
 numerals
     Numbers as people write them: decimal commas, grouped thousands, currency and percent signs.
+quantities
+    Labels that stand for amounts or ranges, such as "< 1 year".
 sampling
     Random divisions of a sample that keep its default rate and its groups.
 target
@@ -26,6 +30,8 @@ times
     Columns of dates or period numbers.
 values
     What one value means: missing, a number or a category.
+word_scales
+    Words that form a scale, such as low, medium and high.
 
 Notes
 -----

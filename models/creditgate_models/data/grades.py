@@ -108,6 +108,22 @@ def are_agency_grades(names: Sequence[str]) -> bool:
     return all(grade_key(name) in _AGENCY_RANK for name in names)
 
 
+def agency_ranks(names: Sequence[str]) -> dict[str, int]:
+    """Place grades on the rating agencies' common scale.
+
+    Parameters
+    ----------
+    names : sequence of str
+        Any names.
+
+    Returns
+    -------
+    dict of str to int
+        The notch of each name that an agency uses, from 0 for AAA.
+    """
+    return {name: _agency_rank(name) for name in names if grade_key(name) in _AGENCY_RANK}
+
+
 def require_distinct(names: Sequence[str], field: str) -> None:
     """Refuse a list of grades that has one of them twice, in any spelling.
 
