@@ -1,5 +1,7 @@
 """The commands that make a version live, and go back to an earlier release."""
 
+import math
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
@@ -7,12 +9,12 @@ import typer
 from creditgate.cli.options import AsJson, ModelName, SettingsFile, VersionNumber
 from creditgate.cli.requests import read_settings, update_section
 from creditgate.cli.store import current_user, open_store
-from creditgate.cli.terminal import print_json, print_warnings, stdout
-from creditgate.cli.training import print_cutoffs
-from creditgate.core.formatting import percent
+from creditgate.cli.terminal import print_json, print_table, print_warnings, stdout
+from creditgate.core.formatting import figure, percent
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import Release, ReleaseRequest, RollbackRequest
 from creditgate.training import service as training
+from creditgate_models.policy.thresholds import Cutoff
 
 _Note = Annotated[str | None, typer.Option(help="Your reason, which is kept with the release. By default, none.")]
 
@@ -26,7 +28,7 @@ def release(
             "--review-threshold",
             "--review",
             metavar="RULE",
-            help="The rule for the PD from which an application goes to review. By default, max_f1.",
+            help="The rule for the PD or score from which an application goes to review. By default, max_f1.",
         ),
     ] = None,
     decline_threshold: Annotated[
@@ -35,7 +37,7 @@ def release(
             "--decline-threshold",
             "--decline",
             metavar="RULE",
-            help="The rule for the PD from which an application is declined. By default, none is declined.",
+            help="The rule for the PD or score from which an application is declined. By default, none is declined.",
         ),
     ] = None,
     long_run_rate: Annotated[
@@ -81,6 +83,7 @@ def release(
       min_cost=20         the lowest cost, if a missed default costs
                           as much as this many false alarms
       fixed=0.03          flag from this PD, as a fraction
+      score=560           flag this score and all lower ones
 
     \b
     Example:
@@ -158,3 +161,42 @@ def print_release(release: Release) -> None:
         rate = percent(policy.calibration.rate, 2)
         stdout.print(f"PDs are shifted by {shift:+.3f} in log-odds, to a rate of {rate}.")
     print_warnings(release.warnings)
+
+
+def print_cutoffs(title: str, cutoffs: Iterable[tuple[str, Cutoff]]) -> None:
+    """Print what each cut-off approves and what it flags, given pairs of a row's label and its cut-off."""
+    approval_rows = []
+    flag_rows = []
+    for label, cutoff in cutoffs:
+        score = _score_text(cutoff.score)
+        approval_rows.append(
+            (
+                label,
+                score,
+                percent(cutoff.threshold, 2),
+                percent(cutoff.approval_rate),
+                percent(cutoff.accepted_default_rate, 2),
+            )
+        )
+        flag_rows.append(
+            (
+                label,
+                score,
+                percent(cutoff.flag_rate),
+                percent(cutoff.precision),
+                percent(cutoff.recall),
+                figure(cutoff.f1),
+                percent(cutoff.false_alarm_rate),
+            )
+        )
+    print_table(title, ["", "Score up to", "From PD", "Approved", "Default rate if approved"], approval_rows)
+    flag_headings = ["", "Score up to", "Flagged", "Precision", "Recall", "F1", "False alarms"]
+    print_table("A score at or below a threshold is flagged", flag_headings, flag_rows)
+
+
+def _score_text(score: float | None) -> str:
+    """Write a cut-off's score. It is rounded up, so that it still flags the cut-off's loans when it is typed back."""
+    if score is None:
+        return "n/a"
+    hundredths = math.ceil(round(100 * score, 6))  # The inner rounding undoes the error of multiplying.
+    return f"{hundredths / 100:.2f}".removesuffix(".00")

@@ -1,5 +1,7 @@
 """Turning a request for a release into a policy. Nothing is stored here, so a challenge can try a policy too."""
 
+from dataclasses import dataclass
+
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.releases.adjustments import find_grades, find_level
@@ -9,20 +11,33 @@ from creditgate_models.common.records import Notice
 from creditgate_models.metrics import Curve
 from creditgate_models.policy.calibration import adjusted_curve, adjusted_model
 from creditgate_models.policy.grading import GradeBand
-from creditgate_models.policy.thresholds import ThresholdRule, choose_threshold, cutoff_at
+from creditgate_models.policy.score_scale import is_round, score_range
+from creditgate_models.policy.thresholds import Cutoff, ThresholdRule, choose_threshold, cutoff_at
 from creditgate_models.scoring.model import Model
 from creditgate_models.training.unused_settings import unused
 
 DEFAULT_REVIEW_RULE = ThresholdRule(rule="max_f1")
 """The rule that places the review threshold if a request gives none."""
 
-# Relative. A shifted PD is rounded a little differently when it is served, and must still reach its threshold.
+# Relative. A PD can be rounded a little differently when it is served, and must still reach its threshold.
 _ROUNDING_MARGIN = 1e-12
 
 # The flag rate on the training loans may differ from that on the held-out loans by the sum of these two tolerances
 # before it gets a warning. Both are judgments.
 _FLAG_RATE_TOLERANCE = 0.002  # 0.2 percentage points.
 _RELATIVE_FLAG_RATE_TOLERANCE = 0.1  # A tenth of the held-out flag rate.
+
+
+@dataclass(frozen=True)
+class _Served:
+    """A version as a release would serve it: after any calibration and floor."""
+
+    model: Model
+    held_out: Curve
+    fitted: Curve
+    """The training loans, with the PDs that the model itself gives them."""
+    shift: float
+    """The calibration's, in log-odds."""
 
 
 def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, list[Notice]]:
@@ -36,8 +51,8 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
     NotFound
         If there is no such model or version.
     InputError
-        If the thresholds are out of order, a rule needs held-out loans that the version lacks, or the calibration or
-        the rating scale cannot be used.
+        If the thresholds are out of order, a rule needs held-out loans that the version lacks, a score is far off the
+        version's scale, or the calibration or the rating scale cannot be used.
     """
     version = request.version
     warnings: list[Notice] = []
@@ -49,14 +64,18 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
     shift = 0.0 if level is None else level.log_odds_shift
 
     held_out = training.load_curve(store, name, version, required=False)
-    held_out = adjusted_curve(held_out, shift, request.pd_floor)
     fitted = training.load_curve(store, name, version, fitted=True, required=False)
-    fitted = adjusted_curve(fitted, shift, request.pd_floor)
+    served = _Served(
+        model=adjusted_model(training.load_model(store, name, version), shift, request.pd_floor),
+        held_out=adjusted_curve(held_out, shift, request.pd_floor),
+        fitted=adjusted_curve(fitted, shift, request.pd_floor),
+        shift=shift,
+    )
 
-    review = _place_threshold(request.review_threshold or DEFAULT_REVIEW_RULE, held_out, fitted, shift)
+    review = _place_threshold(request.review_threshold or DEFAULT_REVIEW_RULE, served, "review_threshold")
     decline = None
     if request.decline_threshold is not None:
-        decline = _place_threshold(request.decline_threshold, held_out, fitted, shift)
+        decline = _place_threshold(request.decline_threshold, served, "decline_threshold")
         warnings += _check_order(request, review, decline)
 
     grades: tuple[GradeBand, ...] = ()
@@ -75,7 +94,10 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         grades=grades,
         reason_method="cause",
     )
-    warnings += _unused_threshold_warnings(request, policy, training.load_model(store, name, version))
+    warnings += _unused_threshold_warnings(request, policy, served.model)
+    warnings += _score_warnings(review, served.model, "review")
+    if decline is not None:
+        warnings += _score_warnings(decline, served.model, "decline")
     if len(held_out.pds):
         warnings += _all_or_nothing_warnings(review, decline)
         warnings += _flag_rate_warnings(review)
@@ -84,19 +106,36 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
     return policy, warnings
 
 
-def _place_threshold(rule: ThresholdRule, held_out: Curve, fitted: Curve, shift: float) -> Threshold:
-    """Apply a rule to the held-out PDs. `fitted` has the PDs of the training loans, and both are already shifted."""
-    is_fixed = rule.rule == "fixed"
-    if not is_fixed and not len(held_out.pds):
-        message = "This version was imported without loans, so its thresholds must be fixed."
-        raise InputError("not_validated", message, "review_threshold")
-    cutoff = choose_threshold(held_out, rule)
+def _place_threshold(rule: ThresholdRule, served: _Served, field: str) -> Threshold:
+    """Apply a rule to the held-out PDs. `field` names the rule in the request."""
+    if rule.needs_loans and not len(served.held_out.pds):
+        message = "This version was imported without loans, so give each threshold with the rule fixed or score."
+        raise InputError("not_validated", message, field)
+    try:
+        cutoff = choose_threshold(served.held_out, rule, served.model.scaling)
+    except InputError as error:
+        raise InputError(error.code, error.message, field) from None
     pd = cutoff.threshold
-    lies_on_a_shifted_pd = shift and not is_fixed and cutoff.flag_rate
-    if lies_on_a_shifted_pd:
+    if rule.needs_loans and _may_be_served_lower(cutoff, served):
         pd *= 1 - _ROUNDING_MARGIN
-    training_flag_rate = cutoff_at(fitted, pd).flag_rate or 0
-    return Threshold(**rule.model_dump(), pd=pd, expected=cutoff, training_flag_rate=training_flag_rate)
+    return Threshold(
+        **rule.model_dump(),
+        pd=pd,
+        score=cutoff.score,
+        expected=cutoff,
+        training_flag_rate=cutoff_at(served.fitted, pd).flag_rate or 0,
+    )
+
+
+def _may_be_served_lower(cutoff: Cutoff, served: _Served) -> bool:
+    """Say whether an applicant with the score of the last flagged loan could be served a PD a last digit lower."""
+    if not cutoff.flag_rate:
+        return False
+    if served.shift:
+        return True
+    has_exact_pds = served.model.whole_points and not served.model.log_odds_shift
+    # Different bins can add up to the same round score, each with its own rounding error.
+    return cutoff.score is not None and is_round(cutoff.score) and not has_exact_pds
 
 
 def _check_order(request: ReleaseRequest, review: Threshold, decline: Threshold) -> list[Notice]:
@@ -104,20 +143,23 @@ def _check_order(request: ReleaseRequest, review: Threshold, decline: Threshold)
     if decline.pd >= review.pd:
         return []
     finding = f"The decline threshold (PD {decline.pd:.4g}) is below the review threshold (PD {review.pd:.4g})"
+    advice = "Raise the one or lower the other."
+    has_given_score = "score" in (review.rule, decline.rule)
+    if has_given_score and review.score is not None and decline.score is not None:
+        finding = f"The decline threshold (score {decline.score:g}) is above the review threshold ({review.score:g})"
+        advice = "A score at or below a threshold crosses it, so the score to decline must be the lower one."
     if request.review_threshold is not None:
-        raise InputError(
-            "thresholds_out_of_order", f"{finding}. Raise the one or lower the other.", "decline_threshold"
-        )
+        raise InputError("thresholds_out_of_order", f"{finding}. {advice}", "decline_threshold")
     return [Notice(code="no_review_band", message=f"{finding}, so no PD leads to review.")]
 
 
-def _unused_threshold_warnings(request: ReleaseRequest, policy: Policy, model: Model) -> list[Notice]:
+def _unused_threshold_warnings(request: ReleaseRequest, policy: Policy, served_model: Model) -> list[Notice]:
     """Warn of a threshold that was asked for, and that can decide no application."""
     review = policy.review_threshold
     decline = policy.decline_threshold
     if decline is None:
         return []
-    lowest_pd, highest_pd = adjusted_model(model, policy.log_odds_shift, policy.pd_floor).pd_range
+    lowest_pd, highest_pd = served_model.pd_range
     if decline.pd > highest_pd:
         return [unused("decline_threshold", f"it falls at a PD of {decline.pd:.4g}, which the model never gives")]
     if request.review_threshold is None:
@@ -127,6 +169,25 @@ def _unused_threshold_warnings(request: ReleaseRequest, policy: Policy, model: M
     lowest_flagged_pd = max(review.pd, lowest_pd)
     if decline.pd <= lowest_flagged_pd:
         return [unused("review_threshold", "every PD that reaches it is declined")]
+    return []
+
+
+def _score_warnings(threshold: Threshold, served_model: Model, verdict: str) -> list[Notice]:
+    """Warn of a given score that looks like a PD, or that all applicants or none would cross. This needs no loans."""
+    if threshold.rule != "score" or threshold.value is None:
+        return []
+    score = threshold.value
+    lowest, highest = score_range(served_model)
+    if not lowest <= score < highest:
+        who = "no applicant" if score < lowest else "every applicant"
+        message = (
+            f"The model's scores run from {lowest:.6g} to {highest:.6g}, "
+            f"so {who} crosses the {verdict} threshold of {score:g}."
+        )
+        return [Notice(code="score_out_of_range", message=message)]
+    if 0 < score < 1:
+        message = f"The {verdict} threshold of {score:g} is taken as a score. If it is a PD, use the rule fixed."
+        return [Notice(code="score_like_pd", message=message)]
     return []
 
 
@@ -150,6 +211,6 @@ def _flag_rate_warnings(threshold: Threshold) -> list[Notice]:
     message = (
         f"From a PD of {threshold.pd:.4g}, {held_out_rate:.1%} of held-out loans are flagged, "
         f"but the served model flags {training_rate:.1%} of its training loans. "
-        "Many may share one PD; consider a fixed threshold."
+        "Many may share one PD; consider a fixed threshold or a score."
     )
     return [Notice(code="flag_rate_differs", message=message)]

@@ -91,11 +91,13 @@ class ReleaseRequest(_SharedSettings):
     version: Serial
     """The number of the version."""
     review_threshold: ThresholdRule | None = None
-    """How to place the PD from which applications are sent to review. By default, the rule is `max_f1`."""
+    """How to place the PD from which applications are sent to review. By default, the rule is `max_f1`. With
+    the rule `score`, that score and all lower ones are sent to review."""
     decline_threshold: ThresholdRule | None = None
-    """How to place the PD from which applications are declined. Without it, none is declined."""
+    """How to place the PD from which applications are declined. Without it, none is declined. With the rule
+    `score`, that score and all lower ones are declined."""
     calibration: Calibration | None = None
-    """The level to move the PDs to. Thresholds that come from a rule move with the PDs, and fixed ones stay."""
+    """The level to move the PDs to. Thresholds that are searched for move with the PDs. A given PD or score stays."""
     rating_scale_id: str | None = None
     """The id of a stored rating scale, which gives each decision a `grade`."""
     note: Note | None = None
@@ -119,6 +121,9 @@ class Threshold(ThresholdRule):
 
     pd: float
     """A PD at or above this crosses the threshold."""
+    score: float | None = None
+    """The same as a score: a served score at or below this crosses the threshold. Null if the PD is 0 or 1, and in a
+    release that was stored without it."""
     expected: Cutoff
     """What the threshold does on the version's held-out loans."""
     training_flag_rate: float
@@ -177,7 +182,8 @@ class Release(Record):
     note: str | None
     """The remark that was sent with the release."""
     warnings: tuple[Notice, ...]
-    """What may not work as intended, such as a threshold that flags nothing."""
+    """What may not work as intended, such as a threshold that flags nothing. The version's red findings are repeated
+    here, under their own codes."""
     created_at: datetime
     """When the release went live."""
     created_by: str

@@ -180,8 +180,9 @@ def reference_curve(store: Store, name: str, version: int) -> Curve:
 def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:
     """Work out what up to `rows` thresholds would do to a version's held-out loans, and find the one of highest F1."""
     curve = load_curve(store, name, version)
-    max_f1 = choose_threshold(curve, ThresholdRule(rule="max_f1"))
-    return CutoffTable(max_f1=max_f1, cutoffs=tuple(cutoff_table(curve, rows)))
+    scaling = load_model(store, name, version).scaling
+    max_f1 = choose_threshold(curve, ThresholdRule(rule="max_f1"), scaling)
+    return CutoffTable(max_f1=max_f1, cutoffs=tuple(cutoff_table(curve, rows, scaling)))
 
 
 def _check_validation_dataset(store: Store, request: TrainRequest, training_dataset: Dataset) -> None:

@@ -3,6 +3,7 @@
 What a lender chooses when it releases a model belongs here. What is learnt from past loans belongs in `fitting`.
 
 - `thresholds`: the rules that place a threshold. Add a new threshold rule there.
+- `score_scale`: a threshold as a score, and as the PD that stands for it.
 - `calibration`: moving the level of the PDs without changing their order.
 - `grading`: the grade that a PD falls in.
 - `decision`: the one function that decides. Serving, replay, challengers and book scoring all call it.

@@ -11,26 +11,31 @@ To add a threshold rule:
 """
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from creditgate_models.common.arguments import as_instance, as_integer, refuse
 from creditgate_models.common.arrays import Floats
+from creditgate_models.common.errors import InputError
 from creditgate_models.common.records import Record
 from creditgate_models.metrics import Curve, require_pds
+from creditgate_models.policy.score_scale import starts_a_score, threshold_pd, threshold_score
+from creditgate_models.scoring.model import Scaling
 
 FLAG_NOTHING = 1.0
 """No served PD reaches this threshold."""
 
 _MAX_COST = 1e9  # In false alarms. It keeps the sums of costs finite.
+# A score is taken for a mistake if its PD is nearer than this to 0 or 1. Trained models stop ten times further off.
+_ABSURD_PD = 1e-7
 _ROUNDING = 1e-12  # Relative. A sum of weights may miss a limit by this much through rounding alone.
 _TINY = 1e-300  # Stands in for a divisor of zero.
 
 
 class ThresholdRule(Record):
-    """How to place a threshold. A PD at or above it crosses it.
+    """How to place a threshold. A PD at or above it crosses it, and so does a score at or below it.
 
     Examples
     --------
@@ -39,14 +44,26 @@ class ThresholdRule(Record):
     >>> from creditgate_models import ThresholdRule
     >>> ThresholdRule(rule="min_recall", value=0.8)
     ThresholdRule(rule='min_recall', value=0.8)
+
+    Flag those that score 560 or less:
+
+    >>> ThresholdRule(rule="score", value=560)
+    ThresholdRule(rule='score', value=560.0)
     """
 
-    rule: Literal["max_f1", "max_flag_rate", "min_recall", "min_cost", "fixed"]
+    rule: Literal["max_f1", "max_flag_rate", "min_recall", "min_cost", "fixed", "score"]
     """`max_f1` balances precision and recall. `max_flag_rate` flags as many as a limit allows. `min_recall` flags as
-    few as will catch a share of the defaults. `min_cost` has the least cost of errors. `fixed` takes a given PD."""
+    few as will catch a share of the defaults. `min_cost` has the least cost of errors. `fixed` takes a given PD.
+    `score` takes a given score, and flags that score and all lower ones."""
     value: float | None = None
     """`max_f1` takes none. `max_flag_rate`: the largest share to flag. `min_recall`: the least share of
-    defaults to catch. `min_cost`: the cost of a missed default, in false alarms. `fixed`: the PD."""
+    defaults to catch. `min_cost`: the cost of a missed default, in false alarms. `fixed`: the PD. `score`: the highest
+    score to flag."""
+
+    @property
+    def needs_loans(self) -> bool:
+        """Whether the threshold is searched for among scored loans, and not given as a PD or a score."""
+        return self.rule in _SEARCHES
 
     @model_validator(mode="after")
     def _value_suits_rule(self) -> Self:
@@ -56,6 +73,9 @@ class ThresholdRule(Record):
         elif self.rule == "min_cost":
             if self.value is None or not 0 < self.value <= _MAX_COST:
                 raise ValueError("min_cost needs a value above 0: the cost of a missed default, in false alarms")
+        elif self.rule == "score":
+            if self.value is None:
+                raise ValueError("score needs a value: the highest score to flag, such as 560")
         elif self.value is None or not 0 <= self.value <= 1:
             raise ValueError(f"{self.rule} needs a value from 0 to 1, as a fraction and not a percentage")
         return self
@@ -69,8 +89,8 @@ class Cutoff(Record):
     >>> from creditgate_models import Curve, ThresholdRule, choose_threshold
     >>> curve = Curve.of([0.1, 0.2, 0.3, 0.4], [0, 1, 0, 1])
     >>> cutoff = choose_threshold(curve, ThresholdRule(rule="fixed", value=0.35))
-    >>> cutoff.flag_rate, cutoff.recall
-    (0.25, 0.5)
+    >>> cutoff.approval_rate, cutoff.flag_rate, cutoff.recall
+    (0.75, 0.25, 0.5)
     """
 
     threshold: float
@@ -97,9 +117,23 @@ class Cutoff(Record):
     """The share of all loans that are flagged."""
     accepted_default_rate: float | None
     """The default rate of the loans that are not flagged."""
+    approval_rate: float | None = None
+    """The share of all loans that are not flagged."""
+    score: float | None = None
+    """The threshold as a score: loans with this score or a lower one are flagged. Null if the threshold is a PD of 0
+    or 1, which has no score, or if it was measured without the model's scaling."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_approval_rate(cls, fields: Any) -> Any:
+        """Give the approval rate to a cut-off that was stored without it."""
+        if not isinstance(fields, dict) or "approval_rate" in fields:
+            return fields
+        flag_rate = fields.get("flag_rate")
+        return fields | {"approval_rate": 1 - flag_rate} if isinstance(flag_rate, int | float) else fields
 
     @classmethod
-    def of(cls, threshold: float, *, tp: float, fp: float, fn: float, tn: float) -> Self:
+    def of(cls, threshold: float, *, tp: float, fp: float, fn: float, tn: float, score: float | None = None) -> Self:
         """Work out the ratios from the four counts.
 
         Parameters
@@ -114,6 +148,8 @@ class Cutoff(Record):
             False negatives: the defaults that are not flagged.
         tn : float
             True negatives: the good loans that are not flagged.
+        score : float, optional
+            The threshold as a score.
 
         Returns
         -------
@@ -139,10 +175,12 @@ class Cutoff(Record):
             false_alarm_rate=_ratio(fp, fp + tn),
             flag_rate=_ratio(tp + fp, tp + fp + fn + tn),
             accepted_default_rate=_ratio(fn, fn + tn),
+            approval_rate=_ratio(fn + tn, tp + fp + fn + tn),
+            score=score,
         )
 
 
-def cutoff_at(curve: Curve, threshold: float) -> Cutoff:
+def cutoff_at(curve: Curve, threshold: float, scaling: Scaling | None = None) -> Cutoff:
     """Count what flagging at a given threshold does.
 
     Parameters
@@ -151,6 +189,8 @@ def cutoff_at(curve: Curve, threshold: float) -> Cutoff:
         Scored loans.
     threshold : float
         Loans with this PD or a higher one are flagged.
+    scaling : Scaling, optional
+        How the model turns a PD into a score. Without it, `score` is None.
 
     Returns
     -------
@@ -164,19 +204,44 @@ def cutoff_at(curve: Curve, threshold: float) -> Cutoff:
         fp=curve.goods[first_flagged:].sum(),
         fn=curve.bads[:first_flagged].sum(),
         tn=curve.goods[:first_flagged].sum(),
+        score=None if scaling is None else threshold_score(threshold, scaling),
     )
 
 
-def choose_threshold(curve: Curve, rule: ThresholdRule) -> Cutoff:
+def cutoff_at_score(curve: Curve, score: float, scaling: Scaling) -> Cutoff:
+    """Count what flagging at a given score does.
+
+    Parameters
+    ----------
+    curve : Curve
+        Loans with their PDs.
+    score : float
+        Loans with this score or a lower one are flagged.
+    scaling : Scaling
+        How the model turns a PD into a score.
+
+    Returns
+    -------
+    Cutoff
+        The counts and their ratios. Its `threshold` is the PD that flags the same loans.
+    """
+    cutoff = cutoff_at(curve, threshold_pd(score, scaling))
+    return cutoff.model_copy(update={"score": score})
+
+
+def choose_threshold(curve: Curve, rule: ThresholdRule, scaling: Scaling | None = None) -> Cutoff:
     """Find the best threshold under a rule. Of equally good ones, it is that which flags the fewest.
 
     Parameters
     ----------
     curve : Curve
-        Scored loans, which the model should not have been fitted to. Only the rule `fixed` needs their scores to be
-        PDs.
+        Scored loans, which the model should not have been fitted to. Their scores must be PDs if there is a `scaling`,
+        or if the rule is `fixed`.
     rule : ThresholdRule
         What makes a threshold best.
+    scaling : Scaling, optional
+        How the model turns a PD into a score: `model.scaling`. The rule `score` needs it. Without it, the result's
+        `score` is None.
 
     Returns
     -------
@@ -186,7 +251,8 @@ def choose_threshold(curve: Curve, rule: ThresholdRule) -> Cutoff:
     Raises
     ------
     InputError
-        If the curve has an infinite score, or has no loans and the rule is not `fixed`.
+        If the curve has an infinite score, or has no loans and the rule needs some. Also if the rule `score` has no
+        `scaling`, or a value that cannot be meant as a score under it.
 
     Notes
     -----
@@ -198,23 +264,34 @@ def choose_threshold(curve: Curve, rule: ThresholdRule) -> Cutoff:
     >>> curve = Curve.of([0.1, 0.2, 0.3, 0.4], [0, 1, 0, 1])
     >>> choose_threshold(curve, ThresholdRule(rule="max_flag_rate", value=0.5)).threshold
     0.3
+
+    Under the default scaling, these four loans score 551, 527, 512 and 499:
+
+    >>> from creditgate_models import Scaling
+    >>> choose_threshold(curve, ThresholdRule(rule="score", value=500), Scaling()).approval_rate
+    0.75
     """
     curve = _with_finite_scores(curve)
+    scaling = _checked_scaling(scaling, curve)
     rule = as_instance(rule, "rule", ThresholdRule)
     value = rule.value or 0.0
-    has_loans = curve.goods.any() or curve.bads.any()
+    if rule.rule == "score":
+        if scaling is None:
+            refuse("scaling", "is needed by the rule score, to turn the score into a PD. Give the model's scaling.")
+        _refuse_absurd_score(value, scaling, curve)
+        return cutoff_at_score(curve, value, scaling)
     if rule.rule == "fixed":
-        if has_loans:
+        if _has_loans(curve):
             require_pds(curve, "curve")
-        return cutoff_at(curve, value)
-    if not has_loans:
+        return cutoff_at(curve, value, scaling)
+    if not _has_loans(curve):
         refuse("curve", "holds no loans, so there is nothing to place a threshold on.")
-    candidates = _candidates(curve)
+    candidates = _candidates(curve, scaling)
     best = _SEARCHES[rule.rule](candidates, value)
-    return cutoff_at(curve, float(candidates.thresholds[best]))
+    return cutoff_at(curve, float(candidates.thresholds[best]), scaling)
 
 
-def cutoff_table(curve: Curve, rows: int = 50) -> list[Cutoff]:
+def cutoff_table(curve: Curve, rows: int = 50, scaling: Scaling | None = None) -> list[Cutoff]:
     """List thresholds over the whole range of scores, with what each one does.
 
     Parameters
@@ -223,6 +300,8 @@ def cutoff_table(curve: Curve, rows: int = 50) -> list[Cutoff]:
         Scored loans.
     rows : int
         The most thresholds to give.
+    scaling : Scaling, optional
+        How the model turns a PD into a score: `model.scaling`. Without it, each row's `score` is None.
 
     Returns
     -------
@@ -234,6 +313,8 @@ def cutoff_table(curve: Curve, rows: int = 50) -> list[Cutoff]:
     If there are more distinct scores than `rows`, the flag rates grow as the squares of the row numbers. So the rows
     stand closest where few are flagged, which is where lenders place their thresholds.
 
+    A row's `score`, given to the rule `score`, flags the same loans as the row.
+
     Examples
     --------
     >>> from creditgate_models import Curve, cutoff_table
@@ -243,14 +324,15 @@ def cutoff_table(curve: Curve, rows: int = 50) -> list[Cutoff]:
     """
     curve = _with_finite_scores(curve)
     rows = as_integer(rows, "rows")
-    candidates = _candidates(curve)
+    scaling = _checked_scaling(scaling, curve)
+    candidates = _candidates(curve, scaling)
     thresholds = candidates.thresholds[1:]  # The first flags nobody.
     if len(thresholds) > rows:
         flagged = candidates.flagged[1:]
         wanted_flag_rates = (np.arange(1, rows + 1) / rows) ** 2
         positions = np.searchsorted(flagged, flagged[-1] * wanted_flag_rates)
         thresholds = thresholds[positions.clip(max=len(flagged) - 1)]
-    return [cutoff_at(curve, threshold) for threshold in np.unique(thresholds).tolist()]
+    return [cutoff_at(curve, threshold, scaling) for threshold in np.unique(thresholds).tolist()]
 
 
 class _Candidates(NamedTuple):
@@ -268,14 +350,19 @@ class _Candidates(NamedTuple):
         return self.caught + self.false_alarms
 
 
-def _candidates(curve: Curve) -> _Candidates:
+def _candidates(curve: Curve, scaling: Scaling | None) -> _Candidates:
+    """List the thresholds. With a scaling, none parts two PDs that stand for the same score."""
     highest_score = curve.pds.max(initial=0)
     above_all = max(FLAG_NOTHING, np.nextafter(highest_score, np.inf))
-    return _Candidates(
+    candidates = _Candidates(
         thresholds=np.append(above_all, curve.pds[::-1]),
         caught=np.cumsum(np.append(0.0, curve.bads[::-1])),
         false_alarms=np.cumsum(np.append(0.0, curve.goods[::-1])),
     )
+    if scaling is None:
+        return candidates
+    is_kept = np.append(True, starts_a_score(curve.pds, scaling)[::-1])
+    return _Candidates(*(column[is_kept] for column in candidates))
 
 
 def _max_f1(candidates: _Candidates, _value: float) -> int:
@@ -308,7 +395,7 @@ _SEARCHES: dict[str, Callable[[_Candidates, float], int]] = {
     "min_recall": _min_recall,
     "min_cost": _min_cost,
 }
-"""For each rule but `fixed`: from the candidates and the rule's value to the position of the best candidate."""
+"""For each rule that searches: from the candidates and the rule's value to the position of the best candidate."""
 
 
 def _with_finite_scores(curve: Curve) -> Curve:
@@ -316,6 +403,33 @@ def _with_finite_scores(curve: Curve) -> Curve:
     if np.isinf(curve.pds).any():
         refuse("curve", "holds an infinite score, where no threshold can stand. Give PDs.")
     return curve
+
+
+def _checked_scaling(scaling: Scaling | None, curve: Curve) -> Scaling | None:
+    if scaling is None:
+        return None
+    if _has_loans(curve):
+        require_pds(curve, "curve")
+    return as_instance(scaling, "scaling", Scaling)
+
+
+def _has_loans(curve: Curve) -> bool:
+    return bool(curve.goods.any() or curve.bads.any())
+
+
+def _refuse_absurd_score(score: float, scaling: Scaling, curve: Curve) -> None:
+    """Refuse a score that is far off its scale and beyond all the loans, such as a PD or one with a digit too many."""
+    pd = threshold_pd(score, scaling)
+    lowest_pd = curve.pds.min(initial=1) / 2  # Halved, since a loan's own score stands a little below its PD.
+    highest_pd = curve.pds.max(initial=0)
+    if min(_ABSURD_PD, lowest_pd) <= pd <= max(1 - _ABSURD_PD, highest_pd):
+        return
+    message = (
+        f"A score of {score:g} is far off this model's scale, on which even odds score {scaling.offset:.0f} "
+        f"and odds of {scaling.odds:g} to 1 score {scaling.points:g}. "
+        "Give a score in points. To give a PD, use the rule fixed."
+    )
+    raise InputError("score_off_scale", message, "rule")
 
 
 def _ratio(numerator: float, denominator: float) -> float | None:
