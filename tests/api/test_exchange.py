@@ -105,7 +105,7 @@ def test_pmml_gives_as_many_reasons_as_the_release(api, most):
     program("java")
     result = PmmlModel.fromString(exported(api, name, format="pmml").text).predict(application)
     assert reason_codes(result) == [reason["code"] for reason in api.decide(name, application)["reasons"]]
-    assert reason_codes(result) == list("CBYAZM")[:most]
+    assert reason_codes(result) == list("ZCBYAM")[:most]  # The two features of Z are added up.
 
 
 def test_a_wrong_points_table_is_refused_with_the_place_of_the_fault(api):

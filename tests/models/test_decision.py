@@ -78,7 +78,7 @@ def test_reasons_come_worst_first_with_ties_in_the_models_order():
     reasons = decide(RISKY, review_pd=0.1).reasons
     assert [reason.code for reason in reasons] == ["AGE", "LTV", "JOB TYPE"]
     assert [reason.impact for reason in reasons] == pytest.approx([2 * math.log(2), math.log(2), math.log(2)])
-    assert reasons[0].text == "Age indicates more risk than for the average applicant"
+    assert reasons[0].text == "Age too low"
     assert decide(RISKY, review_pd=0.1, max_reasons=2).reasons == reasons[:2]
 
 

@@ -29,13 +29,12 @@ def reasons(result):
     return [result[name] for name in sorted(result) if name.startswith("reason_")]
 
 
-def test_ties_keep_the_order_of_the_features_and_a_shared_code_is_not_added_up():
+@pytest.mark.parametrize(("method", "expected"), [("cause", ["Z", "M", "A", "007"]), ("average", ["M", "Z", "A", "Z"])])
+def test_ties_keep_the_order_of_the_features_and_only_the_method_cause_adds_up_a_shared_code(method, expected):
     model = flags("M", "Z", "A", "Z", "007")
     applications = [dict(zip([f"x{at}" for at in range(5)], row, strict=True)) for row in ([1] * 5, [0, 1, 0, 0, 1])]
-    assert [reasons(result) for result in evaluated(model, applications)] == [
-        ["M", "Z", "A", "Z"],
-        ["Z", "007", None, None],
-    ]
+    found = [reasons(result) for result in evaluated(model, applications, reason_method=method)]
+    assert found == [expected, ["Z", "007", None, None]]
 
 
 @pytest.mark.parametrize(("most", "expected"), [(1, ["A", None, None, None]), (6, ["A", "B", "C", "D", "E", None])])
@@ -86,7 +85,7 @@ def test_every_cell_of_a_pair_table_gives_the_scorers_pd_and_reasons():
     }
     applications = [dict(zip(values, row, strict=True)) for row in itertools.product(*values.values())]
     scorer = Scorer(model)
-    for application, result in zip(applications, evaluated(model, applications), strict=True):
+    for application, result in zip(applications, evaluated(model, applications, reason_method="average"), strict=True):
         scored = scorer.score(application)
         ranked = sorted(zip(scored.impacts, values, strict=True), key=lambda pair: -pair[0])
         expected = [name.upper() for impact, name in ranked if impact > 0]
@@ -101,6 +100,8 @@ def test_every_cell_of_a_pair_table_gives_the_scorers_pd_and_reasons():
         ("model", "{}"),
         ("name", None),
         ("name", 3),
+        ("reason_method", "best"),
+        ("reason_method", None),
         *(("max_reasons", n) for n in (0, 21, 2.5, "many", None)),
     ],
 )

@@ -45,7 +45,14 @@ def test_an_answer_adds_up_and_gives_the_worst_reason_first(service):
     }
     average_points = (20 + 0 - 40) / 3
     impact = pytest.approx((average_points + 40) * LOG_ODDS_PER_POINT)
-    assert ltv == {"feature": "ltv", "code": "R1", "text": "Large loan", "impact": impact}
+    assert ltv == {
+        "feature": "ltv",
+        "code": "R1",
+        "text": "Large loan",
+        "impact": impact,
+        "cause": "high",
+        "value": 1.2,
+    }
     assert (job["code"], job["impact"]) == ("R2", pytest.approx(20 * LOG_ODDS_PER_POINT))
 
 

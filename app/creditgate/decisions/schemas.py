@@ -3,12 +3,21 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictInt, StrictStr, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    StrictInt,
+    StrictStr,
+    model_serializer,
+    model_validator,
+)
 
 from creditgate.core.clock import Moment
 from creditgate.core.limits import MAX_BATCH
 from creditgate_models.common.records import Notice, Record
 from creditgate_models.policy.decision import Verdict
+from creditgate_models.scoring.reasons import Cause, ScoredValue
 
 MAX_APPLICATION_ID_LENGTH = 200
 """The most characters in an application's id."""
@@ -50,12 +59,27 @@ class Reason(Record):
     feature: str
     """The feature's name."""
     code: str
-    """The feature's reason code, for programs."""
+    """The reason's code, for programs and letters."""
     text: str
     """The reason in words."""
     impact: float
-    """How far this feature raises the risk above the average applicant's, in log-odds; for an
-    isotonic model, in PD."""
+    """How far this feature raises the risk above the average applicant's, in log-odds; for an isotonic model, in PD.
+    If several features give the same code, it is their sum, and the other fields are those of the worst one."""
+    cause: Cause | None = None
+    """What counts against the applicant: a `high` or `low` number, a `category`, a `missing` value or a `special` code.
+    `rule` is kept for rules of credit policy. Absent if the release has the reason method `average`."""
+    value: ScoredValue = None
+    """The value that was scored, or null for a blank. Absent if `cause` is."""
+
+    # With a return type, the published schema would show that type in place of the fields.
+    @model_serializer(mode="wrap")
+    def _as_logged(self, serialize: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """Leave out what the reason was logged without, so that it reads and replays as it was answered."""
+        fields = serialize(self)
+        if self.cause is None:
+            fields.pop("cause", None)
+            fields.pop("value", None)
+        return fields
 
 
 class ModelReference(Record):

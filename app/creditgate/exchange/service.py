@@ -7,11 +7,11 @@ from creditgate.exchange.schemas import ExportOptions
 from creditgate.training import service as training
 from creditgate_models.exchange.pmml import to_pmml
 from creditgate_models.exchange.sql import to_sql
-from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS
+from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, ReasonMethod
 
 
 def export(store: Store, name: str, version: int, options: ExportOptions) -> str:
-    """Write a version as JSON, SQL or PMML. With a release, it has that release's calibration, floor and reason count.
+    """Write a version as JSON, SQL or PMML. With a release, it has that release's calibration, floor and reasons.
 
     Raises
     ------
@@ -22,14 +22,16 @@ def export(store: Store, name: str, version: int, options: ExportOptions) -> str
     """
     model = training.load_model(store, name, version)
     max_reasons = DEFAULT_MAX_REASONS
+    reason_method: ReasonMethod = "cause"
     if options.release is not None:
         release = LoadedRelease.load(store, name, options.release)
         if release.reference["version"] != version:
             raise InputError("invalid_request", f"Release {options.release} is of another version.", "release")
         model = release.scorer.model
         max_reasons = release.policy.max_reasons
+        reason_method = release.policy.reason_method
     if options.format == "sql":
         return to_sql(model, options.table, options.dialect)
     if options.format == "pmml":
-        return to_pmml(model, f"{name} version {version}", max_reasons)
+        return to_pmml(model, f"{name} version {version}", max_reasons, reason_method)
     return model.model_dump_json()

@@ -3,11 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import get_args
 from xml.etree.ElementTree import Element, indent, tostring
 
 import numpy as np
 
-from creditgate_models.common.arguments import as_instance, as_integer
+from creditgate_models.common.arguments import as_instance, as_integer, refuse
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
@@ -16,7 +17,7 @@ from creditgate_models.exchange.pmml_elements import NUMBER, TEXT, apply, consta
 from creditgate_models.exchange.pmml_reasons import reason_fields, reason_outputs
 from creditgate_models.scoring.features import Feature, NumericFeature
 from creditgate_models.scoring.model import Model, Scaling
-from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS
+from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, ReasonMethod
 from creditgate_models.scoring.scorer import Scorer
 
 _LARGEST_MAX_REASONS = 20
@@ -25,7 +26,9 @@ _FIELD_TYPES = {"numeric": NUMBER, "categorical": TEXT}
 _XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 
 
-def to_pmml(model: Model, name: str, max_reasons: int = DEFAULT_MAX_REASONS) -> str:
+def to_pmml(
+    model: Model, name: str, max_reasons: int = DEFAULT_MAX_REASONS, reason_method: ReasonMethod = "cause"
+) -> str:
     """Write a model that is a sum of points as a PMML 4.4 Scorecard.
 
     Parameters
@@ -36,6 +39,8 @@ def to_pmml(model: Model, name: str, max_reasons: int = DEFAULT_MAX_REASONS) -> 
         The model's name in the document.
     max_reasons : int, default 4
         The most reasons that an applicant is given, from 1 to 20.
+    reason_method : {"cause", "average"}, default "cause"
+        How reasons are chosen, as in `DecisionPolicy`.
 
     Returns
     -------
@@ -71,6 +76,8 @@ def to_pmml(model: Model, name: str, max_reasons: int = DEFAULT_MAX_REASONS) -> 
     model = as_instance(model, "model", Model)
     name = as_instance(name, "name", str)
     max_reasons = as_integer(max_reasons, "max_reasons", 1, _LARGEST_MAX_REASONS)
+    if as_instance(reason_method, "reason_method", str) not in get_args(ReasonMethod):
+        refuse("reason_method", "must be 'cause' or 'average'.")
     _check_exportable(model)
 
     data_fields = [node("DataField", name=feature.name, **_FIELD_TYPES[feature.type]) for feature in model.features]
@@ -78,7 +85,7 @@ def to_pmml(model: Model, name: str, max_reasons: int = DEFAULT_MAX_REASONS) -> 
         "PMML",
         node("Header", node("Application", name="Creditgate")),
         node("DataDictionary", *data_fields),
-        _scorecard(model, name, max_reasons),
+        _scorecard(model, name, max_reasons, reason_method),
         version="4.4",
         xmlns="http://www.dmg.org/PMML-4_4",
     )
@@ -112,7 +119,7 @@ def _check_field_names(document: Element) -> None:
         raise InputError("not_exportable", message, "format")
 
 
-def _scorecard(model: Model, name: str, max_reasons: int) -> Element:
+def _scorecard(model: Model, name: str, max_reasons: int, reason_method: ReasonMethod) -> Element:
     # A table over two features has no one reason code to give.
     uses_reason_codes = all(len(table.features) == 1 for table in model.tables)
     inputs = [node("MiningField", name=feature.name, invalidValueTreatment="asIs") for feature in model.features]
@@ -121,7 +128,7 @@ def _scorecard(model: Model, name: str, max_reasons: int) -> Element:
         "Scorecard",
         node("MiningSchema", *inputs),
         node("Output", *_score_outputs(model), *reason_outputs(model, max_reasons)),
-        node("LocalTransformations", *lowered_fields, *reason_fields(model, max_reasons)),
+        node("LocalTransformations", *lowered_fields, *reason_fields(model, max_reasons, reason_method)),
         node("Characteristics", *_characteristics(model, uses_reason_codes)),
         modelName=name,
         functionName="regression",
@@ -148,7 +155,7 @@ def _characteristics(model: Model, uses_reason_codes: bool) -> Iterator[Element]
     """
     for table, log_odds in zip(model.tables, Scorer(model).unfolded, strict=True):
         features = [model.feature(name) for name in table.features]
-        points = -model.scaling.factor * log_odds
+        points = np.vectorize(model.points_of, otypes=[float])(log_odds)
         attributes = [
             node("Attribute", _joined("and", predicates), partialScore=cell_points)
             for predicates, cell_points in _cells(features, points)

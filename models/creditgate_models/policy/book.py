@@ -10,6 +10,7 @@ from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.policy.decision import VERDICTS, Decider, DecisionPolicy, apply_policy
 from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.reason_finder import RowFindings, reason_finder
 from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, NO_REASON, rank_reasons
 from creditgate_models.scoring.scorer import Scorer
 
@@ -52,18 +53,20 @@ def score_book(model: Model, frame: Any, policy: DecisionPolicy | None = None) -
     scorer = Scorer(model) if policy is None else Decider(model, policy).scorer
     bins, row_count = scorer.locate(frame)
     pds = scorer.pds(bins, row_count)
-    impacts = scorer.impacts(bins, row_count)
+    scores = scorer.scores(pds)
+    finder = reason_finder(scorer, "cause" if policy is None else policy.reason_method)
+    findings = finder.find_in_rows(bins, scores)
     unseen = _unseen_column(model, bins, row_count)
 
-    columns = [pl.Series("pd", pds), pl.Series("score", scorer.scores(pds))]
+    columns = [pl.Series("pd", pds), pl.Series("score", scores)]
     if policy is None:
-        reasons = rank_reasons(impacts, DEFAULT_MAX_REASONS)
+        reasons = rank_reasons(findings.impacts, DEFAULT_MAX_REASONS)
     else:
         has_unseen: Mask = unseen.is_not_null().to_numpy()
-        verdicts, reasons = apply_policy(policy, pds, has_unseen, impacts)
+        verdicts, reasons = apply_policy(policy, pds, has_unseen, findings.impacts)
         columns += _verdict_columns(verdicts)
         columns += _grade_columns(policy.grades, pds)
-    columns += _reason_columns(model, reasons)
+    columns += _reason_columns(finder.codes, findings, np.asarray(reasons))
     return pl.DataFrame([*columns, unseen])
 
 
@@ -82,10 +85,10 @@ def _grade_columns(bands: Sequence[GradeBand], pds: Floats) -> list[pl.Series]:
     return [names.gather(positions), grade_pds.gather(positions)]
 
 
-def _reason_columns(model: Model, reasons: Ints) -> list[pl.Series]:
-    codes = [feature.reason[0] for feature in model.features]
+def _reason_columns(codes: list[str], findings: RowFindings, reasons: Ints) -> list[pl.Series]:
     codes_then_null = pl.Series([*codes, None], dtype=pl.String)
-    positions = np.where(reasons == NO_REASON, len(codes), reasons)
+    code_numbers = np.take_along_axis(findings.code_numbers, reasons, axis=1)
+    positions = np.where(reasons == NO_REASON, len(codes), code_numbers)
     return [codes_then_null.gather(column).alias(f"reason_{rank}") for rank, column in enumerate(positions.T, start=1)]
 
 

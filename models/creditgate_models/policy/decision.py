@@ -1,7 +1,7 @@
 """The decision: one pure function of an application, a model and a policy.
 
-`apply_policy` holds the rules for verdicts and reasons. It takes one applicant or arrays of many, so a
-decision that is served, replayed or made for a whole book cannot differ.
+`apply_policy` gives the verdict, and ranks the reasons that `scoring.reason_finder` has found. Both take one applicant
+or arrays of many, so a decision that is served, replayed or made for a whole book cannot differ.
 """
 
 import math
@@ -18,7 +18,8 @@ from creditgate_models.common.records import Notice, Probability, Record
 from creditgate_models.policy.calibration import adjusted_model
 from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.scoring.model import MAX_LOG_ODDS_SHIFT, Model
-from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, NO_REASON, Reason, rank_reasons
+from creditgate_models.scoring.reason_finder import reason_finder
+from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, Reason, ReasonMethod, rank_reasons
 from creditgate_models.scoring.scorer import Scorer
 
 Verdict = Literal["accept", "review", "decline"]
@@ -49,7 +50,7 @@ class DecisionPolicy(Record):
     """What a value that training never saw does to an `accept`: send it to `review`, or only warn."""
     max_reasons: int = Field(default=DEFAULT_MAX_REASONS, ge=1)
     """The most reasons that a decision gives."""
-    reason_method: Literal["cause", "average"] = "cause"
+    reason_method: ReasonMethod = "cause"
     """How reasons are chosen and worded. `average` is the method of release 0.1.0, for replaying its decisions."""
     log_odds_shift: float = Field(default=0, ge=-MAX_LOG_ODDS_SHIFT, le=MAX_LOG_ODDS_SHIFT)
     """Added to the log-odds of every PD, before the thresholds apply."""
@@ -83,7 +84,7 @@ class DecisionResult:
     decision: Verdict
     """`accept`, `review` or `decline`."""
     reasons: tuple[Reason, ...]
-    """Worst first. Only features that raise the risk are listed."""
+    """Worst first. Each raises the risk, and another value of its feature would score at least a point more."""
     warnings: tuple[Notice, ...]
     """One for each value that training never saw."""
     base_points: float | None
@@ -103,12 +104,12 @@ class PolicyOutcome(NamedTuple):
 
     verdicts: Ints
     """Among `VERDICTS`."""
-    reasons: Ints
+    reasons: list[int] | Ints
     """Among the model's features, as `rank_reasons` gives them."""
 
 
 def apply_policy(
-    policy: DecisionPolicy, pds: float | Floats, has_unseen: bool | Mask, impacts: Floats
+    policy: DecisionPolicy, pds: float | Floats, has_unseen: bool | Mask, impacts: list[float] | Floats
 ) -> PolicyOutcome:
     """Apply the rules of every decision, to one scored applicant or to arrays of many.
 
@@ -120,8 +121,9 @@ def apply_policy(
         Fractions, with the policy's shift and floor already applied.
     has_unseen : bool or array of bool
         Whether the applicant has a value that training never saw.
-    impacts : array of float
-        Each feature's impact: a vector for one applicant, or a matrix with a row for each.
+    impacts : list of float or array of float
+        The impact of each feature's reason, as a reason finder gives it: a list for one applicant, or a matrix with a
+        row for each.
 
     Returns
     -------
@@ -181,10 +183,10 @@ class Decider:
         served_model = adjusted_model(model, policy.log_odds_shift, policy.pd_floor)
         self.scorer = Scorer(served_model)
         self._grader = Grader(policy.grades)
-        self._reason_wordings = [feature.reason for feature in served_model.features]
+        self._reason_finder = reason_finder(self.scorer, policy.reason_method)
         self._table_names = [table.name for table in served_model.tables]
         self._base_points = served_model.base_points
-        self._points_per_log_odds = -served_model.scaling.factor
+        self._points_of = served_model.points_of
 
     def decide(self, application: Mapping[str, object]) -> DecisionResult:
         """Decide on one application.
@@ -213,13 +215,10 @@ class Decider:
         ('review', 0.39, ['LTV'])
         """
         scored = self.scorer.score(application)
-        outcome = apply_policy(self.policy, scored.pd, bool(scored.unseen), np.array(scored.impacts))
+        findings = self._reason_finder.find(application, scored)
+        outcome = apply_policy(self.policy, scored.pd, bool(scored.unseen), findings.impacts)
         band = self.policy.grades[self._grader.positions(scored.pd)] if self.policy.grades else None
-        reasons = [
-            self._reason(position, scored.impacts[position])
-            for position in outcome.reasons.tolist()
-            if position != NO_REASON
-        ]
+        reasons = [self._reason_finder.reason(application, findings, position) for position in outcome.reasons]
         warnings = [_unseen_warning(self.scorer.names[position]) for position in scored.unseen]
         return DecisionResult(
             pd=scored.pd,
@@ -233,16 +232,11 @@ class Decider:
             points=self._points(scored.contributions),
         )
 
-    def _reason(self, position: int, impact: float) -> Reason:
-        code, text = self._reason_wordings[position]
-        return Reason(feature=self.scorer.names[position], code=code, text=text, impact=impact)
-
     def _points(self, contributions: list[float]) -> dict[str, float] | None:
         if self._base_points is None:
             return None
         return {
-            name: self._points_per_log_odds * log_odds
-            for name, log_odds in zip(self._table_names, contributions, strict=True)
+            name: self._points_of(log_odds) for name, log_odds in zip(self._table_names, contributions, strict=True)
         }
 
 

@@ -13,10 +13,13 @@ import numpy as np
 from creditgate_models.common.arrays import Floats, Ints, Matrix, as_matrix
 from creditgate_models.common.records import Record
 from creditgate_models.data.loans import Loans
+from creditgate_models.scoring.bin_reasons import bin_reasons
 from creditgate_models.scoring.features import Feature, NumericFeature, Shape
 from creditgate_models.scoring.model import Model, Step, Table
+from creditgate_models.scoring.reason_texts import BinReason
 from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.scoring.weight_of_evidence import information_values, weight_of_evidence
+from creditgate_models.scoring.wording import FeatureCause
 
 
 class Bin(Record):
@@ -60,6 +63,12 @@ class Bin(Record):
     """Its part of the feature's information value."""
     points: float | None
     """What it adds to the score. Null if the model is not a sum of points."""
+    reason_cause: FeatureCause | None = None
+    """The cause of the reason that it gives. Null if it can never be a reason, as the best bin cannot."""
+    reason_code: str | None = None
+    """The code of that reason."""
+    reason_text: str | None = None
+    """The text of that reason."""
 
 
 class FeatureTable(Record):
@@ -82,9 +91,9 @@ class FeatureTable(Record):
     shape: Shape | None
     """How risk moves across its bins. `rising` means that risk rises. Null for categories without an order."""
     reason_code: str
-    """The code of the reason that it gives."""
+    """The feature-wide code of its reason. Each bin has the code that it gives."""
     reason_text: str
-    """The text of that reason."""
+    """The feature-wide text of that reason. Each bin has the text that it gives."""
     iv: float | None
     """The information value: how well the feature separates defaults from good loans on its own."""
     importance: float
@@ -105,7 +114,8 @@ class PairTable(Record):
     >>> random = np.random.default_rng(0)
     >>> young, renting = random.integers(0, 2, size=(2, 5000))
     >>> bad = random.random(5000) < np.where(young == renting, 0.3, 0.05) + 0.1 * young + 0.1 * renting
-    >>> report = train({"young": young, "renting": renting, "bad": bad}, TrainingSettings(target="bad")).report
+    >>> settings = TrainingSettings(target="bad", preset="detailed")
+    >>> report = train({"young": young, "renting": renting, "bad": bad}, settings).report
     >>> sorted(report.pairs[0].features), np.shape(report.pairs[0].points)
     (['renting', 'young'], (2, 2))
     """
@@ -173,8 +183,9 @@ def feature_tables(scorer: Scorer, loans: Loans, bins: list[Ints]) -> tuple[Feat
     model = scorer.model
     total_weight = loans.weights.sum() or 1
     importances = loans.weights @ np.abs(scorer.impacts(bins, len(loans))) / total_weight
+    reasons = bin_reasons(model)
     return tuple(
-        _feature_table(model, feature, loans, feature_bins, importance)
+        _feature_table(model, feature, loans, feature_bins, importance, reasons[feature.name])
         for feature, feature_bins, importance in zip(model.features, bins, importances, strict=True)
     )
 
@@ -271,7 +282,9 @@ def _joined_intervals(feature: NumericFeature, levels: tuple[int, ...]) -> list[
     return list(zip(joined.labels, run_levels, strict=True))
 
 
-def _feature_table(model: Model, feature: Feature, loans: Loans, bins: Ints, importance: float) -> FeatureTable:
+def _feature_table(
+    model: Model, feature: Feature, loans: Loans, bins: Ints, importance: float, reasons: list[BinReason | None]
+) -> FeatureTable:
     counts, defaults = loans.tally(bins, feature.size + 1)
     counts = counts[:-1]  # Unseen values are in no bin.
     defaults = defaults[:-1]
@@ -291,7 +304,7 @@ def _feature_table(model: Model, feature: Feature, loans: Loans, bins: Ints, imp
             "iv": None if iv is None else iv[number],
             "points": None if points is None else points[number],
         }
-        rows.append(Bin.model_validate({"label": label, **definition, **figures}))
+        rows.append(Bin.model_validate({"label": label, **definition, **figures, **_reason_fields(reasons[number])}))
 
     has_order = isinstance(feature, NumericFeature) or feature.shape != "free"
     reason_code, reason_text = feature.reason
@@ -308,8 +321,14 @@ def _feature_table(model: Model, feature: Feature, loans: Loans, bins: Ints, imp
     )
 
 
+def _reason_fields(reason: BinReason | None) -> dict[str, str]:
+    if reason is None:
+        return {}
+    return {"reason_cause": reason.cause, "reason_code": reason.code, "reason_text": reason.text}
+
+
 def _pair_table(model: Model, table: Table, loans: Loans, bins: list[Ints]) -> PairTable:
-    points = -model.scaling.factor * table.cells(model.sizes(table))
+    points = np.vectorize(model.points_of, otypes=[float])(table.cells(model.sizes(table)))
     return PairTable(
         features=table.features,
         rows=level_labels(model, table, 0),

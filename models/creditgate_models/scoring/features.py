@@ -9,7 +9,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeGuard
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -20,8 +20,15 @@ from creditgate_models.common.messages import MAX_QUOTED_LENGTH
 from creditgate_models.common.narrow_floats import widen_items
 from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.columns import Column, Labels, as_column, as_labels
-from creditgate_models.data.values import as_number, category_key, category_label, format_number, number_or_text
-from creditgate_models.scoring.reasons import default_reason_code, default_reason_text
+from creditgate_models.data.values import (
+    as_number,
+    category_key,
+    category_label,
+    format_number,
+    number_or_text,
+    plain_value,
+)
+from creditgate_models.scoring.reasons import ScoredValue, average_reason_text, default_reason_code
 from creditgate_models.scoring.wording import FeatureCause, Label, Wording
 
 Shape = Literal["rising", "falling", "peak", "valley", "free"]
@@ -51,7 +58,7 @@ class _Feature(Record):
     reason_code: str | None = None
     """The code of the reason that this feature gives. By default it is made from the name."""
     reason_text: str | None = None
-    """The text of that reason. By default it is made from the name."""
+    """The text of that reason, for a stated value. By default it is made from the name and the cause."""
     label: Label | None = Field(default=None, exclude_if=is_empty)
     """The feature's name in plain words, for the default texts of its reasons."""
     reasons: dict[FeatureCause, Wording] = Field(default_factory=dict, exclude_if=is_empty)
@@ -70,9 +77,9 @@ class _Feature(Record):
 
     @property
     def reason(self) -> tuple[str, str]:
-        """The code and the text of the reason that this feature gives."""
+        """The feature-wide code and text of its reason, which the reason method `average` gives for every bin."""
         code = self.reason_code or default_reason_code(self.name)
-        text = self.reason_text or default_reason_text(self.name)
+        text = self.reason_text or average_reason_text(self.name)
         return code, text
 
     @property
@@ -226,6 +233,33 @@ class NumericFeature(_Feature):
 
         return locate
 
+    def scored_value(self, value: object) -> ScoredValue:
+        """Give a value as it is scored, in a type that JSON has.
+
+        Parameters
+        ----------
+        value : object
+            A value that has a bin of this feature.
+
+        Returns
+        -------
+        int, float, str or None
+            The number that it is read as, or the word if it is a special value.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable
+        >>> table = PointsTable(features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
+        >>> table.as_model().feature("ltv").scored_value("85%")
+        0.85
+        """
+        if _is_json_number(value):
+            return value
+        try:
+            return as_number(value)
+        except ValueError:
+            return category_label(value)
+
     def locate(self, column: Column) -> Ints:
         """Find the bin of every value in a column. Here, words such as NA mean missing.
 
@@ -335,6 +369,34 @@ class CategoricalFeature(_Feature):
 
         return locate
 
+    def scored_value(self, value: object) -> ScoredValue:
+        """Give a value as it is scored, in a type that JSON has.
+
+        Parameters
+        ----------
+        value : object
+            A value that has a bin of this feature.
+
+        Returns
+        -------
+        bool, int, float, str or None
+            The category as it was sent. One that JSON cannot hold, such as a date, becomes text.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from creditgate_models import PointsTable
+        >>> table = PointsTable(features=[{"name": "region", "categories": [1, 2], "points": [5, -5]}])
+        >>> table.as_model().feature("region").scored_value(np.int8(2))
+        2
+        """
+        if type(value) is str:
+            return value
+        value = plain_value(value)
+        if isinstance(value, bool) or _is_json_number(value):
+            return value
+        return category_label(value)
+
 
 Feature = Annotated[NumericFeature | CategoricalFeature, Field(discriminator="type")]
 """A feature of either kind."""
@@ -354,6 +416,13 @@ def row_chunks(rows: int) -> list[slice]:
         In order. The last may reach past the end.
     """
     return [slice(start, start + _ROWS_PER_CHUNK) for start in range(0, rows, _ROWS_PER_CHUNK)]
+
+
+def _is_json_number(value: object) -> TypeGuard[int | float]:
+    """Tell whether a value is a number that every reader of JSON gets back exactly."""
+    if type(value) is int:
+        return abs(value) < _EXACT_INTEGER_LIMIT
+    return type(value) is float and math.isfinite(value)
 
 
 def _interval_labels(edges: tuple[float, ...]) -> list[str]:
