@@ -30,6 +30,8 @@ times
     Columns of dates or period numbers.
 values
     What one value means: missing, a number or a category.
+whole_numbers
+    Telling a count from a feature that is measured in fractions.
 word_scales
     Words that form a scale, such as low, medium and high.
 

@@ -17,7 +17,15 @@ splits
 validation
     PDs for loans that the fit did not see.
 report
-    The report's records, and the warnings about a fitted model.
+    The report's records, and the warnings about a model's performance.
+table_checks
+    `table_warnings`, which finds the faults in a finished model's tables.
+checked_feature
+    One feature of any kind of model, in the form that those checks read.
+point_checks
+    The checks of a feature's points: blanks, default rates, shape and order.
+bin_checks
+    The checks of its bins: empty ones, equal ones, and edges inside a count.
 unused_settings
     The warnings about settings that had no effect.
 assessment
@@ -25,8 +33,8 @@ assessment
 
 Where to make a change
 ----------------------
-- A new warning about a model: write it in `report`, and call it from `_model_warnings` in `trainer`. The limits of the
-  present warnings are at the top of `report`.
+- A new warning about a model's tables: write it in `point_checks` or `bin_checks`, and list it and its code in
+  `table_checks`. One about its performance goes in `report.performance_warnings`. Each module's limits are at its top.
 - A new validation method: name it in `settings.Validation`, and give it its folds in `validation.cross_validate`.
 - A new setting: add it to `settings.TrainingSettings`, or to `fitting.options.FitOptions` if the fit reads it. If there
   are models that it cannot act on, add a warning to `unused_settings`.

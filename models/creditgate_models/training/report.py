@@ -1,15 +1,17 @@
 """What a training run says about its model: the report's records, and the warnings about a fitted model."""
 
-import math
 from collections.abc import Sequence
-from itertools import permutations
 
+import numpy as np
+
+from creditgate_models.common.arrays import Floats
 from creditgate_models.common.records import Notice, Record
 from creditgate_models.fitting.options import Selection
 from creditgate_models.fitting.result import Coefficient, SelectionStep
 from creditgate_models.metrics import Curve, Metrics
-from creditgate_models.scoring.bin_tables import Bin, FeatureTable, Lattice, PairTable
+from creditgate_models.scoring.bin_tables import FeatureTable, Lattice, PairTable
 from creditgate_models.scoring.model import Kind, Model, Scaling
+from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
 
 # These limits are judgments. Each trades warnings about sound models against silence about faulty ones.
 OVERFIT_GAP = 0.10
@@ -134,7 +136,8 @@ class Ranking(Record):
 def reversal_warnings(features: Sequence[FeatureTable]) -> list[Notice]:
     """Warn where a bin that plainly defaults more than another gets clearly more points.
 
-    A scorecard can do that when other features overlap the bin's own.
+    A scorecard can do that when other features overlap the bin's own. `table_checks.table_warnings` makes this check
+    and wider ones, for every kind of model.
 
     Parameters
     ----------
@@ -148,37 +151,53 @@ def reversal_warnings(features: Sequence[FeatureTable]) -> list[Notice]:
     """
     warnings = []
     for feature in features:
-        # A bin's log-odds have a standard error only if it has both defaults and good loans.
-        bins = [row for row in feature.bins if row.points is not None and 0 < row.defaults < row.count]
-        for safer, riskier in permutations(bins, 2):
-            if _is_reversed(safer, riskier):
-                safer_label = safer.label[:_LONGEST_QUOTED_LABEL]
-                riskier_label = riskier.label[:_LONGEST_QUOTED_LABEL]
-                message = (
-                    f"In {feature.name!r}, {riskier_label!r} defaults more than {safer_label!r} "
-                    "but gets more points, because other features overlap it. "
-                    "If that is unacceptable, declare its shape or order."
-                )
-                warnings.append(Notice(code="against_raw_rates", message=message, feature=feature.name))
-                break
+        rows = [row for row in feature.bins if row.points is not None]
+        counts = np.array([row.count for row in rows])
+        defaults = np.array([row.defaults for row in rows])
+        reversal = find_reversal(counts, defaults, points=np.array([row.points for row in rows]))
+        if reversal is not None:
+            safer_label, riskier_label = (rows[number].label[:_LONGEST_QUOTED_LABEL] for number in reversal)
+            message = (
+                f"In {feature.name!r}, {riskier_label!r} defaults more than {safer_label!r} "
+                "but gets more points, because other features overlap it. "
+                "If that is unacceptable, declare its shape or order."
+            )
+            warnings.append(Notice(code="against_raw_rates", message=message, feature=feature.name))
     return warnings
 
 
-def _is_reversed(safer: Bin, riskier: Bin) -> bool:
-    """Say whether `riskier` plainly defaults more than `safer`, and yet gets clearly more points."""
-    woe_gap = (safer.woe or 0) - (riskier.woe or 0)
-    standard_error = math.sqrt(_log_odds_variance(safer) + _log_odds_variance(riskier))
-    extra_points = (riskier.points or 0) - (safer.points or 0)
-    return woe_gap > _PLAIN_DIFFERENCE_IN_ERRORS * standard_error and extra_points > REVERSAL_POINTS
+def find_reversal(counts: Floats, defaults: Floats, points: Floats) -> tuple[int, int] | None:
+    """Find two bins of which one plainly defaults more, and yet gets over `REVERSAL_POINTS` more points.
 
+    Parameters
+    ----------
+    counts, defaults, points : ndarray
+        The loans, the defaults and the score points of each of a feature's bins.
 
-def _log_odds_variance(row: Bin) -> float:
-    goods = row.count - row.defaults
-    return 1 / row.defaults + 1 / goods
+    Returns
+    -------
+    tuple of int, or None
+        The numbers of the safer bin and of the riskier one, for the first such pair.
+    """
+    # A bin's log-odds have a standard error only if it has both defaults and good loans.
+    bins = np.flatnonzero((defaults > 0) & (defaults < counts))
+    if len(bins) < 2:
+        return None
+    woe = weight_of_evidence(counts, defaults)[bins]
+    variances = 1 / defaults[bins] + 1 / (counts - defaults)[bins]
+    points = points[bins]
+    for safer in range(len(bins)):
+        is_riskier = woe[safer] - woe > _PLAIN_DIFFERENCE_IN_ERRORS * np.sqrt(variances[safer] + variances)
+        is_reversed = is_riskier & (points - points[safer] > REVERSAL_POINTS)
+        if is_reversed.any():
+            return int(bins[safer]), int(bins[is_reversed.argmax()])
+    return None
 
 
 def missing_value_warnings(features: Sequence[FeatureTable], scaling: Scaling) -> list[Notice]:
-    """Warn where any applicant would gain by leaving a field blank.
+    """Warn where any applicant would gain much by leaving a field blank.
+
+    `table_checks.table_warnings` warns of any gain, and reads pair tables too.
 
     Parameters
     ----------

@@ -20,7 +20,7 @@ from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.screening import overlap_warnings, screen
 from creditgate_models.fitting.selection import select
 from creditgate_models.metrics import Curve
-from creditgate_models.scoring.bin_tables import FeatureTable, feature_tables, lattice_of, pair_tables
+from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.training.report import (
@@ -29,12 +29,11 @@ from creditgate_models.training.report import (
     Ranking,
     TrainingReport,
     clipping_warnings,
-    missing_value_warnings,
     performance_warnings,
-    reversal_warnings,
 )
 from creditgate_models.training.sample import Sample, prepare
 from creditgate_models.training.settings import TrainingSettings
+from creditgate_models.training.table_checks import table_warnings
 from creditgate_models.training.unused_settings import (
     unused_in_fit,
     unused_in_ranking,
@@ -276,13 +275,15 @@ def _with_report(
     # A sampling weight adds no evidence, so a weighted row is one default unless it counts loans.
     defaults = loans.bads.sum() if are_counts else loans.defaulted.sum()
     features = feature_tables(scorer, loans, bins)
+    pairs = pair_tables(model, loans, bins)
     folds = len(np.unique(held_out.folds))
     serious_omissions = [notice for notice in screened.left_out if notice.code != "constant"]
     warnings = (
         *serious_omissions,
         *screened.warnings,
         *validation_warnings,
-        *_model_warnings(model, features, fitted_curve, settings),
+        *table_warnings(model, features, pairs, loans, settings, known=result.warnings),
+        *(clipping_warnings(model, fitted_curve) if model.kind == "isotonic" else ()),
         *unused_in_sample(settings, screened.sample.loans.columns),
         *unused_in_fit(settings, loans, used=scorer.names, picked=result.picked),
         *unused_in_validation(settings, folds),
@@ -294,7 +295,7 @@ def _with_report(
         kind=model.kind,
         base_points=model.base_points,
         features=features,
-        pairs=pair_tables(model, loans, bins),
+        pairs=pairs,
         coefficients=result.coefficients,
         lattice=lattice_of(model),
         selection=result.selection,
@@ -305,16 +306,3 @@ def _with_report(
         warnings=warnings,
     )
     return Trained(model=model, report=report, held_out=held_out, curve=held_out_curve, fitted_curve=fitted_curve)
-
-
-def _model_warnings(
-    model: Model, features: Sequence[FeatureTable], fitted_curve: Curve, settings: TrainingSettings
-) -> list[Notice]:
-    """Warn of what a reviewer would question in the model's own points and PDs."""
-    warnings = []
-    if settings.kind == "scorecard":
-        warnings += reversal_warnings(features)
-    warnings += missing_value_warnings(features, model.scaling)
-    if settings.kind == "isotonic":
-        warnings += clipping_warnings(model, fitted_curve)
-    return warnings
