@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from creditgate.datasets.example import EXAMPLE_ID
+from creditgate_models.adjustment.changes import Change
 from creditgate_models.common.records import Record
 from creditgate_models.policy.thresholds import Cutoff
 from creditgate_models.scoring.model import Kind
@@ -98,7 +99,11 @@ class VersionSummary(Record):
     kind: Kind
     """The method that it uses."""
     validation_gini: float | None
-    """Its Gini on the validation loans. Null if that is unknown, as for a version that was imported without loans."""
+    """Its Gini on the validation loans. Null if that is unknown, as for a version that was imported without loans, or
+    one that was adjusted by hand and not measured on held-out loans."""
+    held_out: bool
+    """Whether its validation figures are from loans that neither the model nor its editor's figures came from. If not,
+    they are flattering, or may be. False for an imported version, since nobody here knows what it was fitted to."""
     model_hash: str
     """SHA-256 of the model's JSON. The same data and settings give the same hash."""
     dataset_id: str | None
@@ -108,14 +113,54 @@ class VersionSummary(Record):
     created_at: datetime
     """When it was stored."""
     created_by: str
-    """Who trained or imported it."""
+    """Who trained, imported or adjusted it."""
+
+
+class Adjustment(Record):
+    """How a version was made from another by hand. Who did it is the version's `created_by`."""
+
+    parent_model: str
+    """The name of the model that the parent belongs to."""
+    parent_version: int
+    """The parent's number."""
+    parent_hash: str
+    """The parent's `model_hash`."""
+    parent_in_store: bool = True
+    """False if the parent is known only from a file that another store exported."""
+    trained_model: str | None = None
+    """The model of the trained version that this line of adjustments began with. Null if it began with an import."""
+    trained_version: int | None = None
+    """That version's number. Retraining repeats its settings."""
+    points_dataset_id: str | None = None
+    """The uploaded file that held the changes. Null if they came by request."""
+    note: str | None = None
+    """Why it was changed."""
+    remarks: tuple[str, ...] = ()
+    """What the editor wrote in columns that they added to the file."""
+    refit: bool = False
+    """Whether the points that were not set by hand were fitted again."""
+    changes: tuple[Change, ...] = ()
+    """Each difference from the parent."""
+    set_by_hand: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    """For each feature, the bins whose points were set by hand, now or in an earlier version. A refit holds them."""
+    measured_on: str | None = None
+    """The dataset that the two Ginis are from. Null if there was none."""
+    gini_before: float | None = None
+    """The parent's Gini. The version's `held_out` says whether it is from held-out loans."""
+    gini_after: float | None = None
+    """This version's Gini on the same loans."""
+    gini_cost: float | None = None
+    """`gini_before` less `gini_after`. It is negative if the Gini rose."""
 
 
 class Version(ModelReport, VersionSummary):
     """One trained or imported model, with its tables, its validation results and its settings."""
 
     settings: VersionSettings | None
-    """All that it was trained with, including the defaults and the seed. Null for an imported version."""
+    """All that it was trained with, including the defaults and the seed. Null for an imported version. An adjusted
+    version has its parent's, with any other dataset that it was measured on as its `validation`."""
+    adjustment: Adjustment | None = None
+    """What was changed by hand, why, and at what cost. Null unless the version was made from another in that way."""
     software: dict[str, str]
     """The versions of Creditgate and its numerical libraries that trained it."""
 
@@ -127,3 +172,5 @@ class CutoffTable(Record):
     """The threshold with the highest F1. The default review threshold falls here."""
     cutoffs: tuple[Cutoff, ...]
     """Thresholds over the whole range of PDs, in rising order."""
+    held_out: bool
+    """Whether the loans were held out, as the version's `held_out` says. If not, these figures are flattering."""

@@ -32,6 +32,14 @@ MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 
 _LONGEST_QUOTED_NAME = 80  # Characters, in an error message. Any valid name fits.
 
+# An adjusted version has a validation Gini only if it was held out, and an imported version has no settings. The report
+# is searched as text, because PostgreSQL refuses to look inside JSON in which a user's text holds a NUL.
+_HELD_OUT = sa.and_(
+    versions.c.settings.is_not(None),
+    versions.c.validation_gini.is_not(None),
+    sa.cast(versions.c.report, sa.Text).not_like('%"validated_on_training_rows"%'),
+).label("held_out")
+
 
 def request_training(store: Store, actor: Actor, name: str, request: TrainRequest) -> Job:
     """Queue a job that trains the model's next version, after the checks that need only the dataset's profile.
@@ -109,13 +117,13 @@ def list_models(store: Store, page: PageRequest) -> Page[ModelSummary]:
 def list_versions(store: Store, name: str, page: PageRequest) -> Page[VersionSummary]:
     """List a model's versions, newest first. Raise `NotFound` if there is no such model."""
     model = get_model(store, name)
-    query = fields_of(VersionSummary, versions).where(versions.c.model == model.name)
+    query = fields_of(VersionSummary, versions).add_columns(_HELD_OUT).where(versions.c.model == model.name)
     return read_page(store, VersionSummary, query, versions.c.version, page)
 
 
 def get_version(store: Store, name: str, version: int) -> Version:
     """Read a version with its report and its settings, or raise `NotFound`."""
-    query = fields_of(Version, versions).add_columns(versions.c.report)
+    query = fields_of(Version, versions).add_columns(versions.c.report, _HELD_OUT)
     columns = _version_row(store, name, version, query)._asdict()
     report = columns.pop("report")
     if columns["settings"] is not None:
@@ -182,7 +190,8 @@ def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:
     curve = load_curve(store, name, version)
     scaling = load_model(store, name, version).scaling
     max_f1 = choose_threshold(curve, ThresholdRule(rule="max_f1"), scaling)
-    return CutoffTable(max_f1=max_f1, cutoffs=tuple(cutoff_table(curve, rows, scaling)))
+    held_out = _version_row(store, name, version, sa.select(_HELD_OUT)).held_out
+    return CutoffTable(max_f1=max_f1, cutoffs=tuple(cutoff_table(curve, rows, scaling)), held_out=held_out)
 
 
 def _check_validation_dataset(store: Store, request: TrainRequest, training_dataset: Dataset) -> None:
