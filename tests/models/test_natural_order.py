@@ -18,6 +18,7 @@ CERTAIN = """
  36 months| 60 months|120 months
 10 days|2 weeks|6 months|1 year|18 months|2 yrs
 3m|6m|1y|18m|5y
+one month|1 quarter|Two years|three years or more
 under 6 months|6 months to 1 year|1-2 years|more than 2 years
 0|< 1 year|1 year(s)|2 year(s)
 0 - 1 yrs|1 - 4 yrs|4 - 7 yrs|> 7 yrs / unemployed
@@ -94,6 +95,7 @@ Q1|Q2|Q3
 Apr-2008|Aug-2009
 0-10|5-15|15-20
 <10|<20|<30
+100 EUR|20 USD
 1-5|3|6+
 1-2 years|3-4 rooms|5+ cars
 low|high|car|boat|house
@@ -144,7 +146,7 @@ def test_ten_thousand_labels_of_any_length_are_read():
     ranges = [f"{10 * number}-{10 * number + 9}" for number in range(10_000)]
     assert natural_order(sorted(ranges)).ordered == tuple(ranges)
     for filler in ("1,", "< ", "a", " 000"):
-        assert natural_order([f"{filler * 20}/{number}" for number in range(1000)]) is None
+        assert natural_order([f"{filler * 20}/{number}" for number in range(10_000)]) is None
         assert natural_order([f"{number}{filler * 1000}" for number in range(10_000)]) is None
 
 

@@ -157,12 +157,13 @@ def test_the_synthetic_book_has_about_one_default_in_a_hundred():
 @pytest.mark.filterwarnings("ignore:The data clearly contradict")
 def test_accuracy_on_public_data():
     """Row i is in fold i mod 5. On these folds optbinning 1.0.0 averages 0.577."""
+    scorecard = ScorecardClassifier(preset="detailed")
     ginis = []
     for name, (target, default, drop) in PUBLIC_BOOKS.items():
         book = pl.read_csv(public_file(f"{name}.csv"), infer_schema_length=None)
         X, y = book.drop(target, *drop), (book[target] == default).to_numpy()
         for test in (np.arange(len(y)) % 5 == fold for fold in range(5)):
-            pds = ScorecardClassifier().fit(X.filter(~test), y[~test]).predict_pd(X.filter(test))
+            pds = scorecard.fit(X.filter(~test), y[~test]).predict_pd(X.filter(test))
             ginis.append(2 * roc_auc_score(y[test], pds) - 1)
     assert np.mean(ginis) >= 0.6
 

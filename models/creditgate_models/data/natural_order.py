@@ -95,7 +95,7 @@ def natural_order(labels: Sequence[str]) -> NaturalOrder | None:
     """
     text_by_label = {label: fold(label) if len(label) <= _MAX_LABEL_LENGTH else "" for label in labels}
     texts = sorted({text for text in text_by_label.values() if 0 < len(text) <= _MAX_LABEL_LENGTH})
-    readings = (_as_ratings(texts), _as_letter_grades(texts), _as_words(texts), _Reading(read_ranges(texts)))
+    readings = (_as_ratings(texts), _as_letter_grades(texts), _as_words(texts), _as_quantities(texts))
     reading = max(readings, key=lambda reading: len(reading.ranks))
 
     ordered = [label for label, text in text_by_label.items() if text in reading.ranks]
@@ -158,6 +158,10 @@ def _p_value_of_rising(loans: Floats, rates: Floats) -> float:
     divergences = special.rel_entr(rates, fitted) + special.rel_entr(1 - rates, 1 - fitted)
     statistic = max(2 * loans @ divergences, 0)
     return float(special.chdtrc(degrees_of_freedom, statistic))
+
+
+def _as_quantities(texts: Sequence[str]) -> _Reading:
+    return _Reading(read_ranges(texts, most_unread=len(_OUTSIDE_LABELS) + _MAX_STRAY_LABELS))
 
 
 def _as_words(texts: Sequence[str]) -> _Reading:

@@ -20,9 +20,11 @@ _LENGTH_BY_TIME_UNIT = {
     **dict.fromkeys(("d", "day", "dpd"), 12),
     **dict.fromkeys(("w", "wk", "week"), 84),
     **dict.fromkeys(("m", "mo", "mon", "mth", "mnth", "month"), 365),
+    **dict.fromkeys(("qtr", "quarter"), 1095),
     **dict.fromkeys(("y", "yr", "year"), 4380),
 }
 _MULTIPLIERS = {"k": 1e3, "thousand": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "million": 1e6, "bn": 1e9, "billion": 1e9}
+_NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _SINGULARS = {"children": "child", "people": "person", "inquiries": "inquiry", "enquiries": "enquiry"}
 
 # The signs are < and > before an amount, - between two, and + (or more) and ~ (or less) after one.
@@ -32,6 +34,7 @@ _REWRITES = tuple(
         (r"^(?:[0-9]{1,2}|[a-z])[.):] (?=.*[0-9])", ""),  # A prefix that makes labels sort, as in "b) 18-25".
         (r"[\u2010-\u2015−~]|(?<=[0-9])(?:_|\.\.+)(?=[0-9])", "-"),
         (r"_", " "),
+        *((rf"\b{word}\b", str(number)) for number, word in enumerate(_NUMBER_WORDS)),
         (r"(?<=[0-9])['’](?=[0-9])", ""),
         (r"∞|\binfinity\b", "inf"),
         (r"(?:\b(?:or|and)|&) (?:more|over|above|older|higher|greater|longer|up)\b(?! than| to| ?[0-9])|\bplus\b", "+"),
@@ -69,16 +72,18 @@ class _Amount(NamedTuple):
 class _Label(NamedTuple):
     pattern: str
     amounts: list[_Amount]
-    has_currency: bool
+    currencies: frozenset[str]
 
 
-def read_ranges(texts: Sequence[str]) -> dict[str, Range]:
+def read_ranges(texts: Sequence[str], most_unread: float = math.inf) -> dict[str, Range]:
     """Read the labels of one column as ranges on a common scale.
 
     Parameters
     ----------
     texts : sequence of str
         Short labels, as `values.fold` gives them.
+    most_unread : int, optional
+        Give up, with an empty result, once more labels than this have spelt no range.
 
     Returns
     -------
@@ -91,8 +96,14 @@ def read_ranges(texts: Sequence[str]) -> dict[str, Range]:
     >>> read_ranges(["under $10k", "$10-20k", "not stated"])
     {'under $10k': (-inf, 10000.0), '$10-20k': (10000.0, 20000.0)}
     """
-    labels = {text: label for text in texts if (label := _parse(text)) is not None}
-    if not _are_quantities(list(labels.values())):
+    labels = {}
+    for count, text in enumerate(texts, start=1):
+        if (label := _parse(text)) is not None:
+            labels[text] = label
+        elif count - len(labels) > most_unread:
+            return {}
+    currencies = {currency for label in labels.values() for currency in label.currencies}
+    if len(currencies) > 1 or not _are_quantities(list(labels.values())):
         return {}
     factors = _unit_factors([amount for label in labels.values() for amount in label.amounts])
     if factors is None:
@@ -110,8 +121,8 @@ def read_ranges(texts: Sequence[str]) -> dict[str, Range]:
 
 def _parse(text: str) -> _Label | None:
     """Cut a label into its amounts, and the pattern in which they stand."""
-    text, currency_count = _CURRENCY.subn(" ", text)
-    text = _without_brackets(text.strip())
+    currencies = frozenset(_CURRENCY.findall(text))
+    text = _without_brackets(_CURRENCY.sub(" ", text).strip())
     for phrase, replacement in _REWRITES:
         text = phrase.sub(replacement, text)
 
@@ -129,7 +140,7 @@ def _parse(text: str) -> _Label | None:
         else:
             return None  # A name with a number, such as "region 1".
     if pattern in ("n", *_BELOW, *_ABOVE) or _BETWEEN.fullmatch(pattern):
-        return _Label(pattern, amounts, has_currency=currency_count > 0)
+        return _Label(pattern, amounts, currencies)
     return None
 
 
@@ -153,7 +164,7 @@ def _singular(word: str) -> str:
 
 def _are_quantities(labels: list[_Label]) -> bool:
     """Tell whether any label is more than a number, or than a code such as "123xx" or "12b"."""
-    if any(label.pattern != "n" or label.has_currency for label in labels):
+    if any(label.pattern != "n" or label.currencies for label in labels):
         return True
     words = {word for label in labels for word in label.amounts[0].words[:1]}
     known_units = {"%", "dm", *_LENGTH_BY_TIME_UNIT, *_MULTIPLIERS}
