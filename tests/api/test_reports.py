@@ -17,11 +17,22 @@ def test_reports_in_chromium_fetch_nothing_and_show_markup_as_text(api, book):
         outcomes=[{"application_id": at, "defaulted": rows["defaulted"][at]} for at in range(300)],
     )
     pages = {
-        "/v1/admin/models/shown/versions/1/report?fairness=kind": ["Bins", "Performance", "Observed and fitted"],
+        "/v1/admin/models/shown/versions/1/report?fairness=kind": [
+            "Verdict",
+            "Performance",
+            "Score bands and cut-offs",
+            "Model",
+            "What was left out",
+            "Fairness",
+            "Lineage",
+        ],
         api.run("/v1/admin/models/shown/monitoring-reports", fairness=["kind"])["report"]: [
+            "Warnings",
+            "Data lineage",
             "Checks",
             "Performance",
             "Populations",
+            "Fairness",
         ],
     }
     with sync_playwright() as playwright:
@@ -34,7 +45,7 @@ def test_reports_in_chromium_fetch_nothing_and_show_markup_as_text(api, book):
             page.on("request", lambda request, requested=requested: requested.append(request.url))
             page.set_content(api.get(path).text)
             assert [url for url in requested if not url.startswith("data:")] == []
-            assert page.locator("h2").all_inner_texts() == ["Warnings", "Data lineage", *sections, "Fairness"]
+            assert page.locator("h2").all_inner_texts() == sections
             assert (MARKUP in page.inner_text("body"), page.locator("script").count()) == (True, 0)
             assert page.evaluate(
                 "document.images.length > 3 && [...document.images].every(image => image.naturalWidth > 0)"

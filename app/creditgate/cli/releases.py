@@ -1,6 +1,5 @@
 """The commands that make a version live, and go back to an earlier release."""
 
-import math
 from collections.abc import Iterable
 from typing import Annotated
 
@@ -12,6 +11,8 @@ from creditgate.cli.store import current_user, open_store
 from creditgate.cli.terminal import print_json, print_table, print_warnings, stdout
 from creditgate.core.formatting import figure, percent
 from creditgate.releases import service as releases
+from creditgate.releases.cutoff_text import cutoff_score
+from creditgate.releases.findings import RED_CODES
 from creditgate.releases.schemas import Release, ReleaseRequest, RollbackRequest
 from creditgate.training import service as training
 from creditgate_models.policy.thresholds import Cutoff
@@ -160,7 +161,10 @@ def print_release(release: Release) -> None:
         shift = policy.calibration.log_odds_shift
         rate = percent(policy.calibration.rate, 2)
         stdout.print(f"PDs are shifted by {shift:+.3f} in log-odds, to a rate of {rate}.")
-    print_warnings(release.warnings)
+    print_warnings(warning for warning in release.warnings if warning.code not in RED_CODES)
+    for warning in release.warnings:
+        if warning.code in RED_CODES:
+            stdout.print(f"Red finding ({warning.code}): {warning.message}", style="red")
 
 
 def print_cutoffs(title: str, cutoffs: Iterable[tuple[str, Cutoff]]) -> None:
@@ -168,7 +172,7 @@ def print_cutoffs(title: str, cutoffs: Iterable[tuple[str, Cutoff]]) -> None:
     approval_rows = []
     flag_rows = []
     for label, cutoff in cutoffs:
-        score = _score_text(cutoff.score)
+        score = cutoff_score(cutoff.score)
         approval_rows.append(
             (
                 label,
@@ -189,14 +193,6 @@ def print_cutoffs(title: str, cutoffs: Iterable[tuple[str, Cutoff]]) -> None:
                 percent(cutoff.false_alarm_rate),
             )
         )
-    print_table(title, ["", "Score up to", "From PD", "Approved", "Default rate if approved"], approval_rows)
-    flag_headings = ["", "Score up to", "Flagged", "Precision", "Recall", "F1", "False alarms"]
+    print_table(title, ["", "Score", "From PD", "Approved", "Default rate if approved"], approval_rows)
+    flag_headings = ["", "Score", "Flagged", "Precision", "Recall", "F1", "False alarms"]
     print_table("A score at or below a threshold is flagged", flag_headings, flag_rows)
-
-
-def _score_text(score: float | None) -> str:
-    """Write a cut-off's score. It is rounded up, so that it still flags the cut-off's loans when it is typed back."""
-    if score is None:
-        return "n/a"
-    hundredths = math.ceil(round(100 * score, 6))  # The inner rounding undoes the error of multiplying.
-    return f"{hundredths / 100:.2f}".removesuffix(".00")

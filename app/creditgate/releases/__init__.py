@@ -2,7 +2,9 @@
 
 - `service`: putting a release live, rolling back, and reading the history of releases.
 - `planning`: turning a request into a policy, which means placing its thresholds and warning of doubtful ones.
+- `findings`: which of a version's warnings are red or amber. A release repeats the red ones.
 - `adjustments`: the level of a release's PDs and its grades, which can come from stored results.
+- `cutoff_text`: how a cut-off's score is written.
 - `routes`, `schemas`: the same over HTTP.
 - `tables`: the table of releases.
 

@@ -10,6 +10,7 @@ from creditgate.core.clock import now
 from creditgate.core.errors import Conflict, NotFound
 from creditgate.core.paging import Page, PageRequest, from_row, read_page
 from creditgate.core.store import Store
+from creditgate.releases.findings import older_reasons_warnings, version_findings
 from creditgate.releases.planning import plan_policy
 from creditgate.releases.schemas import Policy, Release, ReleaseRequest, RollbackRequest
 from creditgate.releases.tables import releases
@@ -20,6 +21,9 @@ from creditgate_models.common.records import Notice
 
 # A release that lacks one of these, where the release before had it, gets a warning.
 _OPTIONAL_SETTINGS = ("decline_threshold", "calibration", "pd_floor", "rating_scale_id")
+
+# A rollback does not copy these. They name another release, or compare with one.
+_WARNINGS_MADE_AFRESH = ("settings_dropped", "older_reasons")
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
@@ -42,8 +46,8 @@ def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -
     if number is None:
         number = _number_before_live(store, name)
     earlier = get_release(store, name, number)
-    # That warning compared the earlier release with the one before it. `_go_live` compares with the live one.
-    warnings = [warning for warning in earlier.warnings if warning.code != "settings_dropped"]
+    warnings = [warning for warning in earlier.warnings if warning.code not in _WARNINGS_MADE_AFRESH]
+    warnings += older_reasons_warnings(earlier)
     return _go_live(
         store, actor, name, earlier.version, earlier.policy, note=request.note, warnings=warnings, rollback_of=number
     )
@@ -108,6 +112,7 @@ def _go_live(
     rollback_of: int | None = None,
 ) -> Release:
     """Store a model's next release, and make it the live one in the same transaction."""
+    warnings = warnings + [notice for notice in _red_findings(store, name, version) if notice not in warnings]
     if training.get_model(store, name).live_version is not None:
         warnings = warnings + _dropped_setting_warnings(live_release(store, name).policy, policy)
     next_number = sa.func.coalesce(models.c.live_release, 0) + 1
@@ -131,6 +136,11 @@ def _go_live(
             connection, actor, "release.created", name, release=number, version=version, rollback_of=rollback_of
         )
     return release
+
+
+def _red_findings(store: Store, name: str, version: int) -> list[Notice]:
+    findings = version_findings(training.get_version(store, name, version), training.load_model(store, name, version))
+    return [finding.notice for finding in findings if finding.light == "red"]
 
 
 def _dropped_setting_warnings(before: Policy, after: Policy) -> list[Notice]:

@@ -2,15 +2,19 @@
 
 - `tasks`: gathering what each report shows, and the fairness of a version.
 - `heat_maps`: the figures behind an isotonic model's heat maps.
+- `score_bands`: the figures behind the score bands and the cut-offs.
+- `feature_plots`: the layout of each feature's small plot, which a template draws.
 - `rendering`: filling a template, with its plots embedded.
-- `plots`: drawing each plot.
+- `plots`: drawing each other plot, with matplotlib.
 - `routes`: the reports over HTTP.
 
 The wording and layout are in the folder `templates`. There, `version.html` and `monitoring.html` are the two reports,
-`page.html` is their frame and style, and `parts.html` has the pieces that they share.
+`page.html` is their frame and style, and `parts.html` has the pieces that they share. Each section of the
+validation report has a file in the folder `version`. Which findings turn it red or amber is in `releases.findings`.
 
-To add a section, write it in the report's template, and pass any new data from `tasks`. To add a plot, write a function
-in `plots`, and embed it with `plot_url(plots.name, ...)`. In a report, "points" means score points and nothing else.
+To add a section, write its template, list it in `version.html`, and pass any new data from `tasks`. To add a plot,
+write a function in `plots`, and embed it with `plot_url(plots.name, ...)`. In a report, "points" means score points
+and nothing else.
 
 Only `routes` may be imported by the serving process. The other modules load matplotlib or polars.
 """

@@ -15,10 +15,12 @@ from creditgate_models.common.arrays import Floats
 from creditgate_models.metrics import CalibrationGroup, Curve
 from creditgate_models.monitoring.checks import Drift
 from creditgate_models.policy.thresholds import Cutoff
-from creditgate_models.scoring.bin_tables import FeatureTable
 
 _PALE_BLUE = "#b9cfdf"  # For shares of the training loans.
 _GREY = "#aaaaaa"  # For curves of the training loans.
+
+_THIRD_OF_PAGE = (3.3, 3.2)
+_HALF_PAGE = (4.8, 2.9)
 
 _MAX_CURVE_VERTICES = 400  # A curve has one for each distinct PD, and all of them would make the page large.
 _TINY = 1e-300  # Stands in for a divisor of zero.
@@ -30,47 +32,21 @@ _DARK_CELL = 0.6  # Beyond this share of the scale of colours, a cell's figure i
 _ROUNDS_TO_100_PERCENT = 0.995  # With two significant digits, a rate from here on would be written as "1e+02".
 
 
-def bins(feature: FeatureTable) -> Figure:
-    """Draw a feature's share of loans and its default rate in each bin, in the order of the table beside it."""
-    bin_count = len(feature.bins)
-    figure = Figure(figsize=(4.2, max(1.5, 0.75 + 0.2 * bin_count)))
-    share_axes, rate_axes = figure.subplots(1, 2, sharey=True)
-    positions = np.arange(bin_count)
-    share_axes.barh(positions, [row.share for row in feature.bins], color=_PALE_BLUE)
-    rate_axes.barh(positions, [row.default_rate or 0 for row in feature.bins], color=ORANGE)
-    share_axes.set_yticks(positions, [short(row.label, 18) for row in feature.bins], fontsize=8)
-    share_axes.set_ylim(bin_count - 0.5, -0.5)  # The first bin is at the top.
-    for axes, title in ((share_axes, "Share"), (rate_axes, "Default rate")):
-        axes.set_title(title, fontsize=9)
-        axes.locator_params(axis="x", nbins=3)
-        in_percent(axes.xaxis)
+def roc(validation: Curve, label: str, fitted: Curve | None) -> Figure:
+    """Draw the ROC curve of the validation loans, which `label` names, and that of any training loans."""
+    figure = _ranking(validation, label, fitted, counts_defaults=False)
+    figure.axes[0].set(title="ROC", xlabel="Good loans flagged")
     return figure
 
 
-def ranking(held_out: Curve, fitted: Curve) -> Figure:
-    """Draw the ROC curve and the cumulative accuracy profile (CAP), of the held-out and of the training loans."""
-    figure = Figure(figsize=(9, 4))
-    roc_axes, cap_axes = figure.subplots(1, 2)
-    for curve, label, colour in ((fitted, "training", _GREY), (held_out, "held out", BLUE)):
-        goods = _flagged_as_threshold_falls(curve.goods)
-        defaults = _flagged_as_threshold_falls(curve.bads)
-        loans = goods + defaults
-        shown = np.unique(np.linspace(0, len(loans) - 1, _MAX_CURVE_VERTICES).astype(int))
-        recalls = defaults[shown] / max(defaults[-1], _TINY)
-        false_alarm_rates = goods[shown] / max(goods[-1], _TINY)
-        flag_rates = loans[shown] / loans[-1]
-        roc_axes.plot(false_alarm_rates, recalls, color=colour, label=label)
-        cap_axes.plot(flag_rates, recalls, color=colour)
-    roc_axes.set(title="ROC", xlabel="Good loans flagged", ylabel="Defaults caught")
-    cap_axes.set(title="CAP", xlabel="All loans flagged")
-    for axes in (roc_axes, cap_axes):
-        _draw_diagonal(axes, 0, 1)
-        _both_in_percent(axes)
-    roc_axes.legend(loc="lower right")
+def cap(validation: Curve, label: str, fitted: Curve | None) -> Figure:
+    """Draw the cumulative accuracy profile (CAP) of the same loans as `roc`."""
+    figure = _ranking(validation, label, fitted, counts_defaults=True)
+    figure.axes[0].set(title="CAP", xlabel="All loans flagged")
     return figure
 
 
-def calibration(groups: Sequence[CalibrationGroup]) -> Figure:
+def calibration(groups: Sequence[CalibrationGroup], title: str = "Calibration") -> Figure:
     """Draw each group's default rate and its interval against the group's mean PD, on logarithmic axes."""
     pds = [group.mean_pd for group in groups]
     rates = np.array([group.default_rate.value for group in groups], dtype=np.float64)
@@ -80,14 +56,14 @@ def calibration(groups: Sequence[CalibrationGroup]) -> Figure:
     low = min(pds) / 3
     high = min(1, 1.5 * max(*pds, upper_bounds.max()))
 
-    figure = Figure(figsize=(4.5, 4))
+    figure = Figure(figsize=_THIRD_OF_PAGE)
     axes = figure.subplots()
     # A logarithmic axis has no zero, so a rate below its range is drawn on its lower edge.
     axes.vlines(pds, lower_bounds.clip(min=low), upper_bounds, color=BLUE, alpha=0.3, linewidth=4)
     axes.plot(pds, rates.clip(min=low), "o", color=BLUE, clip_on=False)
     _draw_diagonal(axes, low, high)
     axes.set(
-        title="Calibration",
+        title=title,
         xlabel="Mean PD",
         ylabel="Default rate, with its 95% interval",
         xscale="log",
@@ -100,18 +76,35 @@ def calibration(groups: Sequence[CalibrationGroup]) -> Figure:
     return figure
 
 
-def thresholds(cutoffs: Sequence[Cutoff], review_pd: float) -> Figure:
-    """Draw the flag rate, the recall and F1 against the threshold, and mark the review threshold."""
-    figure = Figure(figsize=(4.5, 4))
+def strategy(cutoffs: Sequence[Cutoff], marked: Cutoff) -> Figure:
+    """Draw the default rate of the approved loans against the approval rate, and mark the review threshold."""
+    approving = [cutoff for cutoff in cutoffs if cutoff.accepted_default_rate is not None]
+    figure = Figure(figsize=_HALF_PAGE)
     axes = figure.subplots()
-    pds = [cutoff.threshold for cutoff in cutoffs]
-    axes.plot(pds, [cutoff.flag_rate or 0 for cutoff in cutoffs], color=ORANGE, label="flag rate")
-    axes.plot(pds, [cutoff.recall or 0 for cutoff in cutoffs], color=GREEN, label="recall")
-    axes.plot(pds, [cutoff.f1 or 0 for cutoff in cutoffs], color=BLUE, label="F1")
-    axes.axvline(review_pd, color=INK, linestyle=":", linewidth=1, label="review threshold")
-    axes.set(title="By threshold", xlabel="PD", ylim=(0, 1))
+    approval_rates = [cutoff.approval_rate or 0 for cutoff in approving]
+    axes.plot(
+        approval_rates, [cutoff.accepted_default_rate or 0 for cutoff in approving], ".-", color=BLUE, markersize=3
+    )
+    axes.axvline(marked.approval_rate or 0, color=INK, linestyle=":", linewidth=1, label="review threshold")
+    axes.set(title="Default rate if approved", xlabel="Approval rate", xlim=(0, 1), ylim=(0, None))
     _both_in_percent(axes)
-    axes.legend(loc="upper right")
+    axes.legend(loc="upper left")
+    return figure
+
+
+def thresholds(cutoffs: Sequence[Cutoff], marked: Cutoff) -> Figure:
+    """Draw the approval rate, the recall and F1 against the cut-off's score, and mark the review threshold."""
+    figure = Figure(figsize=_HALF_PAGE)
+    axes = figure.subplots()
+    scores = np.array([cutoff.score for cutoff in cutoffs], dtype=np.float64)
+    axes.plot(scores, [cutoff.approval_rate or 0 for cutoff in cutoffs], color=ORANGE, label="approval rate")
+    axes.plot(scores, [cutoff.recall or 0 for cutoff in cutoffs], color=GREEN, label="recall")
+    axes.plot(scores, [cutoff.f1 or 0 for cutoff in cutoffs], color=BLUE, label="F1")
+    if marked.score is not None:
+        axes.axvline(marked.score, color=INK, linestyle=":", linewidth=1)
+    axes.set(title="By cut-off", xlabel="Highest score that is flagged", ylim=(0, 1))
+    in_percent(axes.yaxis)
+    axes.legend(loc="center left")
     return figure
 
 
@@ -152,6 +145,25 @@ def drift(counts: Drift) -> Figure:
     axes.set_ylim(len(shown) - 0.5, -0.5)  # The first bin is at the top.
     in_percent(axes.xaxis)
     figure.legend(loc="outside lower center", ncols=2, fontsize=8)
+    return figure
+
+
+def _ranking(validation: Curve, label: str, fitted: Curve | None, *, counts_defaults: bool) -> Figure:
+    """Draw the defaults caught against the share flagged: of all loans if `counts_defaults`, else of the good ones."""
+    figure = Figure(figsize=_THIRD_OF_PAGE)
+    axes = figure.subplots()
+    for curve, name, colour in ((fitted, "training", _GREY), (validation, label, BLUE)):
+        if curve is None:
+            continue
+        defaults = _flagged_as_threshold_falls(curve.bads)
+        flagged = _flagged_as_threshold_falls(curve.goods + curve.bads if counts_defaults else curve.goods)
+        shown = np.unique(np.linspace(0, len(flagged) - 1, _MAX_CURVE_VERTICES).astype(int))
+        recalls = defaults[shown] / max(defaults[-1], _TINY)
+        axes.plot(flagged[shown] / max(flagged[-1], _TINY), recalls, color=colour, label=name)
+    axes.set_ylabel("Defaults caught")
+    _draw_diagonal(axes, 0, 1)
+    _both_in_percent(axes)
+    axes.legend(loc="lower right")
     return figure
 
 

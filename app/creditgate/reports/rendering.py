@@ -11,14 +11,15 @@ from matplotlib.figure import Figure
 from creditgate.artefacts.drawing import render
 from creditgate.core.clock import now
 from creditgate.core.formatting import figure, percent
+from creditgate.releases.cutoff_text import cutoff_score
 from creditgate.reports import plots
 
 
 def render_page(template_name: str, **variables: Any) -> str:
     """Fill one of the files in `templates`, and return its HTML. All values are escaped.
 
-    Besides `variables`, a template can use the time `made_at`, the filters `percent`, `figure` and `utc_time`, and
-    `plot_url(plots.name, ...)`, which gives the `src` of an image.
+    Besides `variables`, a template can use the time `made_at`, the filters `percent`, `figure`, `cutoff_score` and
+    `utc_time`, and `plot_url(plots.name, ...)`, which gives the `src` of an image.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("creditgate.reports"),
@@ -27,7 +28,7 @@ def render_page(template_name: str, **variables: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, figure=figure, utc_time=_utc_time)
+    environment.filters.update(percent=percent, figure=figure, cutoff_score=cutoff_score, utc_time=_utc_time)
     environment.globals.update(plots=plots, plot_url=_plot_url)
     return environment.get_template(template_name).render(**variables, made_at=now())
 

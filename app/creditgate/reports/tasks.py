@@ -1,5 +1,6 @@
 """Gathering what each report shows. The routes run these functions outside the serving process."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,34 +12,28 @@ from creditgate.core.errors import InputError
 from creditgate.core.paging import PageRequest
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.schemas import Dataset
 from creditgate.datasets.tasks import load
 from creditgate.monitoring.service import get_monitoring
 from creditgate.releases import service as releases
+from creditgate.releases.findings import overall_light, version_findings
 from creditgate.releases.planning import DEFAULT_REVIEW_RULE
 from creditgate.releases.schemas import Release
+from creditgate.reports.feature_plots import lay_out_plots
 from creditgate.reports.heat_maps import measure_heat_maps
 from creditgate.reports.rendering import render_page
+from creditgate.reports.score_bands import measure_score_tables
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
 from creditgate_models.data.columns import as_column, find_column
 from creditgate_models.metrics import Curve
-from creditgate_models.monitoring.checks import Light
 from creditgate_models.monitoring.fairness import Fairness, fairness
 from creditgate_models.policy.calibration import shifted
+from creditgate_models.policy.score_scale import score_range, threshold_score
 from creditgate_models.policy.thresholds import FLAG_NOTHING, Cutoff, choose_threshold, cutoff_at, cutoff_table
-
-# The codes of a version's warnings that turn its report's light red. Any other warning turns it amber, unless it is
-# harmless.
-_RED_WARNINGS = {
-    "weak_model",
-    "no_signal",
-    "likely_leak",
-    "validated_on_training_rows",
-    "not_converged",
-    "one_class",
-    "not_validated",
-}
-_HARMLESS_WARNINGS = {"identifier", "date", "leak"}  # These columns were left out, so they do the model no harm.
+from creditgate_models.scoring.bin_reasons import bin_reasons
+from creditgate_models.scoring.bin_tables import FeatureTable
+from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model, Scaling
 
 _THRESHOLDS_PLOTTED = 80
 _RELEASES_SEARCHED = 1000  # The largest page that a list allows.
@@ -55,23 +50,26 @@ def version_report(store: Store, name: str, number: int, attributes: Sequence[st
         If groups cannot be compared by the attributes. See `version_fairness`.
     """
     version = training.get_version(store, name, number)
+    model = training.load_model(store, name, number)
     release = _last_release_of(store, name, number)
-    loan_variables: dict[str, Any] = {"lineage": []}  # A version that was imported without loans has no more to show.
-    if version.dataset_id is not None:
-        held_out = training.load_curve(store, name, number)
-        loan_variables = {
-            "lineage": datasets.lineage(store, version.dataset_id),
-            "held_out": held_out,
-            "fitted": training.load_curve(store, name, number, fitted=True),
-            "review_cutoff": _review_cutoff(held_out, release),
-            "cutoffs": cutoff_table(held_out, _THRESHOLDS_PLOTTED),
-            "heat_maps": measure_heat_maps(store, version),
-        }
+    is_live = release is not None and release.release == training.get_model(store, name).live_release
+    findings = version_findings(version, model, release if is_live else None)
+    features = _features_with_reasons(version, model)
+    loan_variables = {} if version.metrics is None else _measure_loans(store, version, model.scaling, release)
     return render_page(
         "version.html",
         version=version,
+        model=model,
         release=release,
-        light=_version_light(version),
+        findings=findings,
+        light=overall_light(findings),
+        features=features,
+        feature_plots=lay_out_plots(features),
+        has_whole_points=_has_whole_points(version),
+        score_range=score_range(model),
+        settings=_listed_settings(version),
+        lineage=[] if version.dataset_id is None else datasets.lineage(store, version.dataset_id),
+        validation_dataset=_validation_dataset(store, version),
         fairness=version_fairness(store, name, number, attributes),
         **loan_variables,
     )
@@ -109,7 +107,8 @@ def version_fairness(store: Store, name: str, number: int, attributes: Sequence[
     row_positions = predictions["row"].to_numpy() - 1  # The predictions count rows from 1.
     defaulted = predictions["defaulted"].to_numpy().astype(np.float64)
     pds = predictions["pd"].to_numpy()
-    review_cutoff = _review_cutoff(held_out, _last_release_of(store, name, number))
+    scaling = training.load_model(store, name, number).scaling
+    review_cutoff = _review_cutoff(held_out, scaling, _last_release_of(store, name, number))
     flagged = pds >= review_cutoff.threshold
 
     comparisons = []
@@ -120,11 +119,71 @@ def version_fairness(store: Store, name: str, number: int, attributes: Sequence[
     return comparisons
 
 
-def _version_light(version: Version) -> Light:
-    codes = {warning.code for warning in version.warnings} - _HARMLESS_WARNINGS
-    if codes & _RED_WARNINGS:
-        return "red"
-    return "amber" if codes else "green"
+def _measure_loans(store: Store, version: Version, scaling: Scaling, release: Release | None) -> dict[str, Any]:
+    """Work out the parts of a validation report that need the version's loans."""
+    held_out = training.load_curve(store, version.model, version.version)
+    return {
+        "held_out": held_out,
+        "fitted": training.load_curve(store, version.model, version.version, fitted=True),
+        "score_tables": measure_score_tables(held_out, scaling),
+        "review_cutoff": _review_cutoff(held_out, scaling, release),
+        "release_cutoffs": [] if release is None else _release_cutoffs(release, scaling),
+        "cutoffs": cutoff_table(held_out, _THRESHOLDS_PLOTTED, scaling),
+        "heat_maps": measure_heat_maps(store, version),
+    }
+
+
+def _features_with_reasons(version: Version, model: Model) -> list[FeatureTable]:
+    """Order a version's tables by importance, and give each bin its reason, which an older version did not store."""
+    reasons = bin_reasons(model)
+    features = []
+    for feature in sorted(version.features, key=lambda feature: -feature.importance):
+        bins = tuple(
+            row if reason is None else row.model_copy(update={"reason_code": reason.code, "reason_text": reason.text})
+            for row, reason in zip(feature.bins, reasons[feature.name], strict=True)
+        )
+        features.append(feature.model_copy(update={"bins": bins}))
+    return features
+
+
+def _has_whole_points(version: Version) -> bool:
+    """Say whether all points are whole, as those of an imported table can be without the model saying so."""
+    bin_points = [row.points or 0 for feature in version.features for row in feature.bins]
+    cell_points = [points for pair in version.pairs for row in pair.points for points in row]
+    all_points = np.array([version.base_points or 0, *bin_points, *cell_points])
+    return bool(np.all(np.abs(all_points - all_points.round()) < WHOLE_POINT_TOLERANCE))
+
+
+def _listed_settings(version: Version) -> list[tuple[str, str]]:
+    """Give the name and the text of each setting that has a value. Each feature's settings get an entry."""
+    if version.settings is None:
+        return []
+    settings = version.settings.model_dump(mode="json", exclude_none=True, exclude={"features"})
+    for name, options in version.settings.features.items():
+        settings[f"features.{name}"] = options.model_dump(mode="json", exclude_defaults=True)
+    return [
+        (name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+        for name, value in settings.items()
+        if value not in ([], {})
+    ]
+
+
+def _validation_dataset(store: Store, version: Version) -> Dataset | None:
+    if version.settings is None or version.settings.validation.dataset_id is None:
+        return None
+    return datasets.get_dataset(store, version.settings.validation.dataset_id)
+
+
+def _release_cutoffs(release: Release, scaling: Scaling) -> list[Cutoff]:
+    """List what a release's thresholds were expected to do. An older release did not store their scores."""
+    thresholds = (release.policy.review_threshold, release.policy.decline_threshold)
+    cutoffs = [threshold.expected for threshold in thresholds if threshold is not None]
+    return [
+        cutoff.model_copy(update={"score": threshold_score(cutoff.threshold, scaling)})
+        if cutoff.score is None
+        else cutoff
+        for cutoff in cutoffs
+    ]
 
 
 def _held_out_dataset_id(version: Version) -> str:
@@ -140,15 +199,15 @@ def _last_release_of(store: Store, name: str, version_number: int) -> Release | 
     return next((release for release in newest_first if release.version == version_number), None)
 
 
-def _review_cutoff(held_out: Curve, release: Release | None) -> Cutoff:
+def _review_cutoff(held_out: Curve, scaling: Scaling, release: Release | None) -> Cutoff:
     """Measure a release's review threshold on the held-out loans, or the default threshold if there is no release.
 
     The result is on the scale of the version's PDs. A release's threshold applies after its calibration and floor, so
     it is taken back to that scale: to the lowest of the version's PDs that the release flags.
     """
     if release is None:
-        return choose_threshold(held_out, DEFAULT_REVIEW_RULE)
+        return choose_threshold(held_out, DEFAULT_REVIEW_RULE, scaling)
     policy = release.policy
     served_pds = shifted(held_out.pds, policy.log_odds_shift).clip(min=policy.pd_floor or 0)
     flagged_pds = held_out.pds[served_pds >= policy.review_threshold.pd]
-    return cutoff_at(held_out, float(flagged_pds.min(initial=FLAG_NOTHING)))
+    return cutoff_at(held_out, float(flagged_pds.min(initial=FLAG_NOTHING)), scaling)

@@ -19,6 +19,32 @@ _LARGEST_LOG_ODDS = 700.0  # The exponential overflows above 709.
 _ROUND_SCORE_DECIMALS = 3  # A table that was written by hand has no more.
 
 
+def score_of(pd: float, scaling: Scaling) -> float:
+    """Turn a PD into a score, without the rounding error that would make 560 into 559.9999999999999.
+
+    Parameters
+    ----------
+    pd : float
+        A fraction strictly between 0 and 1.
+    scaling : Scaling
+        How a PD becomes a score.
+
+    Returns
+    -------
+    float
+        The score, in points.
+
+    Examples
+    --------
+    >>> score_of(1 / 13.5, Scaling())
+    560.0
+    """
+    score = scaling.offset + scaling.factor * (math.log1p(-pd) - math.log(pd))
+    round_score = round(score, _ROUND_SCORE_DECIMALS)
+    is_rounding_error = abs(score - round_score) < _margin(scaling) / 2
+    return round_score if is_rounding_error else score
+
+
 def threshold_score(pd: float, scaling: Scaling) -> float | None:
     """Give the score at or below which a threshold flags.
 
@@ -32,15 +58,9 @@ def threshold_score(pd: float, scaling: Scaling) -> float | None:
     Returns
     -------
     float or None
-        The score, without the rounding error that would make 560 into 559.9999999999999. None unless the PD lies
-        strictly between 0 and 1.
-
-    Examples
-    --------
-    >>> threshold_score(1 / 13.5, Scaling())
-    560.0
+        As `score_of` gives it. None for a threshold of 0 or 1, whose score would be infinite.
     """
-    return _score_of(pd, scaling) if 0 < pd < 1 else None
+    return score_of(pd, scaling) if 0 < pd < 1 else None
 
 
 def threshold_pd(score: float, scaling: Scaling) -> float:
@@ -95,7 +115,7 @@ def score_range(model: Model) -> tuple[float, float]:
     totals = np.array([highest_total, lowest_total])
     log_odds = totals if model.link == "logit" else logit(totals.clip(0, 1))
     highest_pd, lowest_pd = expit(log_odds + model.log_odds_shift).clip(*model.pd_range).tolist()
-    return _score_of(highest_pd, model.scaling), _score_of(lowest_pd, model.scaling)
+    return score_of(highest_pd, model.scaling), score_of(lowest_pd, model.scaling)
 
 
 def is_round(score: float) -> bool:
@@ -142,13 +162,6 @@ def starts_a_score(pds: Floats, scaling: Scaling) -> Mask:
     starts = np.ones(len(pds), dtype=np.bool_)
     starts[1:] = higher - lower > smallest_gaps
     return starts
-
-
-def _score_of(pd: float, scaling: Scaling) -> float:
-    score = scaling.offset + scaling.factor * (math.log1p(-pd) - math.log(pd))
-    round_score = round(score, _ROUND_SCORE_DECIMALS)
-    is_rounding_error = abs(score - round_score) < _margin(scaling) / 2
-    return round_score if is_rounding_error else score
 
 
 def _margin(scaling: Scaling) -> float:
