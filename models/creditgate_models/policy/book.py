@@ -64,7 +64,7 @@ def score_book(model: Model, frame: Any, policy: DecisionPolicy | None = None) -
     else:
         has_unseen: Mask = unseen.is_not_null().to_numpy()
         verdicts, reasons = apply_policy(policy, pds, has_unseen, findings.impacts)
-        columns += _verdict_columns(verdicts)
+        columns += _verdict_columns(np.asarray(verdicts))
         columns += _grade_columns(policy.grades, pds)
     columns += _reason_columns(finder.codes, findings, np.asarray(reasons))
     return pl.DataFrame([*columns, unseen])

@@ -5,8 +5,10 @@ or arrays of many, so a decision that is served, replayed or made for a whole bo
 """
 
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
@@ -102,7 +104,7 @@ class DecisionResult:
 class PolicyOutcome(NamedTuple):
     """What a policy makes of one applicant, or of many, as positions."""
 
-    verdicts: Ints
+    verdicts: int | Ints
     """Among `VERDICTS`."""
     reasons: list[int] | Ints
     """Among the model's features, as `rank_reasons` gives them."""
@@ -141,8 +143,9 @@ def apply_policy(
     reviews_unseen = policy.on_unseen == "review"
     is_declined = pds >= decline_pd
     is_reviewed = (pds >= policy.review_pd) | (has_unseen & reviews_unseen)
+    is_only_reviewed = is_reviewed & (pds < decline_pd)
     return PolicyOutcome(
-        verdicts=np.maximum(is_declined * _DECLINE, is_reviewed * _REVIEW),
+        verdicts=is_declined * _DECLINE + is_only_reviewed * _REVIEW,
         reasons=rank_reasons(impacts, policy.max_reasons),
     )
 
@@ -186,7 +189,7 @@ class Decider:
         self._reason_finder = reason_finder(self.scorer, policy.reason_method)
         self._table_names = [table.name for table in served_model.tables]
         self._base_points = served_model.base_points
-        self._points_of = served_model.points_of
+        self._points_of = _points_function(self.scorer)
 
     def decide(self, application: Mapping[str, object]) -> DecisionResult:
         """Decide on one application.
@@ -235,9 +238,17 @@ class Decider:
     def _points(self, contributions: list[float]) -> dict[str, float] | None:
         if self._base_points is None:
             return None
-        return {
-            name: self._points_of(log_odds) for name, log_odds in zip(self._table_names, contributions, strict=True)
-        }
+        return dict(zip(self._table_names, map(self._points_of, contributions), strict=True))
+
+
+def _points_function(scorer: Scorer) -> Callable[[float], float]:
+    """Make a quicker `Model.points_of`, since a decision needs it for every table."""
+    model = scorer.model
+    if not model.whole_points:
+        return partial(operator.mul, -model.scaling.factor)
+    distinct_values = {value for table in scorer.unfolded for value in np.unique(table).tolist()}
+    points_by_value = {value: model.points_of(value) for value in distinct_values}
+    return points_by_value.__getitem__
 
 
 def _unseen_warning(feature_name: str) -> Notice:

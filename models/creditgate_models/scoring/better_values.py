@@ -4,7 +4,8 @@ Only stated values count: intervals and categories. Nobody can be told to leave 
 code. A *fall* is how far the sum of the model's tables would drop, in the tables' own unit. It is never below 0.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -13,11 +14,13 @@ import numpy as np
 
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.scoring.features import NumericFeature
+from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
 
 ROUNDING_ERROR = 1e-12
 """An impact or a difference between two bins that is no larger than this is none at all."""
 
+_MOST_TABULATED_CELLS = 32_768  # Half a megabyte for each feature, which holds two partners of 30 bins.
 _VALUES_PER_CHUNK = 131_072  # 1 MB of float64 for each working array, however many bins a feature has.
 _MOST_COMPARISONS = 100_000_000  # Beyond this, each table is bounded on its own, which is looser and far quicker.
 
@@ -63,9 +66,12 @@ class BetterValues:
         self.intervals = feature.intervals if isinstance(feature, NumericFeature) else 0
         self.stated_bins = feature.intervals if isinstance(feature, NumericFeature) else len(feature.groups)
         self.terms = _terms(scorer, feature.name) or [Term(np.zeros(feature.size + 1), ())]
-        self.has_partners = any(term.partners for term in self.terms)
+        self._partners = sorted({partner for term in self.terms for partner in term.partners})
+        self.has_partners = bool(self._partners)
         self._position = position
         self._indexed_tables = [(term.values, _indexer(term.partners)) for term in self.terms]
+        self._cell_of = itemgetter(*self._partners, position)
+        self._falls_by_cell = self._tabulated(scorer.model)
 
     @cached_property
     def average_profile(self) -> Floats:
@@ -104,6 +110,9 @@ class BetterValues:
         own_bin = bins[self._position]
         if not self.has_partners:
             return self.average_falls[own_bin]
+        if self._falls_by_cell is not None:
+            by_lower, by_higher = self._falls_by_cell[self._cell_of(bins)].tolist()
+            return by_lower, by_higher
         profile = self._profile(bins).tolist()
         own = profile[own_bin]
         if own_bin >= self.intervals:
@@ -125,16 +134,15 @@ class BetterValues:
         array of float
             The falls by the best lower value in its first row, and those by the best higher one in its second.
         """
-        own_bins = bins[self._position][rows]
-        if not self.has_partners:
-            return np.transpose(self.average_falls).take(own_bins, axis=1)
-        partners = {partner for term in self.terms for partner in term.partners}
+        row_bins = {position: bins[position][rows] for position in (*self._partners, self._position)}
+        if self._falls_by_cell is not None:
+            return np.transpose(self._falls_by_cell[self._cell_of(row_bins)])
         falls = np.empty((2, len(rows)))
         rows_per_chunk = _VALUES_PER_CHUNK // self.feature.size + 1
         for start in range(0, len(rows), rows_per_chunk):
             chunk = slice(start, start + rows_per_chunk)
-            profiles = self._profile({partner: bins[partner][rows[chunk]] for partner in partners})
-            own_cells = (np.arange(len(profiles)), own_bins[chunk])
+            profiles = self._profile({partner: row_bins[partner][chunk] for partner in self._partners})
+            own_cells = (np.arange(len(profiles)), row_bins[self._position][chunk])
             falls[:, chunk] = [side[own_cells] for side in self._falls_by_bin(profiles)]
         return falls
 
@@ -174,7 +182,15 @@ class BetterValues:
             np.maximum(by_higher, falls, out=by_higher, where=is_higher)
         return list(zip(by_lower.tolist(), by_higher.tolist(), strict=True))
 
-    def _profile(self, bins: Sequence[int] | dict[int, Ints]) -> Floats:
+    def _tabulated(self, model: Model) -> Floats | None:
+        """Work out the falls for every combination of the partners' bins and its own, unless there are too many."""
+        slots = [model.features[partner].size + 1 for partner in self._partners]
+        if slots and math.prod(slots) * (self.feature.size + 1) > _MOST_TABULATED_CELLS:
+            return None
+        every_bin = dict(zip(self._partners, np.indices(slots, sparse=True), strict=True))
+        return np.stack(self._falls_by_bin(self._profile(every_bin)), axis=-1)
+
+    def _profile(self, bins: Sequence[int] | Mapping[int, Ints]) -> Floats:
         """Add up what each bin of the feature would give, beside the partners' bins of one applicant or of many."""
         (values, index_of), *other_tables = self._indexed_tables
         profile: Floats = values[index_of(bins)]

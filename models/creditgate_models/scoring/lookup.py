@@ -63,6 +63,7 @@ class Lookup:
             )
             for axis, name in enumerate(table.features)
         ]
+        self._plain_axes = [tuple(axis) for axis in self.axes]  # Python unpacks these far quicker than named ones.
 
     def look_up(self, bins: Sequence[int], impacts: list[float]) -> float:
         """Look up one applicant.
@@ -80,16 +81,17 @@ class Lookup:
             The table's value.
         """
         flat = self.flat
-        if len(self.axes) == 1:  # Most tables are over one feature, and need no arithmetic to find their cells.
-            feature, _, average_bin = self.axes[0]
+        axes = self._plain_axes
+        if len(axes) == 1:  # Most tables are over one feature, and need no arithmetic to find their cells.
+            feature, _, average_bin = axes[0]
             value = flat[bins[feature]]
             impacts[feature] += value - flat[average_bin]
             return value
         cell = 0
-        for feature, stride, _ in self.axes:
+        for feature, stride, _ in axes:
             cell += bins[feature] * stride
         value = flat[cell]
-        for feature, stride, average_bin in self.axes:
+        for feature, stride, average_bin in axes:
             average_cell = cell + (average_bin - bins[feature]) * stride
             impacts[feature] += value - flat[average_cell]
         return value
