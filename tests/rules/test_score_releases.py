@@ -175,4 +175,5 @@ def test_the_command_takes_a_score_and_prints_the_lenders_terms_and_red_findings
     printed = command(bare, monkeypatch, "release", "m", "--review-threshold", "score=500")
     approved_rate = loans.filter(pl.col("ltv").ne_missing(0.9))["bad"].mean()
     assert f"Review 500 {pd_at(500):.2%} 75.0% {approved_rate:.2%}" in printed
+    assert "not from held-out loans" in printed
     assert "Red finding (missing_scores_best):" in printed

@@ -108,7 +108,7 @@ def release(
     if as_json:
         print_json(live_release)
     else:
-        print_release(live_release)
+        print_release(live_release, held_out=training.get_version(store, name, live_release.version).held_out)
 
 
 def rollback(
@@ -139,7 +139,7 @@ def rollback(
     if as_json:
         print_json(live_release)
     else:
-        print_release(live_release)
+        print_release(live_release, held_out=training.get_version(store, name, live_release.version).held_out)
 
 
 def _parse_rule(text: str | None) -> dict[str, str | None] | None:
@@ -150,13 +150,15 @@ def _parse_rule(text: str | None) -> dict[str, str | None] | None:
     return {"rule": rule, "value": value or None}
 
 
-def print_release(release: Release) -> None:
-    """Print what a release's thresholds do on held-out loans, with its calibration and warnings."""
+def print_release(release: Release, *, held_out: bool = True) -> None:
+    """Print what a release's thresholds do on its version's validation loans, with its calibration and warnings."""
     policy = release.policy
     cutoffs = [("Review", policy.review_threshold.expected)]
     if policy.decline_threshold is not None:
         cutoffs.append(("Decline", policy.decline_threshold.expected))
     print_cutoffs(f"{release.model}: version {release.version} is live, as release {release.release}", cutoffs)
+    if not held_out and policy.review_threshold.expected.flag_rate is not None:
+        stdout.print("These figures are not from held-out loans, so they may flatter the model.")
     if policy.calibration is not None:
         shift = policy.calibration.log_odds_shift
         rate = percent(policy.calibration.rate, 2)

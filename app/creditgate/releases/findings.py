@@ -28,8 +28,9 @@ RED_CODES = frozenset(
 )
 """The findings that must be resolved before use. Any other is amber, unless it is one of `NOTE_CODES`."""
 
-NOTE_CODES = frozenset({"identifier", "date", "leak", "missing_scores_best_allowed"})
-"""The findings that are shown, but are no fault: a column that was left out, and a blank that the modeller allowed."""
+NOTE_CODES = frozenset({"identifier", "date", "leak", "missing_held", "missing_scores_best_allowed"})
+"""The findings that are shown, but are no fault: a column that was left out, a blank that the fit kept from scoring
+best, and one that the modeller allowed to."""
 
 _GRAVEST_FIRST = ("red", "amber", None)
 

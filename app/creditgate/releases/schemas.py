@@ -125,7 +125,7 @@ class Threshold(ThresholdRule):
     """The same as a score: a served score at or below this crosses the threshold. Null if the PD is 0 or 1, and in a
     release that was stored without it."""
     expected: Cutoff
-    """What the threshold does on the version's held-out loans."""
+    """What the threshold does on the version's validation loans. Its `held_out` says whether they are held-out."""
     training_flag_rate: float
     """The share of its training loans that the served model flags at this threshold."""
 

@@ -11,17 +11,17 @@ from dataclasses import dataclass
 from creditgate.artefacts.drawing import short
 from creditgate_models.scoring.bin_tables import Bin, FeatureTable
 
-_WIDTH = 280
+_WIDTH = 236
 _LEFT_MARGIN = 26  # Room for the first bin's slanted label.
 _TITLE_HEIGHT = 24  # With room for the figure above the highest mark.
-_POINTS_HEIGHT = 56
-_RATES_HEIGHT = 36
-_PANEL_GAP = 14  # Room for the figure below the lowest bar.
+_POINTS_HEIGHT = 50
+_RATES_HEIGHT = 30
+_PANEL_GAP = 12  # Room for the figure below the lowest bar.
 _LABELS_HEIGHT = 50
 _BAR_SHARE = 0.7  # Of the width that a bin has.
 _WIDEST_BAR = 26
-_MOST_FIGURES = 11  # With more bins, their figures would overlap. The table beside the plot has them all.
-_MOST_LABELS = 20
+_MOST_FIGURES = 10  # With more bins, their figures would overlap. The table beside the plot has them all.
+_MOST_LABELS = 14
 _LONGEST_LABEL = 13  # Characters.
 
 

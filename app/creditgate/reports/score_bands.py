@@ -29,7 +29,7 @@ class ScoreBand:
     defaults: float
     default_rate: Estimate
     mean_pd: float | None
-    """None if the band has no loans."""
+    """None if the band's loans have no weight."""
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,14 @@ class ScoreTables:
 
 
 def measure_score_tables(curve: Curve, scaling: Scaling) -> ScoreTables:
-    """Divide loans into bands of equal width in score, and measure a cut-off at each edge. There must be some loans."""
-    edges = _round_edges(curve, scaling)
-    first_positions = np.searchsorted(curve.pds, [threshold_pd(edge, scaling) for edge in edges]).tolist()
+    """Divide loans into bands between round scores, and measure a cut-off at each edge. There must be some loans."""
+    # Of several edges that flag the same loans, the last one stays. So no band is empty.
+    edge_by_first_flagged = {
+        int(np.searchsorted(curve.pds, threshold_pd(edge, scaling))): edge for edge in _round_edges(curve, scaling)
+    }
+    edges = list(edge_by_first_flagged.values())
     bounds = pairwise([None, *edges, None])
-    positions = pairwise([0, *first_positions, len(curve.pds)])
+    positions = pairwise([0, *edge_by_first_flagged, len(curve.pds)])
     bands = [
         _band(curve, slice(start, stop), above=above, up_to=up_to)
         for (up_to, above), (start, stop) in zip(bounds, positions, strict=True)
