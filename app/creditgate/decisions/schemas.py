@@ -115,7 +115,7 @@ class Decision(Record):
     flagged: bool
     """True unless the decision is `accept`."""
     reasons: list[Reason]
-    """The reasons against the applicant, worst first. Only features that raise the risk are listed."""
+    """The reasons against the applicant, worst first. Each raises the risk, and another value would score better."""
     warnings: list[Notice]
     """A warning for each value that training never saw."""
     base_points: float | None

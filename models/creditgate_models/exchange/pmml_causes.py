@@ -26,7 +26,7 @@ from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
 from creditgate_models.scoring.reason_finder import ONE_POINT, OUT_OF_REACH, CauseFinder
 from creditgate_models.scoring.scorer import Scorer
 
-_LOG_ODDS_FIELD = "reasons (log-odds)"
+_LOG_ODDS_FIELD = "reasons (total log-odds)"
 _BETTER_LOG_ODDS_FIELD = "reasons (log-odds of a point more)"
 _LEAST_FALL_FIELD = "reasons (least fall)"
 
@@ -56,7 +56,8 @@ def cause_fields(scorer: Scorer, finder: CauseFinder, impacts: list[Element]) ->
         fields += _falls_with_partners(scorer, better_values) if better_values.has_partners else _falls(better_values)
         fields += _judgment(name, impact)
         fields.append(_code_number(name, code_numbers))
-    return fields, _summed_by_code(scorer.names, finder.sharing_pairs())
+    code_fields, summed_impacts = _summed_by_code(scorer.names, finder.features_by_code())
+    return fields + code_fields, summed_impacts
 
 
 def code_number_field(name: str) -> str:
@@ -153,25 +154,41 @@ def _code_number(name: str, code_numbers: list[tuple[int, ...]]) -> Element:
     return derived(code_number_field(name), apply("if", higher_is_best, if_higher, if_lower), INTEGER)
 
 
-def _summed_by_code(names: list[str], sharing_pairs: list[tuple[int, int]]) -> list[Element]:
-    """Give the first feature with each code the sum of that code's impacts, and the later ones 0."""
-    impacts = [reference(_reason_impact_field(name)) for name in names]
-    codes = [reference(code_number_field(name)) for name in names]
-    terms = [[impact] for impact in impacts]
-    is_taken_by: list[list[Element]] = [[] for _ in names]
-    for first, later in sharing_pairs:
-        is_reason = apply("greaterThan", impacts[first], constant(0))
-        is_same = apply("and", is_reason, apply("equal", codes[first], codes[later]))
-        terms[first].append(apply("if", is_same, impacts[later], constant(0)))
-        is_taken_by[later].append(is_same)
-    sums = []
-    for own_terms, conditions in zip(terms, is_taken_by, strict=True):
-        total = summed(own_terms)
-        if conditions:
-            is_taken = conditions[0] if len(conditions) == 1 else apply("or", *conditions)
-            total = apply("if", is_taken, constant(0), total)
-        sums.append(total)
-    return sums
+def _summed_by_code(names: list[str], features_by_code: list[list[int]]) -> tuple[list[Element], list[Element]]:
+    """Give the first feature with each code the sum of that code's impacts, and the later ones 0.
+
+    The result is the fields that this needs, and an expression for each feature.
+    """
+    sharing_features = {position for positions in features_by_code if len(positions) > 1 for position in positions}
+    fields: list[Element] = []
+    sums_if_first: list[list[Element]] = [[] for _ in names]
+    for number, positions in enumerate(features_by_code):
+        if sharing_features.isdisjoint(positions):
+            continue
+        fields += _code_total(number, {position: names[position] for position in positions})
+        for position in positions:
+            is_first = apply("equal", reference(_first_feature_field(number)), integer(position))
+            sums_if_first[position].append(apply("if", is_first, reference(_code_impact_field(number)), constant(0)))
+    impacts = [
+        apply("max", constant(0), *sums) if sums else reference(_reason_impact_field(name))
+        for name, sums in zip(names, sums_if_first, strict=True)
+    ]
+    return fields, impacts
+
+
+def _code_total(number: int, names_by_position: dict[int, str]) -> Iterator[Element]:
+    """Add up the impacts of the features that give one code, and find the first of those features."""
+    no_feature = integer(max(names_by_position) + 1)
+    impacts = []
+    positions = []
+    for position, name in names_by_position.items():
+        impact = reference(_reason_impact_field(name))
+        has_code = apply("equal", reference(code_number_field(name)), integer(number))
+        gives_code = apply("and", has_code, apply("greaterThan", impact, constant(0)))
+        impacts.append(apply("if", has_code, impact, constant(0)))
+        positions.append(apply("if", gives_code, integer(position), no_feature))
+    yield derived(_code_impact_field(number), summed(impacts), NUMBER)
+    yield derived(_first_feature_field(number), apply("min", no_feature, *positions), INTEGER)
 
 
 def _cell(names: Sequence[str], values: Floats) -> Element:
@@ -192,3 +209,11 @@ def _higher_fall_field(name: str) -> str:
 
 def _reason_impact_field(name: str) -> str:
     return f"{name} (impact as a reason)"
+
+
+def _code_impact_field(number: int) -> str:
+    return f"code {number} (sum of impacts)"
+
+
+def _first_feature_field(number: int) -> str:
+    return f"code {number} (first feature)"

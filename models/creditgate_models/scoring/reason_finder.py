@@ -5,13 +5,13 @@ only brings them those numbers.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import combinations, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
-from creditgate_models.common.arrays import Floats, Ints
+from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.data.names import spellings
 from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
 from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model
@@ -249,23 +249,24 @@ class CauseFinder:
             impacts[position][rows] = row_impacts * is_reason
             numbers_by_bin = np.array(self.code_numbers[position])
             code_numbers[position][rows] = numbers_by_bin[bins[position][rows], higher_is_best.astype(np.intp)]
-        for first, later in self.sharing_pairs():
-            is_same = (code_numbers[first] == code_numbers[later]) & (impacts[first] > 0)
-            impacts[first] += impacts[later] * is_same
-            impacts[later] *= ~is_same
+        for number, positions in enumerate(self.features_by_code()):
+            if len(positions) > 1:
+                _sum_into_first(impacts, positions, code_numbers[positions] == number)
         return RowFindings(impacts.T, code_numbers.T)
 
-    def sharing_pairs(self) -> list[tuple[int, int]]:
-        """List the pairs of features that can give the same code.
+    def features_by_code(self) -> list[list[int]]:
+        """List the features that can give each code.
 
         Returns
         -------
-        list of tuple of int
-            The positions of the earlier and of the later feature, in rising order.
+        list of list of int
+            For each of `codes`, the features' positions in rising order.
         """
-        numbers = [{number for pair in by_bin for number in pair} for by_bin in self.code_numbers]
-        pairs = combinations(range(len(numbers)), 2)
-        return [(first, later) for first, later in pairs if not numbers[first].isdisjoint(numbers[later])]
+        positions_by_code: list[list[int]] = [[] for _ in self.codes]
+        for position, numbers_by_bin in enumerate(self.code_numbers):
+            for number in {number for numbers in numbers_by_bin for number in numbers}:
+                positions_by_code[number].append(position)
+        return positions_by_code
 
     def _totals(self, bins: Sequence[Ints], row_count: int) -> Floats:
         scorer = self._scorer
@@ -322,6 +323,15 @@ def _number_codes(model: Model, wordings: list[FeatureWording]) -> tuple[list[st
             numbers_by_bin.append(tuple(numbers.setdefault(key, len(numbers)) for key in keys))
         numbers_by_feature.append(numbers_by_bin)
     return [code for code, _ in numbers], numbers_by_feature
+
+
+def _sum_into_first(impacts: Floats, positions: list[int], has_code: Mask) -> None:
+    """In each column of a matrix of features by rows, move the impacts of one code to the first feature with it."""
+    parts = impacts[positions] * has_code
+    first_positions = np.take(positions, np.argmax(parts > 0, axis=0))
+    totals = parts.cumsum(axis=0)[-1]  # Unlike `sum`, it adds them in order, as `CauseFinder.find` does.
+    impacts[positions] -= parts
+    impacts[first_positions, np.arange(len(totals))] += totals
 
 
 def _probability(log_odds: Number) -> Number:
