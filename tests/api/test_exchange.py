@@ -9,7 +9,7 @@ from tests.support.data import program
 from tests.support.server import problem
 
 KINDS = {
-    "scorecard": {},
+    "scorecard": {"preset": "detailed"},
     "logistic": {},
     "isotonic": {"include": ["order", "down", 'a "kind"', "flag"], "class_weight": 3},
 }
