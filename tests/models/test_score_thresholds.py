@@ -106,6 +106,13 @@ def test_a_rows_score_flags_the_same_loans_even_among_pds_that_nearly_tie(scalin
         assert counts(choose_threshold(curve, at_score(row.score), scaling)) == counts(row)
 
 
+@pytest.mark.parametrize("scaling", SCALINGS)
+def test_the_pd_of_a_score_threshold_has_that_score(scaling):
+    for score in round(scaling.points) + np.arange(-20, 20, 0.5):
+        pd = choose_threshold(NO_LOANS, at_score(score), scaling).threshold
+        assert choose_threshold(NO_LOANS, ThresholdRule(rule="fixed", value=pd), scaling).score == score
+
+
 def test_a_threshold_that_flags_all_or_none_by_its_pd_has_no_score():
     curve = Curve.of([0.1, 0.2], [0, 1])
     cutoffs = [choose_threshold(curve, ThresholdRule(rule="fixed", value=pd), Scaling()) for pd in (0, 1)]

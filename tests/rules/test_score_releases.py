@@ -11,18 +11,18 @@ from typer.testing import CliRunner
 from creditgate.cli.main import build
 from creditgate.releases.tables import releases
 from creditgate.training.tables import versions
+from creditgate_models import PointsTable, Scorer
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, codes, decide_all, fixed, pd_at, publish
 from tests.support.data import random_book
 from tests.support.server import problem
 
 MODEL = "/v1/admin/models/m"
-POINTS = {"a": [0, 1, 2, 3], "b": [0, 3, 7, 12], "c": [-11, -4, 0, 9]}
+POINTS = {"a": [170, 171, 172, 173], "b": [230, 233, 237, 242], "c": [139, 146, 150, 159]}
 FINE_CARD = {
-    "base_points": 550,
     "features": [{"name": name, "edges": [1, 2, 3], "points": points} for name, points in POINTS.items()],
 }
 APPLICANTS = [dict(zip(POINTS, bins, strict=True)) for bins in itertools.product(range(4), repeat=3)]
-SCORES = np.array([550 + sum(POINTS[name][value] for name, value in row.items()) for row in APPLICANTS])
+SCORES = np.array([sum(POINTS[name][value] for name, value in row.items()) for row in APPLICANTS])
 BLANK_IS_BEST = {
     "base_points": 540,
     "features": [{"name": "ltv", "edges": [0.8], "points": [0, -40], "missing_points": 30}],
@@ -92,9 +92,12 @@ def test_each_row_of_the_cutoffs_is_what_a_release_at_its_score_does(bare):
 
 
 def test_a_threshold_that_was_searched_for_flags_everyone_with_its_score(bare):
-    _, one_of_each_score = np.unique(SCORES, return_index=True)
-    import_with_loans(bare, applicants=[APPLICANTS[at] for at in one_of_each_score] * 10)
-    for rate in np.arange(1, 10) / 10:
+    # Rounding gives applicants of one score several PDs. The loans have only the highest of each.
+    pds = Scorer(PointsTable(**FINE_CARD).as_model()).predict(APPLICANTS)
+    assert len(set(pds)) > len(set(SCORES))
+    highest_of_score = {SCORES[at]: APPLICANTS[at] for at in np.argsort(pds)}
+    import_with_loans(bare, applicants=list(highest_of_score.values()) * 10)
+    for rate in np.arange(1, 30) / 30:
         policy = bare.release("m", review_threshold={"rule": "max_flag_rate", "value": rate})["policy"]
         is_flagged = policy["review_threshold"]["score"] >= SCORES
         assert [decision["flagged"] for decision in decided(bare)] == is_flagged.tolist()

@@ -41,7 +41,7 @@ def score_of(pd: float, scaling: Scaling) -> float:
     """
     score = scaling.offset + scaling.factor * (math.log1p(-pd) - math.log(pd))
     round_score = round(score, _ROUND_SCORE_DECIMALS)
-    is_rounding_error = abs(score - round_score) < _margin(scaling) / 2
+    is_rounding_error = round_score - score < _margin(scaling) / 2 and threshold_pd(round_score, scaling) <= pd
     return round_score if is_rounding_error else score
 
 
@@ -156,7 +156,7 @@ def starts_a_score(pds: Floats, scaling: Scaling) -> Mask:
     """
     lower = pds[:-1]
     higher = pds[1:]
-    # `threshold_score` may add half a margin, and `threshold_pd` adds a whole one.
+    # `score_of` may add half a margin, and `threshold_pd` adds a whole one.
     log_odds_gap = 2 * _margin(scaling) / scaling.factor
     smallest_gaps = log_odds_gap * higher * (1 - lower) + 2 * _FLOATS_APART * np.spacing(higher)
     starts = np.ones(len(pds), dtype=np.bool_)
