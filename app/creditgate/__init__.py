@@ -18,6 +18,7 @@ Beside the main job stand:
 
 - `scorings`: scoring a whole dataset.
 - `reports`: validation reports.
+- `adjustments`: versions that are made from another by hand.
 - `exchange`: exporting and importing models.
 - `studies`, `ratings`, `forecasts`, `bayes`: further calculations, whose results `artefacts` stores.
 

@@ -32,6 +32,7 @@ _log = logging.getLogger("creditgate.run_job")  # As a program, this module's ow
 
 TASKS = {
     "training": "creditgate.training.tasks:train_version",
+    "adjustment": "creditgate.adjustments.tasks:adjust_version",
     "ranking": "creditgate.studies.tasks:rank",
     "comparison": "creditgate.studies.tasks:run_comparison",
     "outcome_dataset": "creditgate.outcomes.tasks:build_dataset",

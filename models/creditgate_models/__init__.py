@@ -7,7 +7,7 @@ first use, so that a serving process does not pay for scikit-learn or polars.
 The code is in packages by subject. Each imports only from the lines below its own:
 
 - `estimators`: the models as scikit-learn classifiers. `synthetic`: made-up loans, for examples and tests.
-- `study`: loan panels, and comparisons of models.
+- `study`: loan panels, and comparisons of models. `adjustment`: changing a model by hand.
 - `training`: a whole training run, with its validation and report.
 - `forecast`: default rates under prior shift. `exchange`: models as SQL, PMML and points tables.
 - `ratings`: rating scales, monotone series and migration matrices.

@@ -6,6 +6,7 @@ prints the result. Rules and calculations do not belong here, but in the service
 The commands, by module:
 
 - `training`: `train` and `show`.
+- `adjustments`: `adjust`.
 - `releases`: `release` and `rollback`.
 - `scorings`: `score`.
 - `reports`: `report`.

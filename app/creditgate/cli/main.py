@@ -21,6 +21,7 @@ _COMMANDS = {
     "worker": "creditgate.cli.serving:worker",
     "train": "creditgate.cli.training:train",
     "show": "creditgate.cli.training:show",
+    "adjust": "creditgate.cli.adjustments:adjust",
     "release": "creditgate.cli.releases:release",
     "rollback": "creditgate.cli.releases:rollback",
     "score": "creditgate.cli.scorings:score",

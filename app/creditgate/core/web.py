@@ -24,6 +24,7 @@ MEDIA_TYPES = {
     "json": "application/json",
     "sql": "text/plain",
     "pmml": "application/xml",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 """The content type of each format that a route can give, by its file name's ending."""
 

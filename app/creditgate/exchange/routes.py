@@ -1,30 +1,35 @@
 """The routes that export and import versions."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 from fastapi import Query
+from fastapi.concurrency import run_in_threadpool
 
 from creditgate.core.offload import offload
 from creditgate.core.web import Caller, Download, Number, StoreDep, downloads, new_router
 from creditgate.exchange import service
-from creditgate.exchange.schemas import ExportOptions, ImportRequest
+from creditgate.exchange.schemas import POINTS_FORMATS, ExportFormat, ExportOptions, ImportRequest
 from creditgate.training.routes import ModelName
 from creditgate.training.schemas import Version
 
 router = new_router("/v1/admin/models/{name}/versions", "Reports and exports")
 
 
-@router.get("/{version}/export", response_class=Download, responses=downloads("json", "sql", "pmml"))
-def export_version(
+@router.get("/{version}/export", response_class=Download, responses=downloads(*get_args(ExportFormat)))
+async def export_version(
     store: StoreDep, name: ModelName, version: Number, options: Annotated[ExportOptions, Query()]
 ) -> Download:
-    """Download the model as JSON, as one SELECT with a `pd` column, or as a PMML scorecard."""
-    text = service.export(store, name, version, options)
-    return Download([text.encode()], f"{name}-{version}.{options.format}")
+    """Download the model as JSON, as one SELECT with a `pd` column, as a PMML scorecard, or as a points table."""
+    if options.format in POINTS_FORMATS:
+        content = await offload(store, "creditgate.exchange.tasks:export_points_table", name, version, options)
+    else:
+        text = await run_in_threadpool(service.export, store, name, version, options)
+        content = text.encode()
+    return Download([content], f"{name}-{version}.{options.format}")
 
 
 @router.post("", status_code=201)
 async def import_version(store: StoreDep, caller: Caller, name: ModelName, body: ImportRequest) -> Version:
-    """Make a version of a model that was fitted elsewhere, or written as a points table."""
+    """Make a version of a model that was fitted elsewhere, written as a points table, or exported and edited."""
     version: Version = await offload(store, "creditgate.exchange.tasks:import_version", caller, name, body)
     return version

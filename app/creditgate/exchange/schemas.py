@@ -4,31 +4,40 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from creditgate.adjustments.schemas import Note
+from creditgate.training.schemas import Serial
 from creditgate_models.common.records import Record
 from creditgate_models.data.target import TargetValues
 from creditgate_models.exchange.points_table import PointsTable
 from creditgate_models.exchange.sql import Dialect
 from creditgate_models.scoring.model import Model
 
-ExportFormat = Literal["json", "sql", "pmml"]
+ExportFormat = Literal["json", "sql", "pmml", "xlsx", "csv"]
 """The formats that a version can be exported in."""
+
+POINTS_FORMATS = ("xlsx", "csv")
+"""Those of them that hold the points table, for people."""
 
 
 class ExportOptions(Record):
     """How to export a version."""
 
     format: ExportFormat = "json"
-    """`json` can be imported again. `sql` is one SELECT with a `pd` column. `pmml` is a PMML scorecard."""
+    """`json` can be imported again. `sql` is one SELECT with a `pd` column. `pmml` is a PMML scorecard. `xlsx` and
+    `csv` are the points table, for people to read, edit and import."""
     table: str = Field(default="applications", pattern=r"^[^.]+(\.[^.]+){0,2}$", max_length=200)
     """For SQL: the table to score, perhaps after a schema and a dot."""
     dialect: Dialect = "postgresql"
     """For SQL: the database that is to run it."""
     release: int | None = Field(default=None, ge=1, lt=2**31)
-    """A release of this version, whose calibration and PD floor are to be included."""
+    """A release of this version, whose calibration and PD floor are to be included. Not for a points table."""
 
 
 class ImportRequest(Record):
-    """A model to store as a version, and any loans to measure it on. Give either `model` or `points_table`."""
+    """A model to store as a version, and any loans to measure it on.
+
+    Give one of `model`, `points_table` and `points_dataset_id`.
+    """
 
     model_config = ConfigDict(
         json_schema_extra={
@@ -50,17 +59,33 @@ class ImportRequest(Record):
     """The JSON of an export, or of an estimator's `model_`."""
     points_table: PointsTable | None = None
     """A scorecard, written as the points for each bin of each feature."""
+    points_dataset_id: str | None = None
+    """An exported points table, which was edited and then uploaded as a dataset. It says which version it came from."""
+    parent_version: Serial | None = None
+    """The version of this model that it was made from. By default, the one that the points file came from, or none."""
+    note: Note | None = None
+    """Why it was changed."""
     dataset_id: str | None = None
-    """Loans with outcomes to measure it on. Without them it has no metrics, and takes only fixed thresholds."""
+    """Loans with outcomes to measure it on. By default, the parent's. Without any it has no metrics, and takes only
+    fixed thresholds."""
     target: str | None = None
-    """The column of that dataset that says whether a loan defaulted. Needed with `dataset_id`."""
+    """The column of that dataset that says whether a loan defaulted. Needed with `dataset_id`, unless the parent
+    was trained here."""
     default_value: TargetValues | None = None
     """The target's value, or values, that mean default. Needed unless it is 0/1, true/false or good/bad."""
 
     @model_validator(mode="after")
     def _has_one_model(self) -> Self:
-        if (self.model is None) == (self.points_table is None):
-            raise ValueError("give model or points_table")
-        if (self.dataset_id is None) != (self.target is None):
+        sources = [self.model, self.points_table, self.points_dataset_id]
+        if sum(source is not None for source in sources) != 1:
+            raise ValueError("give model or points_table, or else points_dataset_id")
+        lacks_dataset = self.target is not None and self.dataset_id is None
+        lacks_target = self.dataset_id is not None and self.target is None and not self.has_parent
+        if lacks_dataset or lacks_target:
             raise ValueError("dataset_id and target go together")
         return self
+
+    @property
+    def has_parent(self) -> bool:
+        """Whether the model is made from another version."""
+        return self.points_dataset_id is not None or self.parent_version is not None

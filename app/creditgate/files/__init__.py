@@ -32,6 +32,7 @@ From cells to typed columns:
 - `column_types`: choosing each column's type.
 - `numbers`, `dates`: numbers and dates as people write them.
 - `ambiguous`: a column that two conventions read differently.
+- `points_tables`: the columns of a points table that Creditgate exported, whose text must stay as it is.
 
 To add a file format:
 

@@ -13,6 +13,7 @@ from creditgate.files.column_types import type_columns
 from creditgate.files.context import ReadContext, unreadable
 from creditgate.files.formats import open_table
 from creditgate.files.options import ReadOptions
+from creditgate.files.points_tables import is_points_table, type_points_table
 from creditgate.files.raw_table import LINE, RawTable
 from creditgate.files.spill import collect
 from creditgate.files.writer import write_table
@@ -63,4 +64,6 @@ def _name_and_type_columns(raw_table: RawTable, context: ReadContext) -> pl.Lazy
         raise unreadable("The file has no data rows.")
     context.check_shape(len(line_numbers), len(raw_table.names))
     names = unique_names(raw_table.names, context)
+    if is_points_table(names):
+        return type_points_table(raw_table.body.drop(LINE), names, line_numbers, context)
     return type_columns(raw_table.body.drop(LINE), names, line_numbers, context)

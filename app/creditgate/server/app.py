@@ -18,6 +18,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
+from creditgate.adjustments import routes as adjustments
 from creditgate.audit import routes as audit
 from creditgate.bayes import routes as bayes
 from creditgate.core import logs, problems
@@ -54,6 +55,7 @@ _CAPABILITIES = (
     decisions,
     datasets,
     training,
+    adjustments,
     releases,
     studies,
     ratings,

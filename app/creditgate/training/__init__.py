@@ -2,9 +2,10 @@
 
 - `service`: queueing a training job, and reading models and versions.
 - `adaptation`: checking a request's settings against a dataset, and adding what the dataset implies.
+- `retraining`: what a version that was adjusted by hand passes on when it is trained again.
 - `limits`: the operator's limits on the size of a model.
 - `tasks`: the training job.
-- `storage`: storing a model as a version, whether it was trained or imported.
+- `storage`: storing a model as a version, whether it was trained, imported or adjusted.
 - `routes`, `schemas`: training and versions over HTTP.
 - `tables`: the tables of models and versions.
 

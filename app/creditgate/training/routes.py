@@ -36,7 +36,10 @@ def train_model(store: StoreDep, caller: Caller, name: ModelName, body: TrainReq
 
 @router.post("/{name}/retrain", status_code=202)
 def retrain_model(store: StoreDep, caller: Caller, name: ModelName, body: RetrainRequest) -> Job:
-    """Train on another dataset with the settings of the live version, or else of the latest."""
+    """Train on another dataset with the settings of the live version, or else of the latest.
+
+    If that version was adjusted by hand, its dropped features and its wording carry over, but not its bins or points.
+    """
     return service.request_retraining(store, caller, name, body.dataset_id)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -18,8 +19,17 @@ from creditgate.datasets.schemas import Dataset
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.training.adaptation import adapt_to_dataset
-from creditgate.training.schemas import CutoffTable, ModelSummary, TrainRequest, Version, VersionSummary
+from creditgate.training.retraining import carry_over
+from creditgate.training.schemas import (
+    CutoffTable,
+    ModelSummary,
+    TrainRequest,
+    Version,
+    VersionSettings,
+    VersionSummary,
+)
 from creditgate.training.tables import models, versions
+from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.values import fold
 from creditgate_models.fitting.presets import with_original_defaults
@@ -41,8 +51,12 @@ _HELD_OUT = sa.and_(
 ).label("held_out")
 
 
-def request_training(store: Store, actor: Actor, name: str, request: TrainRequest) -> Job:
+def request_training(
+    store: Store, actor: Actor, name: str, request: TrainRequest, warnings: Sequence[Notice] = ()
+) -> Job:
     """Queue a job that trains the model's next version, after the checks that need only the dataset's profile.
+
+    The version gets `warnings` beside its own.
 
     Raises
     ------
@@ -58,6 +72,8 @@ def request_training(store: Store, actor: Actor, name: str, request: TrainReques
     request = request.model_copy(update={"missing_values": missing_values})
     _check_validation_dataset(store, request, dataset)
     job_request = {"model": name, **request.model_dump(mode="json")}
+    if warnings:
+        job_request["warnings"] = [warning.model_dump() for warning in warnings]
     return jobs.submit(store, actor, "training", name, job_request)
 
 
@@ -65,6 +81,7 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
     """Queue training on another dataset, with the settings of the live version, or else of the latest.
 
     An excluded column that this dataset lacks moves to `exclude_if_present`, so it stays excluded if it comes back.
+    `retraining` says what an adjusted version passes on.
 
     Raises
     ------
@@ -76,9 +93,9 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
         If its settings do not suit this dataset.
     """
     model = get_model(store, name)
-    settings = get_version(store, name, model.live_version or model.latest_version).settings
-    if settings is None:
-        raise Conflict("imported_version", "That version was imported, so it has no settings to repeat. Use train.")
+    settings, warnings = _settings_to_repeat(
+        store, get_version(store, name, model.live_version or model.latest_version)
+    )
     dataset = datasets.get_dataset(store, dataset_id, "dataset_id")
     folded_columns = {fold(column) for column in dataset.column_names}
     present_exclusions = [column for column in settings.exclude if fold(column) in folded_columns]
@@ -89,7 +106,7 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
         "exclude_if_present": [*settings.exclude_if_present, *absent_exclusions],
     }
     request = TrainRequest.model_validate(settings.model_dump() | changes)
-    return request_training(store, actor, name, request)
+    return request_training(store, actor, name, request, warnings)
 
 
 def check_name(name: str) -> None:
@@ -192,6 +209,18 @@ def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:
     max_f1 = choose_threshold(curve, ThresholdRule(rule="max_f1"), scaling)
     held_out = _version_row(store, name, version, sa.select(_HELD_OUT)).held_out
     return CutoffTable(max_f1=max_f1, cutoffs=tuple(cutoff_table(curve, rows, scaling)), held_out=held_out)
+
+
+def _settings_to_repeat(store: Store, version: Version) -> tuple[VersionSettings, list[Notice]]:
+    """Find the settings that retraining a version repeats, with a warning if they leave out changes made by hand."""
+    if version.settings is None:
+        raise Conflict("imported_version", "That version was imported, so it has no settings to repeat. Use train.")
+    adjustment = version.adjustment
+    if adjustment is None or adjustment.trained_model is None or adjustment.trained_version is None:
+        return version.settings, []
+    trained = get_version(store, adjustment.trained_model, adjustment.trained_version)
+    trained_model = load_model(store, trained.model, trained.version)
+    return carry_over(trained, trained_model, version, load_model(store, version.model, version.version))
 
 
 def _check_validation_dataset(store: Store, request: TrainRequest, training_dataset: Dataset) -> None:

@@ -1,4 +1,4 @@
-"""Storing a trained or imported model as a version: a row, and two files. This module loads polars."""
+"""Storing a trained, imported or adjusted model as a version: a row, and two files. This module loads polars."""
 
 import hashlib
 import importlib.metadata
@@ -18,11 +18,12 @@ from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
-from creditgate.training.schemas import TrainRequest
+from creditgate.training.schemas import Adjustment, TrainRequest
 from creditgate.training.tables import models, versions
 from creditgate_models.training.trainer import Assessed
 
 _RECORDED_PACKAGES = ("creditgate", "numpy", "scipy")
+_MAX_AUDITED_CHANGES = 500  # More than a compact scorecard has rows.
 
 
 @contextmanager
@@ -33,6 +34,9 @@ def staged_version(
     dataset_id: str | None,
     request: TrainRequest | None = None,
     owner: str | None = None,
+    *,
+    adjustment: Adjustment | None = None,
+    note: str | None = None,
 ) -> Iterator[Callable[[sa.Connection, str], int]]:
     """Store a model's files, and yield a function that makes it a version. If the block fails, the files are removed.
 
@@ -50,6 +54,10 @@ def staged_version(
         The settings that it was trained with. An imported model has none.
     owner : str, optional
         The token of the job's lease, if a job stores it.
+    adjustment : Adjustment, optional
+        How it was made from another version by hand.
+    note : str, optional
+        Why a model without a parent was imported, for the audit trail.
 
     Yields
     ------
@@ -60,6 +68,11 @@ def staged_version(
     curves_file = _curves_file(assessed)
     predictions_file = _predictions_file(assessed)
     values = _version_values(store, actor, assessed, dataset_id, request)
+    if adjustment is not None:
+        values["report"]["adjustment"] = adjustment.model_dump(mode="json")
+    if any(warning.code == "not_held_out" for warning in assessed.report.warnings):
+        values["validation_gini"] = None  # Lists and monitoring take this column for a held-out figure.
+    details = {"dataset_id": dataset_id} if note is None else {"dataset_id": dataset_id, "note": note}
     with (
         blobs.staged(store, curves_file, owner) as curve_blob_id,
         blobs.staged(store, predictions_file, owner) as predictions_blob_id,
@@ -70,10 +83,20 @@ def staged_version(
         def add_version(connection: sa.Connection, name: str) -> int:
             version = _take_next_version_number(store, connection, name)
             connection.execute(versions.insert().values(model=name, version=version, created_at=now(), **values))
-            audit.record(connection, actor, "version.created", name, version=version, dataset_id=dataset_id)
+            audit.record(connection, actor, "version.created", name, version=version, **details)
+            if adjustment is not None:
+                audit.record(connection, actor, "version.adjusted", name, version=version, **_audited(adjustment))
             return version
 
         yield add_version
+
+
+def _audited(adjustment: Adjustment) -> dict[str, Any]:
+    """Say what the audit trail keeps of an adjustment. The version itself has every change, and its figures."""
+    details = adjustment.model_dump(mode="json", exclude={"changes", "remarks", "set_by_hand"})
+    details["changes"] = [change.text for change in adjustment.changes[:_MAX_AUDITED_CHANGES]]
+    details["change_count"] = len(adjustment.changes)
+    return details
 
 
 def _curves_file(assessed: Assessed) -> io.BytesIO:

@@ -1,5 +1,6 @@
 """The training job."""
 
+from dataclasses import replace
 from typing import Any
 
 from creditgate.core.actors import Actor
@@ -7,14 +8,19 @@ from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
+from creditgate_models.common.records import Notice
 from creditgate_models.fitting.presets import with_original_defaults
 from creditgate_models.training.trainer import train
 
 
 def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
-    """Train and validate a model, and store it as the next version. `job` is a `TrainRequest` plus the `model` name."""
+    """Train and validate a model, and store it as the next version.
+
+    `job` is a `TrainRequest`, plus the `model` name and any `warnings` that the version is to get.
+    """
     store = lease.store
     name = job.pop("model")
+    warnings = [Notice.model_validate(warning) for warning in job.pop("warnings", ())]
     request = TrainRequest.model_validate(with_original_defaults(job))
     lease.progress(0, "Loading the data")
     test_frame = None
@@ -22,6 +28,8 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
         test_frame = load(store, request.validation.dataset_id)
     # The training table gets no name here, so that its memory is freed before the version is stored.
     trained = train(load(store, request.dataset_id), request, test_frame=test_frame, progress=lease.progress)
+    report = trained.report.model_copy(update={"warnings": (*warnings, *trained.report.warnings)})
+    trained = replace(trained, report=report)
     with (
         staged_version(store, actor, trained, request.dataset_id, request, lease.token) as add_version,
         lease.publish() as (connection, result),

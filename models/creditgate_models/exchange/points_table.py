@@ -6,11 +6,13 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from creditgate_models.common.errors import InputError
+from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Record
 from creditgate_models.data.values import category_key
 from creditgate_models.fitting.options import SpecialValues
-from creditgate_models.scoring.features import AS_PRINTED
+from creditgate_models.scoring.features import AS_PRINTED, Feature
 from creditgate_models.scoring.model import Model, Scaling
+from creditgate_models.scoring.wording import FeatureCause, Label, Wording
 
 
 def _number_as_text(value: object) -> object:
@@ -55,6 +57,16 @@ class FeaturePoints(Record):
     """The code of the reason that this feature gives. By default, it is made from the name."""
     reason_text: str | None = None
     """The text of that reason. By default, it is made from the name."""
+    label: Label | None = None
+    """The feature's name in plain words, such as "debt-to-income ratio", for the default texts of its reasons."""
+    reasons: dict[FeatureCause, Wording] = Field(default_factory=dict)
+    """A code and a text for each cause: `high`, `low`, `category`, `missing` or `special`."""
+    bin_reasons: dict[str, Wording] = Field(default_factory=dict)
+    """A code and a text for single bins, by their labels, such as "[25, 40)" or "missing"."""
+
+    def __hash__(self) -> int:
+        # The wordings are dictionaries, which have no hash. Equal features still agree on these fields.
+        return hash((self.name, self.points))
 
     @field_validator("categories", "special_values", "points", "shares", mode="before")
     @classmethod
@@ -146,9 +158,21 @@ class PointsTable(Record):
             "scaling": self.scaling,
         }
         try:
-            return Model.model_validate(model_fields)
+            model = Model.model_validate(model_fields)
         except ValidationError as error:
             raise InputError("invalid_points_table", _first_fault(error), "points_table") from None
+        for feature in model.features:
+            _check_bin_reasons(feature)
+        return model
+
+
+def _check_bin_reasons(feature: Feature) -> None:
+    """Refuse a wording for a bin that the feature lacks, since no applicant would ever get it."""
+    unknown_labels = sorted(feature.bin_reasons.keys() - feature.labels)
+    if unknown_labels:
+        known = quoted_names(feature.labels, most=20)
+        message = f"{feature.name!r} has no bin {quoted_names(unknown_labels)} to word. Its bins are {known}."
+        raise InputError("invalid_points_table", message, "points_table")
 
 
 def _points_by_bin(feature: FeaturePoints) -> list[float]:
@@ -166,6 +190,9 @@ def _model_feature(feature: FeaturePoints) -> dict[str, Any]:
         "name": feature.name,
         "reason_code": feature.reason_code,
         "reason_text": feature.reason_text,
+        "label": feature.label,
+        "reasons": feature.reasons,
+        "bin_reasons": feature.bin_reasons,
         "has_missing": feature.missing_points is not None,
         "shares": [share / total_share for share in shares],
     }
