@@ -26,6 +26,11 @@ MAX_ROWS = 100_000
 
 _MAX_CELL_LENGTH = 32_767  # Excel's limit.
 _MAX_POINTS = 1e6  # As in a table that is written by hand.
+_BUTTON_WIDTH = 3  # Characters, of the filter's button in a heading.
+_INDENT_WIDTH = 3
+_LEAST_WIDTH = 10  # Room for a million loans.
+_HELP_WIDTH = 125
+_MARGIN = 0.5  # Inches.
 _A4 = 9  # Excel's number for that paper.
 _LONGEST_TITLE = 100  # Characters. A page's header holds 255, with its codes.
 
@@ -37,19 +42,19 @@ _QUIET_COLOUR = "#5B6470"
 
 class _Column(NamedTuple):
     width: int
-    """In characters."""
+    """The most characters. Longer text wraps."""
     number_format: str
 
 
 _COLUMNS = {
-    "feature": _Column(24, "@"),
-    "bin": _Column(34, "@"),
-    "points": _Column(11, "General"),
-    "loans": _Column(11, "#,##0"),
-    "defaults": _Column(12, "#,##0"),
-    "default_rate": _Column(15, "0.0%"),
-    "reason_code": _Column(24, "@"),
-    "reason_text": _Column(58, "@"),
+    "feature": _Column(28, "@"),
+    "bin": _Column(36, "@"),
+    "points": _Column(14, "General"),
+    "loans": _Column(14, "#,##0"),
+    "defaults": _Column(14, "#,##0"),
+    "default_rate": _Column(18, "0.0%"),
+    "reason_code": _Column(28, "@"),
+    "reason_text": _Column(50, "@"),
 }
 
 _Cell = float | str | None
@@ -201,8 +206,7 @@ def _write_points(book: Any, header: list[str], grid: list[list[_Cell]], model: 
         is_text = number_formats[column] == "@"
         properties = {"num_format": number_formats[column], "valign": "top", "text_wrap": is_text, "top": 1}
         properties["top_color"] = "#000000" if starts_table else _RULE_COLOUR
-        if column == "reason_code":
-            properties["indent"] = 1
+        properties |= _alignment(_COLUMNS[column])
         if is_editable:
             properties["bg_color"] = _EDITABLE_COLOUR
         elif column == "feature" and starts_table:
@@ -212,9 +216,10 @@ def _write_points(book: Any, header: list[str], grid: list[list[_Cell]], model: 
         return book.add_format(properties)
 
     for position, column in enumerate(_COLUMNS.values()):
-        alignment = {"align": "left" if column.number_format == "@" else "right", "indent": int(position > 1) * 2}
-        sheet.set_column(position, position, column.width)
-        sheet.write_string(0, position, header[position], book.add_format(_HEADER_STYLE | alignment))
+        longest = max(len(str(cells[position] or "")) for cells in grid) if column.number_format == "@" else 0
+        width = min(max(longest, len(header[position]) + _BUTTON_WIDTH, _LEAST_WIDTH) + _INDENT_WIDTH, column.width)
+        sheet.set_column(position, position, width)
+        sheet.write_string(0, position, header[position], book.add_format(_HEADER_STYLE | _alignment(column)))
     source_position = len(_COLUMNS)
     sheet.set_column(source_position, source_position, options={"hidden": True})
     sheet.write_string(0, source_position, source.COLUMN)
@@ -236,7 +241,13 @@ def _write_points(book: Any, header: list[str], grid: list[list[_Cell]], model: 
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(grid), source_position)
     sheet.repeat_rows(0)
+    sheet.print_area(0, 0, len(grid), source_position - 1)
     _set_up_page(sheet, title)
+
+
+def _alignment(column: _Column) -> dict[str, Any]:
+    """Align text left and figures right. A figure's indent leaves its heading room for the filter's button."""
+    return {"align": "left", "indent": 1} if column.number_format == "@" else {"align": "right", "indent": 2}
 
 
 def _points_format(model: Model) -> str:
@@ -271,7 +282,7 @@ def _write_help(book: Any, lines: Sequence[str], title: str) -> None:
     sheet = book.add_worksheet("How to")
     heading = book.add_format({"bold": True, "font_size": 12})
     plain = book.add_format({"text_wrap": True, "valign": "top"})
-    sheet.set_column(0, 0, sum(column.width for column in _COLUMNS.values()) * 2 // 3)
+    sheet.set_column(0, 0, _HELP_WIDTH)
     sheet.write_string(0, 0, f"Points table of {title}", book.add_format({"bold": True, "font_size": 14}))
     row = 1
     for line in lines:
@@ -286,5 +297,6 @@ def _write_help(book: Any, lines: Sequence[str], title: str) -> None:
 def _set_up_page(sheet: Any, title: str) -> None:
     sheet.set_landscape()
     sheet.set_paper(_A4)
+    sheet.set_margins(left=_MARGIN, right=_MARGIN)
     sheet.fit_to_pages(1, 0)
     sheet.set_header(f"&LPoints table of {title.replace('&', '&&')}&RPage &P of &N")
