@@ -35,7 +35,8 @@ from creditgate_models.fitting.reversed_classes import reversed_class_warnings
 from creditgate_models.fitting.screening import screen
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.scorer import Scorer
-from creditgate_models.training.unused_settings import unused, unused_in_fit, unused_without_screening
+from creditgate_models.training.table_checks import table_warnings
+from creditgate_models.training.unused_settings import unused, unused_in_fit, unused_without_screening, unused_wordings
 
 Settings = Mapping[str, Any]
 """The fields of a record of settings, by name."""
@@ -79,15 +80,19 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     _reads_floats_as_printed = False
     """Set by `fit`. An estimator that release 0.1.0 saved lacks it, and has bins for float32 values as cast."""
 
+    _original_parameters: ClassVar[dict[str, Any]] = {"natural_order": False}
+    """The parameters that release 0.1.0 lacked, with the values that give its fit."""
+
     def __init__(
         self,
         *,
         features: Mapping[str, Settings] | None = None,
         special_values: Sequence[float | str] = (),
-        shape: str = "auto",
+        shape: str | None = "auto",
         max_bins: int | None = None,
         min_bin_share: float | None = None,
         min_bin_defaults: float | None = None,
+        natural_order: bool | None = None,
         selection: Settings | str | None = None,
         scaling: Settings | None = None,
         default_value: object = None,
@@ -99,10 +104,17 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.max_bins = max_bins
         self.min_bin_share = min_bin_share
         self.min_bin_defaults = min_bin_defaults
+        self.natural_order = natural_order
         self.selection = selection
         self.scaling = scaling
         self.default_value = default_value
         self.screen = screen
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # An estimator that release 0.1.0 saved has no presets. Fitted again, it must give the model that it gave then.
+        if "natural_order" not in state:
+            state = self._original_parameters | state
+        super().__setstate__(state)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit the model.
@@ -176,6 +188,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         notices += unused_in_fit(options, loans, scorer.names, result.picked)
         notices += weight_warnings(loans.weights, loans.defaulted)
+        notices += unused_wordings(result.model)
+        notices += table_warnings(result.model, self.features_, self.pairs_, loans, options, known=result.warnings)
         self.warnings_ = (*screened_out, *notices, *result.warnings)
         for notice in self.warnings_:
             category = ReversedClassesWarning if notice.code == "reversed_classes" else UserWarning
@@ -511,30 +525,43 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
 
 class ScorecardClassifier(_Classifier):
-    """A scorecard whose bins are all fitted at once, with tables over two features where they clearly help.
+    """A scorecard whose bins are all fitted at once. By default it is compact, with whole points.
 
     It takes pandas or polars frames as they are, with text, missing values and special codes.
 
     Parameters
     ----------
+    preset : {"compact", "detailed"}, default "compact"
+        "compact" has few features and bins, simple shapes and whole points. "detailed" has fine bins, and tables
+        over two features where they clearly help. Any other parameter that is given overrules the preset.
     features : mapping of str to mapping, optional
         Settings for single features, by name: the fields of `FeatureOptions`, such as `shape`, `edges`, `order`
         and `special_values`. ``{"loan_to_value": {"shape": "rising"}}`` says that the risk rises with that feature.
     special_values : sequence of float or str, default ()
         Codes, such as -999, that get their own bins in every numeric feature.
-    shape : {"auto", "unimodal", "monotone", "free"}, default "auto"
+    shape : {"auto", "unimodal", "monotone", "free"}, optional
         How the risk may move as a numeric feature grows, for features without a shape of their own. "monotone"
         is rising or falling. "unimodal" also allows one peak or valley where the data clearly ask for it.
-        "auto" gives up even that where the data clearly contradict it. "free" allows any shape.
+        "auto" gives up even that where the data clearly contradict it. "free" allows any shape. By default
+        "unimodal" if the scorecard is compact, and else "auto".
     max_bins : int, optional
-        The most intervals of a numeric feature, from 2 to 100. By default 32, and up to 8 more where the risk jumps.
+        The most intervals of a numeric feature, from 2 to 100. By default 8 if the scorecard is compact, which also
+        limits its groups of categories. Otherwise 32, and up to 8 more where the risk jumps.
     min_bin_share : float, optional
         The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default there
         is no minimum, since the fit's penalty restrains small bins.
     min_bin_defaults : float, optional
         The fewest defaults in an interval or a group of categories. By default there is no minimum.
     max_pairs : int, optional
-        The most tables over two features, from 0 to 50. By default 10. 0 gives a purely additive scorecard.
+        The most tables over two features, from 0 to 50. By default none if the scorecard is compact, and else 10.
+    max_features : int, optional
+        The most features of a compact scorecard. By default 15, or as many as `selection` asks for.
+    whole_points : bool, optional
+        Whether a compact scorecard's points are whole numbers. By default they are.
+    missing_may_score_best : bool, default False
+        Whether a compact scorecard may give a blank more points than the feature's best stated value.
+    natural_order : bool, optional
+        Whether words such as grades keep their order. By default they do if the scorecard is compact.
     selection : mapping, optional
         The fields of `Selection`, such as ``{"count": 8}``, to rank the features and use only the first few.
         By default all are offered to the fit.
@@ -575,7 +602,8 @@ class ScorecardClassifier(_Classifier):
     -----
     The log-odds of default are a sum of one value for each feature's bin, and one for each pair table's cell.
     They are fitted together by penalised maximum likelihood, under each feature's shape. Neighbouring bins
-    with nearly the same value are then merged.
+    with nearly the same value are then merged. A compact scorecard also drops the features that add least, and
+    keeps each feature's points in the order of its own default rates.
 
     Examples
     --------
@@ -592,16 +620,29 @@ class ScorecardClassifier(_Classifier):
     kind = "scorecard"
     """The kind of model that this class fits."""
 
+    _original_parameters: ClassVar[dict[str, Any]] = {
+        "preset": "detailed",
+        "natural_order": None,
+        "max_features": None,
+        "whole_points": None,
+        "missing_may_score_best": False,
+    }
+
     def __init__(
         self,
         *,
+        preset: str = "compact",
         features: Mapping[str, Settings] | None = None,
         special_values: Sequence[float | str] = (),
-        shape: str = "auto",
+        shape: str | None = None,
         max_bins: int | None = None,
         min_bin_share: float | None = None,
         min_bin_defaults: float | None = None,
         max_pairs: int | None = None,
+        max_features: int | None = None,
+        whole_points: bool | None = None,
+        missing_may_score_best: bool = False,
+        natural_order: bool | None = None,
         selection: Settings | None = None,
         scaling: Settings | None = None,
         default_value: object = None,
@@ -614,12 +655,17 @@ class ScorecardClassifier(_Classifier):
             max_bins=max_bins,
             min_bin_share=min_bin_share,
             min_bin_defaults=min_bin_defaults,
+            natural_order=natural_order,
             selection=selection,
             scaling=scaling,
             default_value=default_value,
             screen=screen,
         )
+        self.preset = preset
         self.max_pairs = max_pairs
+        self.max_features = max_features
+        self.whole_points = whole_points
+        self.missing_may_score_best = missing_may_score_best
 
 
 class WoeLogisticClassifier(_Classifier):
@@ -644,6 +690,8 @@ class WoeLogisticClassifier(_Classifier):
     min_bin_defaults : float, optional
         The fewest defaults in an interval or a group of categories. By default 5, or a twentieth of all defaults
         if that is less, unless the bin is plainly safer than its neighbours.
+    natural_order : bool, optional
+        Whether words such as grades keep their order, so that only neighbours merge. By default they do.
     selection : mapping, optional
         The fields of `Selection`, such as ``{"count": 8}``, to rank the features and use only the first few.
         By default all are offered to the fit.
@@ -730,6 +778,8 @@ class IsotonicClassifier(_Classifier):
     min_bin_defaults : float, optional
         The fewest defaults in an interval or a group of categories. By default 5, or a twentieth of all defaults
         if that is less, unless the bin is plainly safer than its neighbours.
+    natural_order : bool, optional
+        Whether words such as grades keep their order, so that only neighbours merge. By default they do.
     class_weight : "balanced", float or mapping, optional
         How many times a default counts in the fit. "balanced" makes both classes weigh the same in all, and a
         mapping gives a weight for each class. The PDs are scaled back afterwards. By default a default counts once.
@@ -808,6 +858,7 @@ class IsotonicClassifier(_Classifier):
         max_bins: int | None = None,
         min_bin_share: float | None = None,
         min_bin_defaults: float | None = None,
+        natural_order: bool | None = None,
         class_weight: str | float | Mapping[Any, float] | None = None,
         selection: Settings | str | None = "auto",
         scaling: Settings | None = None,
@@ -820,6 +871,7 @@ class IsotonicClassifier(_Classifier):
             max_bins=max_bins,
             min_bin_share=min_bin_share,
             min_bin_defaults=min_bin_defaults,
+            natural_order=natural_order,
             selection=selection,
             scaling=scaling,
             default_value=default_value,

@@ -28,6 +28,7 @@ from creditgate.core.paging import PageRequest
 from creditgate.core.store import Store
 from creditgate.training import service as training
 from creditgate.training.schemas import TrainRequest, Version
+from creditgate_models.fitting.presets import Preset
 from creditgate_models.metrics import Metrics
 from creditgate_models.policy.thresholds import Cutoff
 from creditgate_models.scoring.model import Kind
@@ -43,6 +44,10 @@ def train(
     ] = None,
     default_value: DefaultValue = None,
     kind: Annotated[Kind | None, typer.Option(help="The kind of model. By default, scorecard.")] = None,
+    preset: Annotated[
+        Preset | None,
+        typer.Option(help="For a scorecard: compact, the default, is short and has whole points. detailed is finer."),
+    ] = None,
     exclude: Exclude = None,
     selection: Annotated[
         SelectionMethod | None,
@@ -75,6 +80,7 @@ def train(
         target=target,
         default_value=default_value,
         kind=kind,
+        preset=preset,
         exclude=exclude,
         special_values=special_value,
         selection=None if selection is None else {"method": selection},

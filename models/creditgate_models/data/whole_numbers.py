@@ -10,7 +10,7 @@ MAX_STRAY_SHARE = 0.05
 _MIN_WHOLE_VALUES = 3  # With fewer, a fraction may be a step of its own, as in 0, 0.5 and 1.
 
 
-def are_mostly_whole(numbers: Floats) -> bool:
+def are_mostly_whole(numbers: Floats, weights: Floats | None = None) -> bool:
     """Tell whether a feature's values are whole, but for a stray few and one that fills in for blanks.
 
     Such a feature should be cut at whole numbers only.
@@ -19,6 +19,8 @@ def are_mostly_whole(numbers: Floats) -> bool:
     ----------
     numbers : ndarray
         The feature's value in each row, without special values. NaN is passed over.
+    weights : ndarray, optional
+        How many loans each row stands for. By default, one.
 
     Returns
     -------
@@ -34,7 +36,9 @@ def are_mostly_whole(numbers: Floats) -> bool:
     >>> are_mostly_whole(np.repeat([0, 0.25, 0.7, 1], [97, 1, 1, 1]))
     False
     """
-    values, counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)
+    is_stated = np.isfinite(numbers)
+    values, positions = np.unique(numbers[is_stated], return_inverse=True)
+    counts = np.bincount(positions, None if weights is None else weights[is_stated])
     is_whole = values == np.floor(values)
     whole_counts = counts[is_whole]
     fraction_counts = counts[~is_whole]

@@ -5,7 +5,8 @@ on held-out loans and reporting belong in `training`. The stored model, and scor
 
 How a scorecard is fitted
 -------------------------
-`fit.fit` selects features if asked to, and calls `scorecard.fit_scorecard`. That function takes these steps:
+`fit.fit` selects features if asked to, and calls `scorecard.fit_scorecard`. A compact scorecard, the default, is
+fitted by the package `compact`, whose docstring has its steps. A detailed one takes these:
 
 1. Cut each feature into fine bins (`binning`, `edges`).
 2. Turn each binned feature into a term of a penalised logistic regression (`scorecard_terms`).
@@ -21,7 +22,7 @@ Words used here
 bin
     An interval of a numeric feature, a group of categories, a special value, or "missing". The intervals or
     categories come first, and are called *ordinary* bins. They are also *ordered* if they are intervals, or
-    categories in a declared order.
+    categories in a declared or a natural order.
 value
     What a table adds to the log-odds of default. A higher value means more risk, and so fewer score points.
 step
@@ -56,18 +57,24 @@ reversed_classes
     Warns if the class that is taken for default looks like the good loans.
 edges
     Where a numeric feature is cut.
+round_edges
+    Where a compact scorecard cuts one.
 binning
     A feature's type and its fine bins, which every kind starts from.
+category_bins
+    Puts categories in their natural order, and into the groups that the modeller fixed.
 coarse_binning
     Merges fine bins until they follow a shape and are large enough.
 scorecard
     The kind `scorecard`: the steps above, in order.
+compact
+    The compact scorecard.
 scorecard_terms
     A feature's coefficients and their prior.
 additive
     The solver for penalised logistic regression on tables.
 shapes
-    Chooses a feature's shape in a scorecard.
+    Chooses a feature's shape in a detailed scorecard.
 pairs
     Decides which pairs of features get a table.
 surfaces
@@ -90,10 +97,11 @@ selection
 Where to make a change
 ----------------------
 - A new setting: add a field in `options`. If it cannot act on every model, tell `training.unused_settings`.
-- Which features or how many bins a scorecard starts with, or a further step in its fit: `scorecard`.
-- How far a scorecard's bins are merged after the fit: `scorecard_tables`.
+- What a compact scorecard keeps or merges: the constants of `compact.elimination` and `compact.merging`.
+- Which features or how many bins a detailed scorecard starts with, or a further step in its fit: `scorecard`.
+- How far a detailed scorecard's bins are merged after the fit: `scorecard_tables`.
 - How smooth a scorecard's values are: the prior in `scorecard_terms`.
-- How readily a scorecard takes a peak, a valley or a pair table: the constants of `shapes` and `pairs`.
+- How readily it takes a peak, a valley or a pair table: the constants of `shapes` and `pairs`.
 - A new kind of model: write a module with its fit function, add that to `fit.FITTERS`, and add the name to
   `scoring.model.Kind`.
 - A new reason to leave a column out: `screening`.

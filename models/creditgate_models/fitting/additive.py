@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from creditgate_models.common.arrays import Floats, Ints
+from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.data.loans import Loans
 from creditgate_models.numerics.quadratic import minimise, minimise_within
 from creditgate_models.scoring.features import row_chunks
@@ -110,6 +110,45 @@ class LinearConstraints(NamedTuple):
     """A matrix of constraints by coefficients."""
     least: Floats
     """Each constraint's lower bound."""
+
+
+class QuadraticApproximation(NamedTuple):
+    """The penalised loss near a fit's coefficients x, as ``x @ curvature @ x / 2 - target @ x``."""
+
+    curvature: Floats
+    """The Hessian, with the penalty."""
+    target: Floats
+    """The linear term."""
+    signs: Floats
+    """The signs that the coefficients are held to."""
+    coefficients: Floats
+    """Where the approximation was made."""
+
+    def optimum(self, is_used: Mask) -> tuple[Ints, Floats, Floats]:
+        """Minimise the approximation under the signs, with some coefficients only.
+
+        Parameters
+        ----------
+        is_used : ndarray of bool
+            The coefficients that may differ from zero.
+
+        Returns
+        -------
+        indices : ndarray of int
+            The used coefficients that their signs do not hold at zero.
+        estimates : ndarray
+            Their values.
+        covariance : ndarray
+            Their approximate covariance.
+        """
+        used = np.flatnonzero(is_used)
+        flips = np.where(self.signs[used] < 0, -1.0, 1.0)  # The solver knows only lower bounds of zero.
+        curvature = self.curvature[np.ix_(used, used)] * flips * flips[:, None]
+        start = flips * self.coefficients[used]
+        estimates = flips * minimise(curvature, flips * self.target[used], bounded=self.signs[used] != 0, start=start)
+        is_free = (self.signs[used] == 0) | (estimates != 0)
+        indices = used[is_free]
+        return indices, estimates[is_free], linalg.inv(self.curvature[np.ix_(indices, indices)])
 
 
 class _VarianceEvidence(NamedTuple):
@@ -256,6 +295,18 @@ class AdditiveFit:
         lower, _ = linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)
         covariance: Floats = lower + np.tril(lower, -1).T
         return covariance
+
+    def quadratic_approximation(self) -> QuadraticApproximation:
+        """Approximate the penalised loss at the current coefficients, with the Hessian as it was last computed.
+
+        Returns
+        -------
+        QuadraticApproximation
+            It ignores the floors.
+        """
+        coefficients = self._coefficients()
+        target = self.hessian @ coefficients + self._gradient(self.log_odds())
+        return QuadraticApproximation(self.hessian + self._penalty(), target, self._signs(), coefficients)
 
     def tune(self, rounds: int) -> None:
         """Estimate the prior variances anew, on the quadratic approximation at the current coefficients.

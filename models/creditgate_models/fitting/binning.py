@@ -1,7 +1,7 @@
 """A feature's type, and the fine bins that every kind of model starts from."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from creditgate_models.data.columns import Column, Labels, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import as_number, category_key, category_label
 from creditgate_models.fitting.edges import jump_edges, quantile_edges
-from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.options import FitOptions, ShapeRule
+from creditgate_models.fitting.round_edges import round_edges
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
 
 MAX_CATEGORY_BINS = 100
@@ -42,7 +43,11 @@ class Binned:
     defaults: Floats
     """The weighted number of defaults in each bin."""
     is_fixed: bool = False
-    """Whether the modeller gave the edges, so that they should stay."""
+    """Whether the modeller gave the edges, or the groups of ordered categories, so that all bins should stay."""
+    fixed_groups: int = 0
+    """How many of the last groups of unordered categories the modeller fixed. They merge with no other."""
+    own_shape_rule: ShapeRule | None = None
+    """The shapes allowed to words in their natural order. For other features the options say."""
 
     @property
     def name(self) -> str:
@@ -56,15 +61,15 @@ class Binned:
 
     @property
     def ordinary(self) -> int:
-        """The number of bins that are intervals or categories. The rest are special or missing."""
+        """The number of intervals or groups of categories that may merge. The other bins follow, and stand alone."""
         if isinstance(self.feature, NumericFeature):
             return self.feature.intervals
-        return len(self.feature.groups)
+        return len(self.feature.groups) - self.feature.unordered_groups - self.fixed_groups
 
     @property
     def ordered(self) -> int:
-        """The number of bins that are intervals, or categories in a declared order."""
-        has_order = isinstance(self.feature, NumericFeature) or self.feature.shape == "rising"
+        """The number of bins that are intervals, or categories in an order."""
+        has_order = isinstance(self.feature, NumericFeature) or self.feature.shape != "free"
         return self.ordinary if has_order else 0
 
     @property
@@ -79,8 +84,23 @@ class Binned:
             return 0
         return sum(len(group) for group in self.feature.groups)
 
+    def shape_rule(self, options: FitOptions) -> ShapeRule:
+        """Look up the shapes that the feature may take.
+
+        Parameters
+        ----------
+        options : FitOptions
+            The settings of the fit.
+
+        Returns
+        -------
+        str
+            A shape, or a rule for choosing one.
+        """
+        return self.own_shape_rule or options.shape_of(self.name)
+
     def merged(self, groups: Ints, **changes: Any) -> "Binned":
-        """Merge ordinary bins. Special and missing values keep their bins.
+        """Merge ordinary bins. The others stay as they are.
 
         Parameters
         ----------
@@ -100,12 +120,13 @@ class Binned:
             kept_edges = np.array(self.feature.edges)[separates_groups]
             changes["edges"] = tuple(kept_edges.tolist())
         else:
-            changes["groups"] = _merge_categories(self.feature.groups, groups)
+            merged_groups = _merge_categories(self.feature.groups[: self.ordinary], groups)
+            changes["groups"] = (*merged_groups, *self.feature.groups[self.ordinary :])
         new_numbers = self.renumbering(groups)
         counts = sum_by_group(new_numbers, self.counts)
         defaults = sum_by_group(new_numbers, self.defaults)
         feature = self.feature.model_copy(update={**changes, "shares": _shares(counts)})
-        return Binned(feature, new_numbers[self.bins], counts, defaults, is_fixed=self.is_fixed)
+        return replace(self, feature=feature, bins=new_numbers[self.bins], counts=counts, defaults=defaults)
 
     def renumbering(self, groups: Ints) -> Ints:
         """Work out every bin's number after a merge.
@@ -118,7 +139,7 @@ class Binned:
         Returns
         -------
         ndarray of int
-            `groups`, followed by the new numbers of the special and missing bins.
+            `groups`, followed by the new numbers of the other bins.
         """
         group_count = groups.max(initial=-1) + 1
         special_and_missing = group_count + np.arange(self.size - self.ordinary)
@@ -133,6 +154,7 @@ def bin_feature(
     *,
     tails: bool = False,
     at_jumps: bool = False,
+    rounder: bool = False,
 ) -> Binned:
     """Cut a numeric column into intervals, or give each category a bin.
 
@@ -152,6 +174,8 @@ def bin_feature(
         Whether to make the intervals narrower at both ends.
     at_jumps : bool
         Whether to add edges where the default rate clearly jumps, beyond `intervals`.
+    rounder : bool
+        Whether to cut only at round numbers, as `round_edges` does. It goes without `tails` and `at_jumps`.
 
     Returns
     -------
@@ -167,7 +191,7 @@ def bin_feature(
     feature_options = options.of(name)
     feature: Feature
     if is_numeric(column, name, options):
-        feature = _numeric_feature(loans, name, options, intervals, tails=tails, at_jumps=at_jumps)
+        feature = _numeric_feature(loans, name, options, intervals, tails=tails, at_jumps=at_jumps, rounder=rounder)
     else:
         feature = _categorical_feature(as_labels(column), loans.weights, name, options)
     from_options = {
@@ -179,11 +203,29 @@ def bin_feature(
         "reasons": feature_options.reasons,
         "bin_reasons": feature_options.bin_reasons,
     }
-    feature = feature.model_copy(update=from_options)
-    bins = feature.locate(column)
+    binned = tallied(feature.model_copy(update=from_options), loans)
+    return replace(binned, is_fixed=feature_options.edges is not None)
+
+
+def tallied(feature: Feature, loans: Loans) -> Binned:
+    """Put the loans into a feature's bins, and count them.
+
+    Parameters
+    ----------
+    feature : NumericFeature or CategoricalFeature
+        The bins. There must be one for every value of the loans.
+    loans : Loans
+        The training sample, which has the feature's column.
+
+    Returns
+    -------
+    Binned
+        The feature, with its shares set from these loans.
+    """
+    bins = feature.locate(loans.columns[feature.name])
     counts, defaults = loans.tally(bins, feature.size)
     feature = feature.model_copy(update={"shares": _shares(counts)})
-    return Binned(feature, bins, counts, defaults, is_fixed=feature_options.edges is not None)
+    return Binned(feature, bins, counts, defaults)
 
 
 def is_numeric(column: Column, name: str, options: FitOptions) -> bool:
@@ -213,7 +255,7 @@ def is_numeric(column: Column, name: str, options: FitOptions) -> bool:
         Taking those numbers for categories would silently make a useless feature.
     """
     feature_options = options.of(name)
-    if feature_options.type == "categorical" or feature_options.order:
+    if feature_options.type == "categorical" or feature_options.order or feature_options.groups:
         return False
     if not isinstance(column, Labels):
         return True
@@ -295,6 +337,7 @@ def _numeric_feature(
     *,
     tails: bool,
     at_jumps: bool,
+    rounder: bool,
 ) -> NumericFeature:
     special_values = options.special_values_of(name)
     # A feature without edges puts all ordinary numbers in bin 0. Then come the special values, and missing is last.
@@ -313,7 +356,10 @@ def _numeric_feature(
         is_ordinary: Mask = uncut_bins == 0
         values = _numbers_in(loans.columns[name])[is_ordinary]
         weights = loans.weights[is_ordinary]
-        cuts = quantile_edges(values, weights, intervals, tails=tails)
+        if rounder:
+            cuts = round_edges(values, weights, loans.defaulted[is_ordinary], intervals)
+        else:
+            cuts = quantile_edges(values, weights, intervals, tails=tails)
         if at_jumps:
             cuts += jump_edges(values, weights, loans.defaulted[is_ordinary], cuts)
         edges = tuple(sorted(cuts))

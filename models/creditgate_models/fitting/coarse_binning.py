@@ -11,6 +11,7 @@ from scipy import optimize
 from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.binning import Binned, bin_feature, sum_by_group
+from creditgate_models.fitting.category_bins import arrange_categories
 from creditgate_models.fitting.options import FitOptions, ShapeRule
 from creditgate_models.scoring.features import Shape
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods, weight_of_evidence
@@ -54,12 +55,16 @@ def coarse_bins(loans: Loans, name: str, options: FitOptions, most: int, *, keep
         The feature with its coarse bins. Categories without a declared order are in order of default rate.
     """
     fine = bin_feature(loans, name, options, intervals=max(FINE_INTERVALS, most))
-    if fine.is_fixed and (keep_edges or options.of(name).shape is None):
+    fine = arrange_categories(fine, loans, options)
+    has_fixed_edges = options.of(name).edges is not None
+    if has_fixed_edges and (keep_edges or options.of(name).shape is None):
         return fine
     shape: Shape = "free"
     if fine.ordered:
         counts, defaults = _ordinary_totals(fine)
-        shape, groups = pool_intervals(options.shape_of(name), counts, defaults)
+        shape, groups = pool_intervals(fine.shape_rule(options), counts, defaults)
+        if fine.is_fixed and keep_edges:
+            return fine.merged(np.arange(fine.ordered), shape=shape)
         binned = fine.merged(groups, shape=shape)
     else:
         binned = _sort_by_default_rate(fine)

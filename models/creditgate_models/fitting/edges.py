@@ -53,7 +53,7 @@ def quantile_edges(values: Floats, weights: Floats, intervals: int, *, tails: bo
     >>> quantile_edges(np.array([0.0, 1.0, 2.0]), np.array([900.0, 90.0, 10.0]), 4)
     [1.0, 2.0]
     """
-    distinct, weight_below = _running_totals(values, weights)
+    distinct, weight_below = running_totals(values, weights)
     if len(distinct) <= intervals:
         return [_roundest(low, high) for low, high in pairwise(distinct)]
 
@@ -97,11 +97,11 @@ def jump_edges(values: Floats, weights: Floats, defaulted: Floats, edges: list[f
     >>> jump_edges(values, np.ones(1000), 1.0 * (values >= 730), [500.0])
     [730.0]
     """
-    distinct, loans_below = _running_totals(values, weights)
+    distinct, loans_below = running_totals(values, weights)
     if len(distinct) <= len(edges) + 1:
         return []
     is_default = defaulted == 1
-    distinct_in_defaults, running_defaults = _running_totals(values[is_default], weights[is_default])
+    distinct_in_defaults, running_defaults = running_totals(values[is_default], weights[is_default])
 
     # Bounds and cuts are indices into `distinct`: i stands for the gap just below distinct[i].
     bounds = np.r_[0, np.searchsorted(distinct, edges), len(distinct)]
@@ -115,7 +115,7 @@ def jump_edges(values: Floats, weights: Floats, defaulted: Floats, edges: list[f
     defaults_below = running_defaults[np.searchsorted(distinct_in_defaults, split_values)]
     counts = np.diff(loans_below[splits], axis=0)
     defaults = np.diff(defaults_below, axis=0).clip(0, counts)
-    gains = _split_gains(counts, defaults)
+    gains = split_gains(counts, defaults)
 
     new_edges: list[float] = []
     while len(new_edges) < MAX_JUMPS and gains.max(initial=0) > _CLEAR_JUMP:
@@ -135,8 +135,19 @@ def _quantile_windows(intervals: int, *, tails: bool) -> Floats:
     return windows
 
 
-def _split_gains(counts: Floats, defaults: Floats) -> Floats:
-    """Compute the log-likelihood gained by giving both sides of a cut their own rate. The rows are the two sides."""
+def split_gains(counts: Floats, defaults: Floats) -> Floats:
+    """Compute the log-likelihood that is gained by giving both sides of a cut their own default rate.
+
+    Parameters
+    ----------
+    counts, defaults : ndarray
+        The loans and the defaults, with a row for each side and a column for each cut.
+
+    Returns
+    -------
+    ndarray
+        One gain for each cut.
+    """
     apart = log_likelihoods(counts, defaults).sum(axis=0)
     together = log_likelihoods(counts.sum(axis=0), defaults.sum(axis=0))
     gains: Floats = apart - together
@@ -159,8 +170,23 @@ def _roundest(low: float, high: float) -> float:
     return high
 
 
-def _running_totals(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the distinct values in order, and the weight below each of them followed by the whole weight."""
+def running_totals(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Add up the weights in the order of the values.
+
+    Parameters
+    ----------
+    values : ndarray
+        The feature's value in each row.
+    weights : ndarray
+        How many loans each row stands for.
+
+    Returns
+    -------
+    distinct : ndarray
+        The distinct values in increasing order.
+    weight_below : ndarray
+        The weight below each of them, followed by the whole weight.
+    """
     if (weights == weights[:1]).all():  # Sorting is several times faster than finding the order.
         values = np.sort(values)
     else:

@@ -104,7 +104,7 @@ def _shaped_rates(binned: Binned, options: FitOptions) -> tuple[Shape, Floats]:
     """Choose the ordered bins' shape, and pool their default rates so that they follow it."""
     counts = binned.counts[: binned.ordered]
     defaults = binned.defaults[: binned.ordered]
-    shape, groups = pool_intervals(options.shape_of(binned.name), counts, defaults)
+    shape, groups = pool_intervals(binned.shape_rule(options), counts, defaults)
     group_rates = _rates(sum_by_group(groups, defaults), sum_by_group(groups, counts))
     rates = group_rates[groups]
     # An interval without loans has no rate of its own, so it takes that of its safer neighbour.

@@ -203,12 +203,12 @@ def _drop_collinear(features: list[Binned], loans: Loans) -> tuple[list[Binned],
 
 
 def _most_against_shape(features: list[Binned], regression: Regression, options: FitOptions) -> int | None:
-    """Find the position of the feature that runs most against its declared shape or order, if any does."""
+    """Find the position of the feature that runs most against its declared shape or its order, if any does."""
     coefficients = regression.coefficients[1:]
     against = []
     for position, feature in enumerate(features):
         feature_options = options.of(feature.name)
-        is_declared = feature_options.shape in _OPPOSITE_SHAPE or feature_options.order
+        is_declared = feature_options.shape in _OPPOSITE_SHAPE or feature_options.order or feature.own_shape_rule
         if is_declared and coefficients[position] > 0:
             against.append(position)
     return max(against, key=lambda position: coefficients[position], default=None)

@@ -1,24 +1,24 @@
 """The scorecard: all bins of all features fitted at once, under shape constraints.
 
-`fit_scorecard` holds the steps in order. The package's docstring explains them, and the words that they use.
+`fit_scorecard` holds the steps of a detailed scorecard in order, and hands a compact one to the package `compact`.
+The docstring of `fitting` explains the steps, and the words that they use.
 """
 
 import numpy as np
 
-from creditgate_models.common.messages import quoted_names
-from creditgate_models.common.records import Notice
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.additive import AdditiveFit
 from creditgate_models.fitting.binning import Binned, bin_feature
+from creditgate_models.fitting.category_bins import arrange_categories
 from creditgate_models.fitting.coarse_binning import merge_small_bins
+from creditgate_models.fitting.compact.scorecard import fit_compact
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.pairs import add_pairs
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.scorecard_tables import build_model
-from creditgate_models.fitting.scorecard_terms import feature_term
-from creditgate_models.fitting.shapes import choose_shape
+from creditgate_models.fitting.scorecard_terms import feature_term, tune_penalties
+from creditgate_models.fitting.shapes import choose_shape, shape_warnings
 from creditgate_models.scoring.features import Shape
-from creditgate_models.scoring.model import Model
 
 INTERVALS = 32
 """How many fine intervals a numeric feature gets, unless `max_bins` is set or the features are very many."""
@@ -27,15 +27,7 @@ INTERVALS = 32
 _INTERVAL_BUDGET = 2000
 _MIN_INTERVALS = 8
 
-# Tuning the penalties and solving for the coefficients take turns. More passes would settle the penalties further,
-# and each costs a new Hessian.
-_TUNING_PASSES = 3
-_UPDATES_PER_PASS = 4
-# In log-likelihood. These fits only prepare the next step, so they stop early.
-_TUNING_TOLERANCE = 1.0
-_SHAPED_TOLERANCE = 1e-2
-
-_MAX_NAMES_IN_WARNING = 20
+_SHAPED_TOLERANCE = 1e-2  # In log-likelihood. This fit only prepares the next step, so it stops early.
 
 
 def fit_scorecard(loans: Loans, options: FitOptions) -> Fit:
@@ -53,21 +45,23 @@ def fit_scorecard(loans: Loans, options: FitOptions) -> Fit:
     Fit
         The model, with a warning if an `auto` shape was given up. A feature whose bins all merge is not in it.
     """
+    if options.is_compact:
+        return fit_compact(loans, options)
     features = _fine_bins(loans, options)
     fit = AdditiveFit(loans, [feature_term(feature) for feature in features])
-    _tune_penalties(fit)
+    tune_penalties(fit)
 
     shapes = _impose_shapes(fit, features, options)
     fit.solve(tolerance=_SHAPED_TOLERANCE)
 
-    automatic = {position for position, feature in enumerate(features) if options.shape_of(feature.name) == "auto"}
+    automatic = {position for position, feature in enumerate(features) if feature.shape_rule(options) == "auto"}
     pairs, freed = add_pairs(fit, features, options.max_pairs, yielding=automatic)
     for position in freed:
         shapes[position] = "free"
     fit.solve()
 
     model = build_model(fit, features, shapes, pairs, options.scaling)
-    return Fit(model=model, converged=fit.converged, warnings=_shape_warnings(model, options))
+    return Fit(model=model, converged=fit.converged, warnings=shape_warnings(model, options))
 
 
 def _fine_bins(loans: Loans, options: FitOptions) -> list[Binned]:
@@ -81,18 +75,10 @@ def _fine_bins(loans: Loans, options: FitOptions) -> list[Binned]:
     for name in loans.columns:
         # Edges at jumps come on top of the intervals, so they would exceed a modeller's `max_bins`.
         fine = bin_feature(loans, name, options, intervals, tails=True, at_jumps=not options.max_bins)
-        binned = merge_small_bins(fine, options)
+        binned = merge_small_bins(arrange_categories(fine, loans, options), options)
         if binned.size > 1:
             features.append(binned)
     return features
-
-
-def _tune_penalties(fit: AdditiveFit) -> None:
-    """Fit without shapes, and estimate from the data how hard each feature should be penalised."""
-    for _ in range(_TUNING_PASSES):
-        fit.tune(rounds=_UPDATES_PER_PASS)
-        fit.solve(tolerance=_TUNING_TOLERANCE)
-        fit.update_hessian()
 
 
 def _impose_shapes(fit: AdditiveFit, features: list[Binned], options: FitOptions) -> list[Shape]:
@@ -102,23 +88,7 @@ def _impose_shapes(fit: AdditiveFit, features: list[Binned], options: FitOptions
     for feature, term, span in zip(features, fit.terms[1:], fit.spans[1:], strict=True):
         steps = slice(feature.step_count)  # A term's first coefficients are its steps.
         step_covariance = covariance[span, span][steps, steps]
-        shape, signs = choose_shape(options.shape_of(feature.name), term.coefficients[steps], step_covariance)
+        shape, signs = choose_shape(feature.shape_rule(options), term.coefficients[steps], step_covariance)
         term.signs[steps] = signs
         shapes.append(shape)
     return shapes
-
-
-def _shape_warnings(model: Model, options: FitOptions) -> tuple[Notice, ...]:
-    given_up = [
-        feature.name
-        for feature in model.features
-        if feature.type == "numeric" and feature.shape == "free" and options.shape_of(feature.name) == "auto"
-    ]
-    if not given_up:
-        return ()
-    message = (
-        f"The data clearly contradict every simple shape for {quoted_names(given_up, _MAX_NAMES_IN_WARNING)}, "
-        "alone or in a pair table, so none is guaranteed. "
-        "Declare the shapes that policy requires, or set shape to unimodal or monotone."
-    )
-    return (Notice(code="no_simple_shape", message=message),)

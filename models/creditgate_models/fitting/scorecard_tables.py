@@ -95,7 +95,7 @@ def build_model(
     return Model(
         kind="scorecard",
         link="logit",
-        intercept=_intercept(fit.loans, log_odds),
+        intercept=calibrated_intercept(fit.loans, log_odds),
         features=tuple(kept_features),
         tables=tuple(tables),
         scaling=scaling,
@@ -176,8 +176,21 @@ def _pair_table(pair: Pair, values: Floats, features: list[Binned], renumberings
     return Table(features=names, levels=tuple(levels), values=tuple(values.tolist()))
 
 
-def _intercept(loans: Loans, log_odds: Floats) -> float:
-    """Find the intercept at which the mean PD equals the default rate."""
+def calibrated_intercept(loans: Loans, log_odds: Floats) -> float:
+    """Find the intercept at which the mean PD equals the default rate.
+
+    Parameters
+    ----------
+    loans : Loans
+        The outcomes and weights.
+    log_odds : ndarray
+        What the tables add to each row's log-odds.
+
+    Returns
+    -------
+    float
+        In log-odds.
+    """
     observed_defaults = loans.bads.sum()
 
     def excess_defaults(intercept: float) -> float:

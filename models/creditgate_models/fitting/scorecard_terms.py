@@ -25,12 +25,18 @@ import numpy as np
 from scipy import special
 
 from creditgate_models.common.arrays import Floats
-from creditgate_models.fitting.additive import Component, Term
+from creditgate_models.fitting.additive import AdditiveFit, Component, Term
 from creditgate_models.fitting.binning import Binned
 
 _EMPTY_BIN_WEIGHT = 1e-9  # Keeps the shares defined where the ordered bins hold no loans.
 _MIN_TAIL_SHARE = 1e-4  # Keeps normal scores within about 3.7 of zero, however small the outer bins are.
 _MIN_STEP_WIDTH = 0.02  # In normal scores. A step with no width would have no prior variance, and could not move.
+
+# Tuning the penalties and solving for the coefficients take turns. More passes would settle the penalties further,
+# and each costs a new Hessian.
+_TUNING_PASSES = 3
+_UPDATES_PER_PASS = 4
+_TUNING_TOLERANCE = 1.0  # In log-likelihood. These fits only prepare the next step, so they stop early.
 
 
 def feature_term(feature: Binned) -> Term:
@@ -63,6 +69,20 @@ def feature_term(feature: Binned) -> Term:
         basis[:ordered_count, :step_count] = _step_basis(shares)
         prior += _step_prior(shares, unordered_count)
     return Term(cells=feature.bins, basis=basis, prior=prior, signs=np.zeros(coefficient_count))
+
+
+def tune_penalties(fit: AdditiveFit) -> None:
+    """Estimate from the data how hard each feature should be penalised.
+
+    Parameters
+    ----------
+    fit : AdditiveFit
+        A fit whose terms have no signs yet. Its variances and coefficients are changed in place.
+    """
+    for _ in range(_TUNING_PASSES):
+        fit.tune(rounds=_UPDATES_PER_PASS)
+        fit.solve(tolerance=_TUNING_TOLERANCE)
+        fit.update_hessian()
 
 
 def _step_basis(shares: Floats) -> Floats:

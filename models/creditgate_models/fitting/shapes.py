@@ -11,8 +11,11 @@ import numpy as np
 from scipy import linalg, optimize
 
 from creditgate_models.common.arrays import Floats
-from creditgate_models.fitting.options import ShapeRule
+from creditgate_models.common.messages import quoted_names
+from creditgate_models.common.records import Notice
+from creditgate_models.fitting.options import FitOptions, ShapeRule
 from creditgate_models.scoring.features import Shape
+from creditgate_models.scoring.model import Model
 
 CLEAR_TURN = 4.0
 """A peak or valley must fit better than the best monotone shape by this much, in chi-square units."""
@@ -21,6 +24,7 @@ CLEAR_WAVES = 16.0
 """The rule `auto` leaves a feature free if even its best peak or valley misfits by more than this."""
 
 _NNLS_ITERATIONS_PER_STEP = 100  # Generous, since scipy raises an error if it runs out.
+_MAX_NAMES_IN_WARNING = 20
 
 
 class _Candidate(NamedTuple):
@@ -90,6 +94,36 @@ def choose_shape(rule: ShapeRule, steps: Floats, covariance: Floats) -> tuple[Sh
     if misfit(turning) < misfit(monotone) - CLEAR_TURN:
         return turning
     return monotone
+
+
+def shape_warnings(model: Model, options: FitOptions) -> tuple[Notice, ...]:
+    """Warn of the features whose shape the rule `auto` gave up.
+
+    Parameters
+    ----------
+    model : Model
+        A fitted scorecard.
+    options : FitOptions
+        Its settings.
+
+    Returns
+    -------
+    tuple of Notice
+        One `no_simple_shape` warning that names them, or none.
+    """
+    given_up = [
+        feature.name
+        for feature in model.features
+        if feature.type == "numeric" and feature.shape == "free" and options.shape_of(feature.name) == "auto"
+    ]
+    if not given_up:
+        return ()
+    message = (
+        f"The data clearly contradict every simple shape for {quoted_names(given_up, _MAX_NAMES_IN_WARNING)}, "
+        "alone or in a pair table, so none is guaranteed. "
+        "Declare the shapes that policy requires, or set shape to unimodal or monotone."
+    )
+    return (Notice(code="no_simple_shape", message=message),)
 
 
 def _with_one_turn(shape: Shape, step_count: int) -> list[_Candidate]:

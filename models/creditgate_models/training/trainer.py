@@ -39,6 +39,7 @@ from creditgate_models.training.unused_settings import (
     unused_in_ranking,
     unused_in_sample,
     unused_in_validation,
+    unused_wordings,
 )
 from creditgate_models.training.validation import HeldOut, cross_validate, validate_on_dataset
 
@@ -286,6 +287,7 @@ def _with_report(
         *(clipping_warnings(model, fitted_curve) if model.kind == "isotonic" else ()),
         *unused_in_sample(settings, screened.sample.loans.columns),
         *unused_in_fit(settings, loans, used=scorer.names, picked=result.picked),
+        *unused_wordings(model),
         *unused_in_validation(settings, folds),
         *screened.sample.warnings,
         *result.warnings,

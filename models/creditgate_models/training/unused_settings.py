@@ -17,10 +17,14 @@ from creditgate_models.data.values import category_key
 from creditgate_models.fitting.binning import is_numeric
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.presets import preset_defaults
+from creditgate_models.scoring.model import Model
 from creditgate_models.training.settings import TrainingSettings
 
 # The settings that only one kind of model reads, each with that kind.
 _KIND_OF_SETTING = {"max_pairs": "scorecard", "class_weight": "isotonic"}
+_COMPACT_SETTINGS = ("max_features", "whole_points")
+_WORDING_SETTINGS = ("reason_code", "reason_text", "label", "reasons", "bin_reasons")
+_CAUSES_BY_TYPE = {"numeric": ("high", "low", "missing", "special"), "categorical": ("category", "missing")}
 
 
 def unused(setting: str, reason: str, feature: str | None = None) -> Notice:
@@ -108,6 +112,33 @@ def unused_in_fit(options: FitOptions, loans: Loans, used: Collection[str], pick
     wanted = options.selection.count if options.selection else None
     if wanted and picked is not None and picked < wanted:
         notices.append(unused("selection.count", f"only {count_of(picked, 'feature')} could be selected, not {wanted}"))
+    return notices
+
+
+def unused_wordings(model: Model) -> list[Notice]:
+    """Warn of reasons that were worded for a bin which the fit did not make, or for a cause that cannot arise.
+
+    Parameters
+    ----------
+    model : Model
+        The fitted model, which holds the wordings of its features.
+
+    Returns
+    -------
+    list of Notice
+        A warning for each feature and setting.
+    """
+    notices = []
+    for feature in model.features:
+        path = f"features.{feature.name}"
+        unknown_labels = [label for label in feature.bin_reasons if label not in feature.labels]
+        if unknown_labels:
+            reason = f"the bins are {quoted_names(feature.labels, most=12)}. Fix them with edges or groups"
+            notices.append(unused(f"{path}.bin_reasons, for {quoted_names(unknown_labels)},", reason, feature.name))
+        foreign_causes = [cause for cause in feature.reasons if cause not in _CAUSES_BY_TYPE[feature.type]]
+        if foreign_causes:
+            reason = f"the causes of a {feature.type} feature are {quoted_names(_CAUSES_BY_TYPE[feature.type])}"
+            notices.append(unused(f"{path}.reasons, for {quoted_names(foreign_causes)},", reason, feature.name))
     return notices
 
 
@@ -204,7 +235,7 @@ def unused_in_ranking(settings: TrainingSettings) -> list[Notice]:
         notices.append(unused("scaling", "a ranking gives no scores"))
     for name, feature_options in settings.features.items():
         for setting in changed(feature_options):
-            if setting in ("reason_code", "reason_text"):
+            if setting in _WORDING_SETTINGS:
                 notices.append(unused(f"features.{name}.{setting}", "a ranking gives no reasons", name))
     return notices
 
@@ -215,6 +246,11 @@ def _unused_for_kind(options: FitOptions) -> Iterator[Notice]:
     for setting, kind in _KIND_OF_SETTING.items():
         if setting in given and options.kind != kind:
             yield unused(setting, f"it applies to the kind {kind}, and this model is of the kind {options.kind}")
+    if options.kind != "scorecard" and "preset" in given:
+        yield unused("preset", f"only a scorecard has presets, and this model is of the kind {options.kind}")
+    for setting in _COMPACT_SETTINGS:
+        if setting in given and not options.is_compact:
+            yield unused(setting, "it applies to a scorecard with the preset compact")
 
 
 def _unused_bin_limits(options: FitOptions, names: Sequence[str], numeric_names: Collection[str]) -> Iterator[Notice]:
@@ -225,8 +261,9 @@ def _unused_bin_limits(options: FitOptions, names: Sequence[str], numeric_names:
         for setting in changed(options):
             if setting in ("max_bins", "min_bin_share", "min_bin_defaults"):
                 yield unused(setting, "every feature has fixed edges")
-    elif options.max_bins and options.kind == "scorecard" and not has_edges_to_find:
-        yield unused("max_bins", "a scorecard applies it to numeric features without fixed edges, and there is none")
+    elif options.max_bins and options.kind == "scorecard" and not options.is_compact and not has_edges_to_find:
+        reason = "a detailed scorecard applies it to numeric features without fixed edges, and there is none"
+        yield unused("max_bins", reason)
 
     with_long_order = [name for name in names if len(options.of(name).order or ()) > options.max_categories]
     if with_long_order:

@@ -1,0 +1,118 @@
+"""Choosing a compact scorecard's features: start with all, and drop the one that adds least, again and again.
+
+What a feature adds is its Wald statistic: about twice the rise in penalised loss if it were dropped and the others
+fitted again. All of this is worked out on the quadratic approximation of one fit, so no step passes over the loans.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from creditgate_models.common.arrays import Floats, Ints
+from creditgate_models.fitting.additive import AdditiveFit
+
+MIN_SHARE = 0.002
+"""A feature must add this share of the deviance that all features explain. Less is not worth a table."""
+
+MIN_STATISTIC = 2.0
+"""It must also have this Wald statistic, which is Akaike's charge for one coefficient."""
+
+# Among this many features or fewer, the shapes are enforced anew after every drop. Among more, that would take long,
+# and it is done after each fifth of them.
+_FEW_FEATURES = 30
+_DROPS_PER_ROUND = 0.2
+
+_INTERCEPT = -1  # Stands for the intercept among the positions of the features.
+
+Ground = Literal["flat", "weak", "limit"]
+"""Why a feature was dropped. It could not move at all within its shape, it added too little, or others added more."""
+
+
+class Elimination(NamedTuple):
+    """The features that stay, and why the others went."""
+
+    kept: list[int]
+    """Their positions, in increasing order."""
+    dropped: dict[int, Ground]
+    """The ground for each of the others, by its position."""
+
+
+class _Estimate(NamedTuple):
+    """The coefficients that are not held at zero, and their joint distribution."""
+
+    owners: Ints
+    """The position of each coefficient's feature."""
+    mean: Floats
+    covariance: Floats
+
+    def statistic(self, position: int) -> float:
+        """Compute a feature's Wald statistic."""
+        own = np.flatnonzero(self.owners == position)
+        return float(self.mean[own] @ np.linalg.solve(self.covariance[np.ix_(own, own)], self.mean[own]))
+
+    def without(self, position: int) -> "_Estimate":
+        """Condition the distribution on a feature's coefficients being zero."""
+        own = self.owners == position
+        cross = self.covariance[np.ix_(own, ~own)]
+        response = np.linalg.solve(self.covariance[np.ix_(own, own)], cross).T
+        mean = self.mean[~own] - response @ self.mean[own]
+        covariance = self.covariance[np.ix_(~own, ~own)] - response @ cross
+        return _Estimate(self.owners[~own], mean, covariance)
+
+
+def explained_deviance(fit: AdditiveFit) -> float:
+    """Compute twice the log-likelihood that a fit gains over one PD for all loans.
+
+    Parameters
+    ----------
+    fit : AdditiveFit
+        A solved fit.
+
+    Returns
+    -------
+    float
+        The deviance, on the scale of a chi-square statistic.
+    """
+    constant = np.full(len(fit.loans), special.logit(fit.loans.default_rate))
+    return 2 * (fit.log_loss(constant) - fit.log_loss(fit.log_odds()))
+
+
+def eliminate(fit: AdditiveFit, most: int) -> Elimination:
+    """Drop features until those left are few enough, and each adds enough.
+
+    Parameters
+    ----------
+    fit : AdditiveFit
+        A fit of all candidates, solved under their shapes. It is not changed.
+    most : int
+        The most features to keep.
+
+    Returns
+    -------
+    Elimination
+        Of two features that add the same, the later one is dropped.
+    """
+    needed = max(MIN_SHARE * explained_deviance(fit), MIN_STATISTIC)
+    owners = np.concatenate(
+        [np.full(len(term.coefficients), position) for position, term in enumerate(fit.terms, start=_INTERCEPT)]
+    )
+    approximation = fit.quadratic_approximation()
+    kept = list(range(len(fit.terms) - 1))
+    dropped: dict[int, Ground] = {}
+    while kept:
+        indices, mean, covariance = approximation.optimum(np.isin(owners, [_INTERCEPT, *kept]))
+        estimate = _Estimate(owners[indices], mean, covariance)
+        drop_count = 1 if len(kept) <= _FEW_FEATURES else int(_DROPS_PER_ROUND * len(kept))
+        for _ in range(drop_count):
+            statistics = {position: round(estimate.statistic(position), 6) for position in reversed(kept)}
+            weakest = min(statistics, key=lambda position: statistics[position])
+            if statistics[weakest] >= needed and len(kept) <= most:
+                return Elimination(kept, dropped)
+            if weakest not in estimate.owners:
+                dropped[weakest] = "flat"
+            else:
+                dropped[weakest] = "weak" if statistics[weakest] < needed else "limit"
+            kept.remove(weakest)
+            estimate = estimate.without(weakest)
+    return Elimination(kept, dropped)

@@ -1,0 +1,144 @@
+"""Turning a compact scorecard's values into points, and those into a stored model.
+
+Rounding could undo a shape, or let a blank outscore a stated value, so each ordering is enforced once more on the
+rounded points. Bins that then have equal points merge. The stored values are made from those points alone.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from creditgate_models.common.arrays import Floats, Ints
+from creditgate_models.data.loans import Loans
+from creditgate_models.fitting.binning import Binned
+from creditgate_models.fitting.compact.drafts import Draft
+from creditgate_models.fitting.compact.orderings import Ordering, orderings
+from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.pair_constraints import Pair
+from creditgate_models.fitting.scorecard_tables import calibrated_intercept
+from creditgate_models.scoring.features import Shape
+from creditgate_models.scoring.model import Model, Table
+
+_FRACTIONAL_DECIMALS = 4  # Of points, where they need not be whole.
+
+
+class _PairPoints(NamedTuple):
+    """A pair table in points."""
+
+    pair: Pair
+    points: Floats
+    """A matrix of the first feature's levels by the second's."""
+
+    def by_bin_of(self, position: int) -> Floats:
+        """Lay the points out as a matrix of one feature's bins by the other's levels."""
+        axis = self.pair.positions.index(position)
+        return self.points.swapaxes(0, axis)[self.pair.levels[axis]]
+
+
+def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: FitOptions) -> Model:
+    """Round the values to points, merge the bins that then score alike, and store the result.
+
+    Parameters
+    ----------
+    drafts : list of Draft
+        The features with their final values.
+    pairs : list of Pair
+        The fitted pair tables, if any were asked for.
+    loans : Loans
+        The training sample, to whose default rate the base points are set.
+    options : FitOptions
+        For the scaling, `whole_points`, and the limit on a blank's points.
+
+    Returns
+    -------
+    Model
+        The scorecard. It lacks any feature whose bins all have the same points.
+    """
+    scaling = options.scaling
+    whole_points = options.whole_points is not False
+    decimals = 0 if whole_points else _FRACTIONAL_DECIMALS
+
+    def as_points(values: Floats) -> Floats:
+        return (-scaling.factor * values).round(_FRACTIONAL_DECIMALS + 2).round(decimals)
+
+    def as_values(points: Floats) -> tuple[float, ...]:
+        return tuple((0.0 - points / scaling.factor).ravel().tolist())
+
+    pair_points = [_PairPoints(pair, as_points(_centred_matrix(pair, loans))) for pair in pairs]
+    pair_points = [table for table in pair_points if np.ptp(table.points)]
+    row_points = np.zeros(len(loans))
+    features = []
+    tables = []
+    first_bins: dict[int, Ints] = {}  # For each feature, the first of the draft's bins in each merged bin.
+    for position, draft in enumerate(drafts):
+        in_pairs = [table.by_bin_of(position) for table in pair_points if position in table.pair.positions]
+        points = _in_order(as_points(draft.centred_values()), orderings(draft, options), in_pairs).round(decimals)
+        if not np.ptp(points) and not in_pairs:
+            continue
+        levels = [table.pair.levels_of(position) for table in pair_points if position in table.pair.positions]
+        groups = _groups_that_score_alike(draft.binned, points, levels)
+        _, first_bins[position] = np.unique(draft.binned.renumbering(groups), return_index=True)
+        merged_points = points[first_bins[position]]
+        merged = draft.binned.merged(groups)
+        row_points += points[draft.binned.bins]
+        features.append((merged if in_pairs else _with_true_shape(merged, merged_points, options)).feature)
+        tables.append(Table(features=(draft.name,), values=as_values(merged_points)))
+
+    for pair, points in pair_points:
+        row_points += points.ravel()[pair.term.cells]
+        names = tuple(drafts[position].name for position in pair.positions)
+        stored_levels = tuple(tuple(pair.levels_of(axis)[first_bins[axis]].tolist()) for axis in pair.positions)
+        tables.append(Table(features=names, levels=stored_levels, values=as_values(points)))
+
+    intercept = calibrated_intercept(loans, -row_points / scaling.factor)
+    if whole_points and tables:
+        base_points = round(scaling.offset - scaling.factor * intercept)
+        intercept = (scaling.offset - base_points) / scaling.factor
+    return Model(
+        kind="scorecard",
+        link="logit",
+        intercept=intercept,
+        features=tuple(features),
+        tables=tuple(tables),
+        scaling=scaling,
+        whole_points=whole_points and bool(tables),
+    )
+
+
+def _centred_matrix(pair: Pair, loans: Loans) -> Floats:
+    values: Floats = pair.term.values - np.average(pair.term.row_values(), weights=loans.weights)
+    return values.reshape([levels.max() + 1 for levels in pair.levels])
+
+
+def _in_order(points: Floats, feature_orderings: list[Ordering], in_pairs: list[Floats]) -> Floats:
+    """Lower the points of any bin that outscores one which it may not, allowing for the most that pair tables add."""
+    points = points.copy()
+    for _ in range(len(points)):  # The orderings form no cycle, so no chain of them is longer than this.
+        for safer, riskier, is_promised in feature_orderings:
+            most_added = sum((table[riskier] - table[safer]).max() for table in in_pairs) if is_promised else 0
+            points[riskier] = min(points[riskier], points[safer] - most_added)
+    return points
+
+
+def _groups_that_score_alike(binned: Binned, points: Floats, pair_levels: list[Ints]) -> Ints:
+    """Renumber the ordinary bins. Ordered ones join only their neighbours, and of the others the best comes first."""
+    ordinary = slice(binned.ordinary)
+    if binned.is_fixed or binned.ordinary < 2:
+        return np.arange(binned.ordinary)
+    keys = np.column_stack([-points[ordinary], *(levels[ordinary] for levels in pair_levels)])
+    if binned.ordered:
+        differs_from_previous = np.diff(keys, axis=0).any(axis=1)
+        return np.cumsum(np.append(0, differs_from_previous))
+    _, groups = np.unique(keys, axis=0, return_inverse=True)
+    return groups.ravel()
+
+
+def _with_true_shape(binned: Binned, points: Floats, options: FitOptions) -> Binned:
+    """Call a peak or a valley monotone if only one of its sides is left, unless the modeller declared it."""
+    is_chosen_turn = binned.feature.shape in ("peak", "valley") and binned.shape_rule(options) in ("auto", "unimodal")
+    steps = np.diff(points[: binned.ordered])
+    if not is_chosen_turn or ((steps > 0).any() and (steps < 0).any()):
+        return binned
+    shape: Shape = "falling" if (steps > 0).any() else "rising"
+    return replace(binned, feature=binned.feature.model_copy(update={"shape": shape}))

@@ -1,0 +1,103 @@
+"""The steps of a compact scorecard's fit, in order. The package's docstring explains them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from creditgate_models.data.loans import Loans
+from creditgate_models.fitting.additive import AdditiveFit
+from creditgate_models.fitting.compact.candidates import MIN_OWN_EVIDENCE, candidate, own_evidence
+from creditgate_models.fitting.compact.drafts import Draft
+from creditgate_models.fitting.compact.elimination import Ground, eliminate
+from creditgate_models.fitting.compact.merging import shorten, with_values
+from creditgate_models.fitting.compact.notices import fit_warnings, why_left_out
+from creditgate_models.fitting.compact.points import build_model
+from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.pair_constraints import Pair
+from creditgate_models.fitting.pairs import add_pairs
+from creditgate_models.fitting.presets import COMPACT_FEATURES
+from creditgate_models.fitting.result import Fit
+from creditgate_models.fitting.scorecard_terms import tune_penalties
+from creditgate_models.fitting.shapes import shape_warnings
+
+_TOLERANCE = 1e-4  # In log-likelihood. It is far finer than a whole point.
+
+
+def fit_compact(loans: Loans, options: FitOptions) -> Fit:
+    """Fit a scorecard that is short enough to read, and in which every line makes sense.
+
+    Parameters
+    ----------
+    loans : Loans
+        The training sample, with only the candidate features.
+    options : FitOptions
+        The settings. Of `selection`, only the number of features is read here.
+
+    Returns
+    -------
+    Fit
+        The model, with the reason why each other candidate was left out.
+    """
+    candidates = [candidate(loans, name, options) for name in loans.columns]
+    drafts = [draft for draft in candidates if own_evidence(draft.binned) >= MIN_OWN_EVIDENCE]
+    fit_of_all = _shaped_fit(loans, drafts)
+    kept, dropped = eliminate(fit_of_all, _max_features(options))
+    grounds: dict[str, Ground] = {drafts[position].name: ground for position, ground in dropped.items()}
+
+    long_fit = AdditiveFit(loans, [fit_of_all.terms[position + 1] for position in kept])
+    long_fit.solve(_TOLERANCE)
+    drafts, converged = shorten([drafts[position] for position in kept], long_fit, options)
+    drafts = [draft for draft in drafts if draft.binned.size > 1]
+    drafts, pairs = _with_pairs(loans, drafts, options)
+    model = build_model(drafts, pairs, loans, options)
+
+    used_names = {feature.name for feature in model.features}
+    used = [draft for draft in drafts if draft.name in used_names]
+    left_out = tuple(
+        why_left_out(draft, grounds.get(draft.name, "weak"), used, loans, options)
+        for draft in candidates
+        if draft.name not in used_names
+    )
+    warnings = (*shape_warnings(model, options), *fit_warnings(used, options))
+    return Fit(model=model, converged=converged and long_fit.converged, left_out=left_out, warnings=warnings)
+
+
+def _max_features(options: FitOptions) -> int:
+    selection = options.selection
+    selected = None if selection is None else selection.count or selection.max_count
+    return options.max_features or selected or COMPACT_FEATURES
+
+
+def _shaped_fit(loans: Loans, drafts: list[Draft]) -> AdditiveFit:
+    """Estimate how hard to penalise each feature, which needs a fit without shapes, and then fit under the shapes."""
+    terms = [draft.term() for draft in drafts]
+    signs = [term.signs for term in terms]
+    for term in terms:
+        term.signs = np.zeros_like(term.signs)
+    fit = AdditiveFit(loans, terms)
+    tune_penalties(fit)
+    for term, term_signs in zip(terms, signs, strict=True):
+        term.signs = term_signs
+    fit.solve(_TOLERANCE)
+    return fit
+
+
+def _with_pairs(loans: Loans, drafts: list[Draft], options: FitOptions) -> tuple[list[Draft], list[Pair]]:
+    """Add pair tables if the settings ask for them. If the data ask for none, the features stay as they are."""
+    if not options.max_pairs:
+        return drafts, []
+    fit = _shaped_fit(loans, drafts)
+    automatic = {position for position, draft in enumerate(drafts) if draft.binned.shape_rule(options) == "auto"}
+    pairs, freed = add_pairs(fit, [draft.binned for draft in drafts], options.max_pairs, yielding=automatic)
+    if not pairs:
+        return drafts, []
+    fit.solve(_TOLERANCE)
+    drafts = with_values(drafts, fit)
+    for position in freed:
+        drafts[position] = _without_shape(drafts[position])
+    return drafts, pairs
+
+
+def _without_shape(draft: Draft) -> Draft:
+    binned = draft.binned.merged(np.arange(draft.binned.ordinary), shape="free")
+    return replace(draft, binned=binned, signs=np.zeros_like(draft.signs))
