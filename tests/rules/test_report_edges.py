@@ -1,5 +1,6 @@
 """The validation report of unusual versions and releases."""
 
+import html
 import re
 
 import numpy as np
@@ -63,3 +64,25 @@ def test_a_separate_validation_dataset_is_named_in_the_lineage(bare):
     text = report(bare)
     assert "On 500 held-out loans" in text
     assert re.search(f"Validation dataset .*: 500 rows, {test_loans}", text)
+
+
+@pytest.mark.parametrize("is_held_out", [False, True])
+def test_an_adjusted_version_shows_its_parent_who_changed_what_and_why_and_the_cost(bare, is_held_out):
+    settings = {"kind": "logistic", "include": ["up", "down", "kind"], "validation": {"folds": 2}}
+    bare.train("m", bare.upload(random_book(1, rows=2000)), **settings)
+    new_loans = {"dataset_id": bare.upload(random_book(2, rows=900))} if is_held_out else {}
+    edits = {"drop": ["down"], "features": {"up": {"points": {"missing": 90}}}}
+    bare.run(f"{MODEL}/versions/1/adjustments", note="Policy 7 forbids <b>down</b>", **edits, **new_loans)
+    adjustment = bare.read(f"{MODEL}/versions/2")["adjustment"]
+
+    verdict, lineage = html.unescape(report(bare, 2)).split(" Lineage Dataset ")
+    assert "Red: resolve" in verdict
+    assert "missing_scores_best" in verdict
+    assert "dropped by hand" in verdict
+    assert ("These figures are not held-out" in verdict) != is_held_out
+    assert "Parent m, version 1" in lineage
+    assert "Who env:admin Why Policy 7 forbids <b>down</b>" in lineage
+    assert all(change["text"] in lineage for change in adjustment["changes"])
+    loans = "held-out loans" if is_held_out else "loans that are not held-out"
+    ginis = f"from {adjustment['gini_before']:.4f} to {adjustment['gini_after']:.4f}, on {loans}"
+    assert f"Cost in Gini {adjustment['gini_cost']:.4f}: {ginis}" in lineage

@@ -169,9 +169,10 @@ def _listed_settings(version: Version) -> list[tuple[str, str]]:
 
 
 def _validation_dataset(store: Store, version: Version) -> Dataset | None:
-    if version.settings is None or version.settings.validation.dataset_id is None:
+    """Get the dataset that a version was measured on, unless that is its own."""
+    if version.metrics is None or _held_out_dataset_id(version) == version.dataset_id:
         return None
-    return datasets.get_dataset(store, version.settings.validation.dataset_id)
+    return datasets.get_dataset(store, _held_out_dataset_id(version))
 
 
 def _release_cutoffs(release: Release, scaling: Scaling) -> list[Cutoff]:
@@ -190,6 +191,8 @@ def _held_out_dataset_id(version: Version) -> str:
     """Find the dataset that has the held-out loans: a separate one for validation, or else the version's."""
     if version.settings is not None and version.settings.validation.dataset_id:
         return version.settings.validation.dataset_id
+    if version.settings is None and version.adjustment is not None and version.adjustment.measured_on:
+        return version.adjustment.measured_on
     return str(version.dataset_id)
 
 
