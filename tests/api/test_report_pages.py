@@ -139,7 +139,7 @@ def test_the_score_bands_and_cutoffs_are_those_of_the_held_out_predictions(api, 
     bands = rows_of(page, "#score-bands ~ div")
     assert len(bands) > 5
     assert sum(int(band[1].replace(",", "")) for band in bands) == len(scores)
-    for label, loans, _, defaults, *_ in bands[1:-1]:
+    for label, loans, defaults, *_ in bands[1:-1]:
         above, up_to = map(float, re.fullmatch(r"Over (.*), up to (.*)", label).groups())
         is_member = (above < scores) & (scores <= up_to)
         assert (loans, defaults) == (f"{is_member.sum():,}", f"{defaulted[is_member].sum():,}")
