@@ -26,7 +26,7 @@ _DATE_OR_AMOUNT = re.compile(rf"(?:{_MONTH_OR_CURRENCY})[^\W\d_]*\W*\d[\d\W]*")
 
 # A spreadsheet may curl the quotation marks that are typed.
 _QUOTED = r'"(?:[^"\\]|\\.)*"|[“„”][^“”]*[“”]'
-_CATEGORY = re.compile(rf"\s*({_QUOTED}|[^|\"“„”][^|]*?)\s*(?:\|(?=\s*\S)|\Z)", re.DOTALL)
+_CATEGORY = re.compile(rf"\s*+({_QUOTED}|[^|\"“„”][^|]*+)\s*+(?:\|(?=\s*\S)|\Z)", re.DOTALL)
 _REST_OF_GROUP = re.compile(r"\(the rest of group (\d{1,5})\)", re.IGNORECASE)
 _SPECIAL = re.compile(r"special\s+(.+)", re.IGNORECASE | re.DOTALL)
 _BOUNDED = re.compile(r"\[(.+)\)")
@@ -113,11 +113,11 @@ def read_group(cell: str) -> Group:
     position = 0
     while position < len(cell):
         match = _CATEGORY.match(cell, position)
-        if match is None or not match[1].strip():
+        if match is None:
             shown = cell[:MAX_QUOTED_LENGTH]
             raise ValueError(f"{shown!r} is no list of categories. Put one | between them, and close each quotation.")
         position = match.end()
-        if rest := _REST_OF_GROUP.fullmatch(match[1]):
+        if rest := _REST_OF_GROUP.fullmatch(match[1].strip()):
             rests.append(int(rest[1]) - 1)
         else:
             categories.append(read_text(match[1].strip()))

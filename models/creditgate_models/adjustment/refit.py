@@ -1,10 +1,10 @@
 """Fitting again the points that nobody set by hand.
 
-All features are fitted at once, with the scorecard's own penalty. Points that were set by hand and pair tables go into
-the offset.
+The features are fitted at once, with the scorecard's own penalty. Pair tables go into the offset.
 
-The other bins of a feature keep their mean. If they could move together, the base points would make up for it, and they
-would follow a bin that was set by hand until that edit had no effect on any PD.
+A feature's other bins must not make up for one that was set by hand, or the edit would have no effect on any PD. So
+they keep their mean, and while they are fitted, the loans of that bin get a level of their own, which is then thrown
+away. The features that have no such bin are fitted once more, around the points as they will be served.
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -19,7 +19,7 @@ from creditgate_models.adjustment.shapes import TOLERANCE, least_gap, orderings
 from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.common.errors import InputError
 from creditgate_models.data.loans import Loans
-from creditgate_models.fitting.additive import AdditiveFit, LinearConstraints, Term
+from creditgate_models.fitting.additive import AdditiveFit, Component, LinearConstraints, Term
 from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.scorecard_terms import feature_term
 from creditgate_models.scoring.lookup import Lookup
@@ -39,7 +39,7 @@ _ROUNDING_DECIMALS = 5  # Of points. Bins that a constraint ties differ by less,
 
 @dataclass(frozen=True)
 class _Part:
-    """One feature in the refit. Its values are `constant` plus those of its `term`."""
+    """One feature in the refit. The values of its free bins are `constant` plus those of its `term`."""
 
     name: str
     term: Term
@@ -86,19 +86,23 @@ def refit(draft: Draft, loans: Loans, kept: Collection[str], allows_best_missing
     check_refit(draft)
     is_whole = has_whole_points(draft.model())
     bins = {name: feature.locate(loans.columns[name]) for name, feature in draft.features.items()}
-    parts = []
-    for name, feature in draft.features.items():
-        if name not in kept and feature.size - len(draft.set_by_hand[name]) > 1:
-            parts.append(_part(draft, name, bins[name], loans, allows_best_missing(name)))
+    names = [
+        name
+        for name, feature in draft.features.items()
+        if name not in kept and feature.size - len(draft.set_by_hand[name]) > 1
+    ]
+    untouched_names = [name for name in names if not draft.set_by_hand[name]]
 
     converged = True
-    if parts:
+    rounds = [names] if untouched_names == names else [names, untouched_names]
+    for fitted_names in filter(None, rounds):
+        parts = [_part(draft, name, bins[name], loans, allows_best_missing(name)) for name in fitted_names]
         for part in parts:
             draft.values[part.name] = part.constant
         offset = _log_odds(draft, bins, len(loans))
         fit = AdditiveFit(loans, [part.term for part in parts], offset + _level(offset, loans))
         _solve(fit, parts)
-        converged = fit.converged
+        converged = converged and fit.converged
         for part in parts:
             draft.values[part.name] = _stored_values(part, draft.parent.scaling.factor if is_whole else None)
 
@@ -117,10 +121,10 @@ def _part(draft: Draft, name: str, bins: Ints, loans: Loans, allows_best_missing
     is_free = ~np.isin(np.arange(feature.size), list(draft.set_by_hand[name]))
     weights = (counts[:-1] + _EMPTY_BIN_WEIGHT) * is_free
     centred_basis = term.basis - np.average(term.basis, axis=0, weights=weights)
-    basis = centred_basis * is_free[:, None]
+    own_levels = np.eye(feature.size)[:, ~is_free]
+    basis = np.hstack([centred_basis, own_levels]) * is_free[:, None]
     constant = np.where(is_free, np.average(values, weights=weights), values)
-    unseen_row = np.array(feature.shares) @ basis  # An unseen value scores the average.
-    term = replace(term, basis=np.vstack([basis, unseen_row]))
+    term = _with_own_levels(term, basis, own_levels, np.array(feature.shares))
 
     pair_values = draft.pair_values(name)
     for ordering in _orderings(draft, name, allows_best_missing):
@@ -137,6 +141,18 @@ def _part(draft: Draft, name: str, bins: Ints, loans: Loans, allows_best_missing
         "its limit on a blank's points. Set its other points too, or set its keep_points."
     )
     raise InputError("invalid_edit", message)
+
+
+def _with_own_levels(term: Term, basis: Floats, own_levels: Floats, shares: Floats) -> Term:
+    """Give a term another basis, whose last coefficients are the levels of the bins that were set by hand."""
+    level_count = own_levels.shape[1]
+    step_count = basis.shape[1] - level_count
+    fitted_basis = np.hstack([basis[:, :step_count], own_levels])
+    prior = [replace(component, pattern=np.pad(component.pattern, (0, level_count))) for component in term.prior]
+    if level_count:
+        prior.append(Component("set by hand", np.pad(np.eye(level_count), (step_count, 0))))
+    unseen_row = shares @ basis  # An unseen value scores the average.
+    return Term(term.cells, np.vstack([fitted_basis, unseen_row]), prior, signs=np.zeros(basis.shape[1]))
 
 
 def _orderings(draft: Draft, name: str, allows_best_missing: bool) -> Iterator[list[tuple[int, int]]]:

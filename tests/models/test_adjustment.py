@@ -1,0 +1,210 @@
+"""Changing a model by a list of edits, with and without a refit."""
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import special
+
+from creditgate_models import InputError, Model, PointsTable, Scorer, TrainingSettings, train
+from creditgate_models.adjustment.editing import adjust_model
+from creditgate_models.adjustment.edits import Edits
+from creditgate_models.adjustment.refit import MAX_REFIT_BINS
+from tests.support.data import random_book
+from tests.support.points_files import applicants, awkward_model, card, card_with_pair, pds, points_of
+
+READING = TrainingSettings(target="defaulted")
+
+
+def adjusted(model, frame=None, settings=READING, **edits):
+    return adjust_model(model, Edits(**edits), frame, settings).model
+
+
+def book(age_points=(-20, 0, 30, -10), rows=60_000):
+    """Loans whose true scores are the card's, or have other points for age."""
+    random = np.random.default_rng(0)
+    ages = random.integers(0, 4, rows)
+    homes = random.integers(0, 3, rows)
+    scores = 540 + np.array(age_points)[ages] + np.array([15, -5, -25])[homes]
+    true_pds = 1 / (1 + 50 * 2 ** ((scores - 600) / 20))
+    return pl.DataFrame(
+        {
+            "age": pl.Series(np.array([20, 30, 50, np.nan])[ages], nan_to_null=True),
+            "home": np.array(["own", "rent", "boat"])[homes],
+            "defaulted": (random.random(rows) < true_pds).astype(int),
+        }
+    )
+
+
+def test_merged_bins_get_the_mean_of_their_loans_points():
+    model = adjusted(card(), features={"age": {"merge": [["< 25", "[25,40)"]]}, "home": {"merge": [["rent", "boat"]]}})
+    assert points_of(model, "age") == [(-20 * 1 + 0 * 3) / 4, 30, -10]
+    assert points_of(model, "home") == [15, (-5 * 3 - 25 * 1) / 4]
+    assert model.feature("age").shares == pytest.approx((0.4, 0.4, 0.2))
+    assert model.whole_points
+
+
+def test_a_moved_edge_divides_a_bin_as_its_loans_are():
+    loans = pl.DataFrame({"age": [20, 26, 27, 35, 50], "home": ["own"] * 5, "defaulted": [0, 1, 0, 0, 1]})
+    model = adjusted(card(), loans, features={"age": {"edges": [30, 40]}})
+    assert model.feature("age").shares == pytest.approx((0.3, 0.1, 0.4, 0.2))
+    assert points_of(model, "age") == [round(-20 * 0.1 / 0.3), 0, 30, -10]
+
+
+def test_a_split_changes_no_pd():
+    model = awkward_model()
+    edges = sorted([*model.features[0].edges, 0.2, 99])
+    people = applicants(model)
+    split = adjusted(model, features={"=rate": {"edges": edges}})
+    assert (pds(split, people) == pds(model, people)).all()
+
+
+def test_a_dropped_feature_leaves_its_average_in_the_base_points():
+    assert adjusted(card(), drop=["Home"]).base_points == 560 + 15 * 0.6 - 5 * 0.3 - 25 * 0.1
+    without_pair = adjusted(card_with_pair(), drop=["home"])
+    assert without_pair.base_points == 565 + round(-6 * 0.4 * 0.4)
+    assert len(without_pair.tables) == 1
+
+
+def test_a_model_claims_only_the_shape_that_it_has():
+    def shape(model, **edits):
+        return adjusted(model, **edits).feature("age").shape
+
+    assert shape(card(), features={"age": {"points": {"[25, 40)": 29}}}) == "falling"
+    assert shape(card(), features={"age": {"points": {"[25, 40)": 31}}}) == "valley"
+    assert (
+        shape(card_with_pair(), pairs=[{"features": ["age", "home"], "points": [[None, 31], [None, None]]}]) == "free"
+    )
+
+
+def test_ordered_categories_keep_their_order_while_only_neighbours_merge():
+    grades = PointsTable(features=[{"name": "grade", "categories": [*"ABC", "?"], "points": [9, 5, 1, 4]}]).as_model()
+    fields = grades.model_dump()
+    fields["features"][0].update(shape="rising", unordered_groups=1)
+    grades = Model.model_validate(fields)
+    neighbours = adjusted(grades, features={"grade": {"groups": [["c", "b"]]}}).features[0]
+    assert (neighbours.labels, neighbours.shape, neighbours.ordered_groups) == (["A", "B | C", "?"], "rising", 2)
+    assert adjusted(grades, features={"grade": {"groups": [["A", "C"]]}}).features[0].shape == "free"
+
+
+def test_wording_is_set_merged_and_removed():
+    first = {"label": "Age", "reasons": {"low": {"code": "A1"}}, "bin_reasons": {"missing": {"text": "No age"}}}
+    second = {"label": None, "reasons": {"low": {"text": "Young"}}, "bin_reasons": {"missing": None}}
+    result = adjust_model(adjusted(card(), features={"age": first}), Edits(features={"age": second}))
+    age = result.model.feature("age")
+    assert (age.label, age.reasons["low"].code, age.reasons["low"].text, age.bin_reasons) == (None, "A1", "Young", {})
+    assert {(change.before, change.after) for change in result.changes} == {
+        ("Age", None),
+        (None, "Young"),
+        ("No age", None),
+    }
+
+
+def test_a_points_table_takes_wordings_for_its_own_bins():
+    age = {"name": "age", "edges": [25], "points": [0, 9], "label": "Age", "reasons": {"low": {"code": "A"}}}
+    feature = PointsTable(features=[age | {"bin_reasons": {"< 25": {"text": "Young"}}}]).as_model().features[0]
+    assert (feature.label, feature.reasons["low"].code, feature.bin_reasons["< 25"].text) == ("Age", "A", "Young")
+    with pytest.raises(InputError, match="no bin '< 26'"):
+        PointsTable(features=[age | {"bin_reasons": {"< 26": {"text": "Young"}}}]).as_model()
+
+
+@pytest.mark.parametrize(
+    ("edits", "field", "words"),
+    [
+        ({"features": {"aeg": {"edges": []}}}, "features.aeg", "one of the model's features"),
+        ({"features": {"age": {"edges": [40, 25]}}}, "features.age", "must rise"),
+        ({"features": {"age": {"edges": [25, 45]}}}, "features.age", "pair table"),
+        ({"features": {"age": {"groups": [["a"]]}}}, "features.age", "is numeric"),
+        ({"features": {"home": {"edges": [1]}}}, "features.home", "is categorical"),
+        ({"features": {"home": {"groups": [["own"], ["Own"]]}}}, "features.home", "listed twice"),
+        ({"features": {"age": {"merge": [["< 25", ">= 40"]]}}}, "features.age", "neighbouring"),
+        ({"features": {"age": {"merge": [[">= 40", "missing"]]}}}, "features.age", "bin of its own"),
+        ({"features": {"age": {"points": {"< 26": 1}}}}, "features.age", "Its bins are '< 25'"),
+        ({"features": {"home": {"points": {"own": 1, "free": 2}}}}, "features.home", "twice"),
+        ({"features": {"age": {"edges": []}}, "drop": ["age"]}, "features.age", "dropped"),
+        ({"drop": ["age", "home"]}, "drop", "at least one"),
+        ({"pairs": [{"features": ["age", "home"], "points": [[1]]}]}, "pairs", "2 rows of 2"),
+        ({"pairs": [{"features": ["home", "age"], "drop": True}]}, "pairs", "The model has: age by home"),
+        ({"refit": True}, "refit", "needs loans"),
+    ],
+)
+def test_an_impossible_edit_names_its_field(edits, field, words):
+    with pytest.raises(InputError, match=words) as caught:
+        adjusted(card_with_pair(), **edits)
+    assert caught.value.field == field
+
+
+def test_a_refit_finds_the_true_points_and_keeps_them_whole():
+    loans = book(age_points=(-40, 0, 10, -30))
+    model = adjusted(card(), loans, refit=True)
+    age = np.array(points_of(model, "age"))
+    assert age - age[1] == pytest.approx([-40, 0, 10, -30], abs=3)
+    assert model.whole_points
+    assert (age == age.round()).all()
+    assert Scorer(model).predict(loans).mean() == pytest.approx(loans["defaulted"].mean(), rel=2 ** (0.5 / 20) - 1)
+
+
+def test_a_refit_does_not_undo_points_that_were_set_by_hand():
+    model = adjusted(
+        card(), book(), features={"age": {"points": {"< 25": -60}}, "home": {"keep_points": True}}, refit=True
+    )
+    assert points_of(model, "age") == pytest.approx([-60, 0, 30, -10], abs=3)
+    assert points_of(model, "age")[0] == -60
+    assert points_of(model, "home") == [15, -5, -25]
+
+
+def test_a_refit_holds_the_shape_around_a_fixed_bin_or_says_that_it_cannot():
+    against_shape = book(age_points=(30, 0, 30, -10))
+    young, middle, old, _ = points_of(adjusted(card(), against_shape, refit=True), "age")
+    assert young == middle < old
+    fixed = {"age": {"points": {"[25, 40)": -12}}}
+    assert points_of(adjusted(card(), against_shape, features=fixed, refit=True), "age")[:2] == [-12, -12]
+    with pytest.raises(InputError, match="keeps its shape"):
+        adjusted(card(), against_shape, features={"age": {"points": {">= 40": -50}}}, refit=True)
+
+
+def test_a_refit_lets_a_blank_score_best_only_if_the_settings_do():
+    loans = book(age_points=(-20, 0, 10, 50))
+    *stated, blank = points_of(adjusted(card(), loans, refit=True), "age")
+    assert blank == max(stated)
+    allowing = TrainingSettings(target="defaulted", features={"age": {"missing_may_score_best": True}})
+    *stated, blank = points_of(adjusted(card(), loans, allowing, refit=True), "age")
+    assert blank - max(stated) == pytest.approx(40, abs=5)
+
+
+def test_a_weight_equals_a_repeated_row():
+    loans = book(rows=3000)
+    counted = loans.group_by(pl.all(), maintain_order=True).len("loans")
+    weighted = TrainingSettings(target="defaulted", weight_column="loans", weights_are_counts=True)
+    model = card(intercept=-3.01, whole_points=False)
+    assert points_of(adjusted(model, counted, weighted, refit=True), "age") == pytest.approx(
+        points_of(adjusted(model, loans, refit=True), "age"), abs=1e-3
+    )
+
+
+def test_a_refit_with_pair_tables_keeps_each_shape_for_every_applicant():
+    loans = random_book(1, rows=6000, interaction=2.0)
+    features = {"up": {"shape": "rising"}, "down": {"shape": "falling"}}
+    settings = TrainingSettings(
+        target="defaulted", preset="detailed", special_values=[-999], features=features, validation={"folds": 2}
+    )
+    parent = train(loans, settings).model
+    assert any(len(table.features) == 2 for table in parent.tables)
+    model = adjusted(parent, random_book(2, rows=2000), settings, drop=["kind"], refit=True)
+    grid = np.linspace(-3, 3, 200)
+    for person in applicants(model, 30):
+        assert np.diff(special.logit(pds(model, [person | {"up": value} for value in grid]))).min() > -1e-6
+        assert np.diff(special.logit(pds(model, [person | {"down": value} for value in grid]))).max() < 1e-6
+
+
+def test_a_refit_of_too_many_bins_is_refused_before_any_work():
+    count = MAX_REFIT_BINS + 1
+    model = PointsTable(features=[{"name": "x", "categories": list(range(count)), "points": [0] * count}]).as_model()
+    with pytest.raises(InputError, match="at most 3,000 bins"):
+        adjusted(model, refit=True)
+
+
+def test_only_the_wording_of_an_isotonic_model_can_change():
+    model = train(random_book(0), TrainingSettings(target="defaulted", kind="isotonic", include=["up"])).model
+    assert adjusted(model, features={"up": {"label": "Debt"}}).features[0].label == "Debt"
+    with pytest.raises(InputError, match="not a sum of points"):
+        adjusted(model, features={"up": {"edges": [0]}})
