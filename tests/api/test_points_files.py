@@ -12,7 +12,7 @@ from creditgate_models import Model, Scorer
 from tests.support.points_files import LibreOffice, applicants, awkward_model, card, pds, read_csv, row_of
 from tests.support.server import COMMAND, environment, problem
 
-TRAINED = {"compact": {}, "detailed": {"preset": "detailed"}, "logistic": {"kind": "logistic", "class_weight": 2}}
+TRAINED = {"compact": {}, "detailed": {"preset": "detailed"}, "logistic": {"kind": "logistic"}}
 # The filter's options are the delimiter, the quote and the encoding, UTF-8. The ninth saves cells as they are shown.
 AS_SHOWN = "csv:Text - txt - csv (StarCalc):{},34,76,1,,0,false,true,true"
 SAVES = {

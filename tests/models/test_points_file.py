@@ -26,6 +26,7 @@ from tests.support.points_files import (
     exported_rows,
     pds,
     points_of,
+    read_csv,
     row_of,
 )
 
@@ -162,6 +163,17 @@ def test_an_edited_reason_is_that_of_its_bin_alone():
     assert [(warning.code, warning.message[:6]) for warning in adjusted.warnings] == [("ignored_edit", "Row 5:")]
     row_of(again, "age", "< 25").update(reason_text="", reason_code="")
     assert "< 25" not in import_points(again).model.feature("age").bin_reasons
+
+
+def test_letters_that_another_encoding_garbled_are_no_edit():
+    city = {"name": "city", "categories": ["Zürich", "Città"], "points": [0, 9], "reason_text": "Miasto: Łódź"}
+    model = PointsTable(features=[city]).as_model()
+    content = export_points(model, format="csv")
+    assert import_points(read_csv(content.decode("latin-1").encode())).model == model
+    assert (
+        import_points(read_csv(content.decode("utf-8-sig").encode("cp1252", "replace").decode("cp1252").encode())).model
+        == model
+    )
 
 
 def test_remarks_are_kept_and_numbers_that_set_nothing_get_a_warning():

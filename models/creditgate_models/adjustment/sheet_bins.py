@@ -47,13 +47,13 @@ def read_bins(old: Feature, rows: Sequence[SavedRow]) -> tuple[Feature, list[Sav
     stated_rows = [row for row in rows if fold(row.bin) != MISSING]
     if len(missing_rows) > 1:
         missing_rows[1].refuse(f"{old.name!r} has a bin for missing values in row {missing_rows[0].number} already.")
-    if old.has_missing and not missing_rows:
-        _refuse_gap(old, rows, "missing values", "Put that row back, and give it the points that you want.")
     feature: Feature
     if isinstance(old, NumericFeature):
         feature, stated_rows = _read_numeric(old, stated_rows, rows)
     else:
         feature, stated_rows = _read_categorical(old, stated_rows, rows)
+    if old.has_missing and not missing_rows:
+        _refuse_gap(old, rows, "missing values", "Put that row back, and give it the points that you want.")
     return feature.model_copy(update={"has_missing": bool(missing_rows)}), [*stated_rows, *missing_rows]
 
 

@@ -1,5 +1,6 @@
 """Taking back a points table that a person has edited."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -282,7 +283,15 @@ def _was_saved_as_shown(table: SavedTable) -> bool:
 
 def _words(cell: str | None) -> str:
     """Put a cell in the form in which wordings are compared. Saving a file can change its spaces and line ends."""
-    return " ".join(read_text(cell or "").split())
+    return " ".join(unicodedata.normalize("NFC", read_text(cell or "")).split())
+
+
+def _says_the_same(saved: str, exported: str) -> bool:
+    """Compare two wordings. A file that is saved in an encoding that lacks a letter has a question mark for it."""
+    return len(saved) == len(exported) and all(
+        letter == old_letter or (letter == "?" and not old_letter.isascii())
+        for letter, old_letter in zip(saved, exported, strict=True)
+    )
 
 
 def _default_wording(labels: list[str], rows: list[Row], bin_reasons: Mapping[str, Wording]) -> set[tuple[str, str]]:
@@ -308,7 +317,7 @@ def _edited_wording(row: SavedRow, exported: Row, old: Wording) -> Wording:
     parts = old.model_dump()
     for part, column in _WORDING_COLUMNS.items():
         cell = row.others.get(column)
-        if cell is None or _words(cell) == _words(getattr(exported, column)):
+        if cell is None or _says_the_same(_words(cell), _words(getattr(exported, column))):
             continue
         if not cell and parts[part] is None:
             row.refuse(

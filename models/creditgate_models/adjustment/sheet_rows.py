@@ -1,6 +1,7 @@
 """The rows of a points table as a person saved it, and the errors that name them."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -26,6 +27,7 @@ MAX_SAVED_ROWS = 2 * MAX_ROWS
 
 _NEEDED_COLUMNS = ("feature", "bin", "points")
 _MAX_POINTS = 1e6  # As in a table that is written by hand.
+_MISREAD_MARK = "ï»¿"  # What the byte order mark of a CSV file becomes if a spreadsheet does not take it for UTF-8.
 _MAX_REMARKS = 1000
 _LONGEST_REMARK = 500  # Characters.
 
@@ -71,7 +73,7 @@ def refuse_file(message: str) -> NoReturn:
 
 def column_key(name: str) -> str:
     """Put a column's name in the form in which names are compared."""
-    return fold(name).replace(" ", "_")
+    return fold(name.removeprefix("\ufeff")).replace(" ", "_")
 
 
 def check_shape(column_names: list[str], row_count: int) -> None:
@@ -90,7 +92,10 @@ def read_saved_table(frame: Any) -> SavedTable:
     raw = raw_columns(frame)
     row_count = max(map(len, raw.values()), default=0)
     check_shape(list(raw), row_count)
-    columns = {column_key(name): [_as_text(cell) for cell in column] for name, column in raw.items()}
+    texts = {name: [_as_text(cell) for cell in column] for name, column in raw.items()}
+    if any(name.startswith(_MISREAD_MARK) for name in texts):
+        texts = {_decoded_again(name): list(map(_decoded_again, column)) for name, column in texts.items()}
+    columns = {column_key(name): column for name, column in texts.items()}
     if len(columns) < len(raw) or any(len(column) != row_count for column in columns.values()):
         refuse_file("Each column needs a name of its own, and all need the same length.")
     origin = source.unpack(filter(None, columns.pop(source.COLUMN)))
@@ -126,6 +131,16 @@ def _as_text(cell: object) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else format_number(value)
     return "" if value is None else str(value).replace("\0", "").strip()
+
+
+def _decoded_again(text: str) -> str:
+    """Mend UTF-8 that was opened as Western European text. What was typed since then stays as it is."""
+    with suppress(UnicodeError):
+        content = b"".join(letter.encode("latin-1" if ord(letter) < 256 else "cp1252") for letter in text)
+        for ending in (b"", b"\xa0"):  # The last byte of à looks like a space there, and is trimmed.
+            with suppress(UnicodeError):
+                return (content + ending).decode("utf-8-sig")
+    return text
 
 
 def _saved_row(number: int, cells: dict[str, str]) -> SavedRow:
