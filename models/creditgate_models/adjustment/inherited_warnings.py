@@ -14,6 +14,7 @@ _ABOUT_TABLES = {
     "edges_merged",
     "equal_neighbours",
     "fractional_edge",
+    "missing_held",
     "missing_scores_best",
     "missing_scores_best_allowed",
     "no_simple_shape",
