@@ -6,9 +6,9 @@ import pytest
 from scipy import special
 
 from creditgate_models import InputError, Model, PointsTable, Scorer, TrainingSettings, train
+from creditgate_models.adjustment.applying import MAX_REFIT_BINS
 from creditgate_models.adjustment.editing import adjust_model
 from creditgate_models.adjustment.edits import Edits
-from creditgate_models.adjustment.refit import MAX_REFIT_BINS
 from tests.support.data import random_book
 from tests.support.points_files import applicants, awkward_model, card, card_with_pair, pds, points_of
 
@@ -166,6 +166,7 @@ def test_a_refit_lets_a_blank_score_best_only_if_the_settings_do():
     loans = book(age_points=(-20, 0, 10, 50))
     *stated, blank = points_of(adjusted(card(), loans, refit=True), "age")
     assert blank == max(stated)
+    assert stated[2] - stated[1] == pytest.approx(10, abs=3)  # The best stated value did not rise to meet it.
     allowing = TrainingSettings(target="defaulted", features={"age": {"missing_may_score_best": True}})
     *stated, blank = points_of(adjusted(card(), loans, allowing, refit=True), "age")
     assert blank - max(stated) == pytest.approx(40, abs=5)

@@ -55,15 +55,15 @@ def test_an_adjustment_records_parent_editor_changes_note_and_cost(api):
     child = adjust(api, features=LOWER)
     record = child["adjustment"]
     assert (record["parent_model"], record["parent_version"], record["note"]) == ("loans", 1, "Agreed")
-    assert [(change["feature"], change["bin"], change["after"]) for change in record["changes"]] == [
+    assert [(change["feature"], change["bin"], change["after"]) for change in record["changes"][-1:]] == [
         ("kind", "low", -40)
     ]
     assert record["gini_before"] == pytest.approx(gini(api, 1, BOOK))
     assert record["gini_cost"] == pytest.approx(gini(api, 1, BOOK) - gini(api, 2, BOOK))
-    assert "against_raw_rates" in codes(child)
+    assert {"against_raw_rates", "shape_changed"} <= codes(child)
     (event,) = api.read("/v1/admin/audit-events", action="version.adjusted")["items"]
     assert event["actor"] == child["created_by"] == "Ada"
-    assert event["details"]["changes"] == [record["changes"][0]["text"]]
+    assert event["details"]["changes"] == [change["text"] for change in record["changes"]]
     assert (event["details"]["note"], event["details"]["gini_cost"]) == ("Agreed", record["gini_cost"])
 
 

@@ -9,7 +9,7 @@ from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.training import service as training
 from creditgate.training.schemas import VersionSettings
-from creditgate_models.adjustment.editing import edited_draft
+from creditgate_models.adjustment.applying import edited_draft
 from creditgate_models.data.columns import find_column
 
 

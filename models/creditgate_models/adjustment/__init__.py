@@ -9,6 +9,8 @@ edits
     `Edits`: the changes that a modeller can ask for.
 editing
     `adjust_model`, which carries them out.
+applying
+    Making each of them, short of a refit.
 draft
     A model while it is being edited.
 rebinning

@@ -11,6 +11,7 @@ from creditgate_models.scoring.model import Model
 _ABOUT_TABLES = {
     "against_raw_rates",
     "against_shape",
+    "coarse_points",
     "edges_merged",
     "equal_neighbours",
     "fractional_edge",

@@ -2,12 +2,13 @@
 
 The features are fitted at once, with the scorecard's own penalty. Pair tables go into the offset.
 
-A feature's other bins must not make up for one that was set by hand, or the edit would have no effect on any PD. So
-they keep their mean, and while they are fitted, the loans of that bin get a level of their own, which is then thrown
-away. The features that have no such bin are fitted once more, around the points as they will be served.
+A feature's other bins must not make up for one that was set by hand, or the edit would have no effect on any PD. So its
+intervals or groups keep their mean, and while they are fitted, the loans of that bin get a level of their own, which is
+then thrown away. Likewise a blank is fitted freely and then lowered, since a limit in the fit would raise the best
+stated value to meet it. The features that have neither are then fitted again, around the points as they will be served.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,14 +19,12 @@ from creditgate_models.adjustment.rebinning import ordered_bins, ordinary_bins
 from creditgate_models.adjustment.shapes import TOLERANCE, least_gap, orderings
 from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.common.errors import InputError
+from creditgate_models.common.records import Notice
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.additive import AdditiveFit, Component, LinearConstraints, Term
 from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.scorecard_terms import feature_term
 from creditgate_models.scoring.lookup import Lookup
-
-MAX_REFIT_BINS = 3000
-"""The most bins that a refit takes. Its time grows with their cube, and a trained scorecard has fewer."""
 
 # As in the scorecard's own fit.
 _TUNING_PASSES = 3
@@ -50,16 +49,9 @@ class _Part:
     """Coefficients that keep within the limits."""
 
 
-def check_refit(draft: Draft) -> None:
-    """Refuse to refit a model that is no sum of points, or that has too many bins."""
-    draft.require_points_table()
-    bin_count = sum(feature.size for feature in draft.features.values())
-    if bin_count > MAX_REFIT_BINS:
-        message = f"A refit takes at most {MAX_REFIT_BINS:,} bins, and this model has {bin_count:,}."
-        raise InputError("too_many_bins", message, "refit")
-
-
-def refit(draft: Draft, loans: Loans, kept: Collection[str], allows_best_missing: Callable[[str], bool]) -> bool:
+def refit(
+    draft: Draft, loans: Loans, kept: Collection[str], allows_best_missing: Callable[[str], bool]
+) -> list[Notice]:
     """Fit a draft's points again, in place, and set its base points so that the mean PD is the default rate.
 
     Parameters
@@ -75,51 +67,79 @@ def refit(draft: Draft, loans: Loans, kept: Collection[str], allows_best_missing
 
     Returns
     -------
-    bool
-        Whether the fit converged.
+    list of Notice
+        One for each blank that was lowered, and one if the fit did not converge.
 
     Raises
     ------
     InputError
         If points that were set by hand leave a feature no way to keep its shape.
     """
-    check_refit(draft)
     is_whole = has_whole_points(draft.model())
     bins = {name: feature.locate(loans.columns[name]) for name, feature in draft.features.items()}
-    names = [
-        name
-        for name, feature in draft.features.items()
-        if name not in kept and feature.size - len(draft.set_by_hand[name]) > 1
-    ]
-    untouched_names = [name for name in names if not draft.set_by_hand[name]]
-
+    names = [name for name in draft.features if name not in kept]
     converged = True
-    rounds = [names] if untouched_names == names else [names, untouched_names]
-    for fitted_names in filter(None, rounds):
-        parts = [_part(draft, name, bins[name], loans, allows_best_missing(name)) for name in fitted_names]
-        for part in parts:
-            draft.values[part.name] = part.constant
-        offset = _log_odds(draft, bins, len(loans))
-        fit = AdditiveFit(loans, [part.term for part in parts], offset + _level(offset, loans))
-        _solve(fit, parts)
-        converged = converged and fit.converged
-        for part in parts:
-            draft.values[part.name] = _stored_values(part, draft.parent.scaling.factor if is_whole else None)
+    warnings = []
+    while names:
+        converged &= _fit_features(draft, names, bins, loans, is_whole=is_whole)
+        held_blanks = [name for name in names if not allows_best_missing(name) and _hold_blank(draft, name)]
+        for name in held_blanks:
+            message = f"The refit lowered the points of a missing {name!r}, so that no applicant gains by a blank."
+            warnings.append(Notice(code="missing_held", message=message, feature=name))
+        unsettled = [name for name in names if name not in held_blanks and not draft.set_by_hand[name]]
+        if unsettled == names:
+            break
+        names = unsettled
 
     scaling = draft.parent.scaling
     base_points = scaling.offset - scaling.factor * _level(_log_odds(draft, bins, len(loans)), loans)
     draft.set_base_points(round(base_points) if is_whole else base_points)
-    return converged
+    if not converged:
+        message = "The refit did not converge, so its points may not be the best ones."
+        warnings.append(Notice(code="not_converged", message=message))
+    return warnings
 
 
-def _part(draft: Draft, name: str, bins: Ints, loans: Loans, allows_best_missing: bool) -> _Part:
+def _fit_features(draft: Draft, names: list[str], bins: dict[str, Ints], loans: Loans, *, is_whole: bool) -> bool:
+    """Fit some features around all else, in place, and say whether the fit converged."""
+    can_move = [name for name in names if draft.features[name].size - len(draft.set_by_hand[name]) > 1]
+    parts = [_part(draft, name, bins[name], loans) for name in can_move]
+    if not parts:
+        return True
+    for part in parts:
+        draft.values[part.name] = part.constant
+    offset = _log_odds(draft, bins, len(loans))
+    fit = AdditiveFit(loans, [part.term for part in parts], offset + _level(offset, loans))
+    _solve(fit, parts)
+    for part in parts:
+        draft.values[part.name] = _stored_values(part, draft.parent.scaling.factor if is_whole else None)
+    return fit.converged
+
+
+def _hold_blank(draft: Draft, name: str) -> bool:
+    """Lower a blank's points until a stated value scores as well for every applicant, and say whether they fell."""
+    feature = draft.features[name]
+    blank = feature.missing_bin
+    if not feature.has_missing or not ordinary_bins(feature) or blank in draft.set_by_hand[name]:
+        return False
+    values = draft.values[name]
+    pair_values = draft.pair_values(name)
+    least = min(values[stated] - least_gap(pair_values, blank, stated) for stated in range(ordinary_bins(feature)))
+    if values[blank] >= least:
+        return False
+    values[blank] = least
+    return True
+
+
+def _part(draft: Draft, name: str, bins: Ints, loans: Loans) -> _Part:
     feature = draft.features[name]
     values = draft.values[name]
     counts, defaults = loans.tally(bins, feature.size + 1)
     term = feature_term(Binned(feature, bins, counts[:-1], defaults[:-1]))
 
     is_free = ~np.isin(np.arange(feature.size), list(draft.set_by_hand[name]))
-    weights = (counts[:-1] + _EMPTY_BIN_WEIGHT) * is_free
+    is_free_and_stated = is_free & (np.arange(feature.size) < ordinary_bins(feature))
+    weights = (counts[:-1] + _EMPTY_BIN_WEIGHT) * (is_free_and_stated if is_free_and_stated.any() else is_free)
     centred_basis = term.basis - np.average(term.basis, axis=0, weights=weights)
     own_levels = np.eye(feature.size)[:, ~is_free]
     basis = np.hstack([centred_basis, own_levels]) * is_free[:, None]
@@ -127,7 +147,7 @@ def _part(draft: Draft, name: str, bins: Ints, loans: Loans, allows_best_missing
     term = _with_own_levels(term, basis, own_levels, np.array(feature.shares))
 
     pair_values = draft.pair_values(name)
-    for ordering in _orderings(draft, name, allows_best_missing):
+    for ordering in orderings(feature.shape, values[: ordered_bins(feature)]):
         # Two bins that were both set by hand are the modeller's business.
         pairs = [(higher, lower) for higher, lower in ordering if is_free[higher] or is_free[lower]]
         rows = np.array([basis[higher] - basis[lower] for higher, lower in pairs]).reshape(-1, basis.shape[1])
@@ -137,8 +157,8 @@ def _part(draft: Draft, name: str, bins: Ints, loans: Loans, allows_best_missing
         if start is not None:
             return _Part(name=name, term=term, constant=constant, is_free=is_free, limits=limits, start=start)
     message = (
-        f"The points that were set by hand leave no way to refit {name!r} that keeps its shape, {feature.shape}, and "
-        "its limit on a blank's points. Set its other points too, or set its keep_points."
+        f"The points that were set by hand leave no way to refit {name!r} that keeps its shape, {feature.shape}. "
+        "Set its other points too, or set its keep_points."
     )
     raise InputError("invalid_edit", message)
 
@@ -153,23 +173,6 @@ def _with_own_levels(term: Term, basis: Floats, own_levels: Floats, shares: Floa
         prior.append(Component("set by hand", np.pad(np.eye(level_count), (step_count, 0))))
     unseen_row = shares @ basis  # An unseen value scores the average.
     return Term(term.cells, np.vstack([fitted_basis, unseen_row]), prior, signs=np.zeros(basis.shape[1]))
-
-
-def _orderings(draft: Draft, name: str, allows_best_missing: bool) -> Iterator[list[tuple[int, int]]]:
-    """List the ways to keep a feature's shape and to hold a blank to a stated value, with the likeliest first."""
-    feature = draft.features[name]
-    values = draft.values[name]
-    stated_count = ordinary_bins(feature)
-    is_set_by_hand = feature.missing_bin in draft.set_by_hand[name]
-    holds_blank = feature.has_missing and stated_count > 0 and not allows_best_missing and not is_set_by_hand
-    for ordering in orderings(feature.shape, values[: ordered_bins(feature)]):
-        if not holds_blank:
-            yield ordering
-            continue
-        riskier_bins = {higher for higher, _ in ordering}
-        may_be_best = [number for number in range(stated_count) if number not in riskier_bins]
-        best = min(may_be_best, key=lambda number: values[number])
-        yield [*ordering, (feature.missing_bin, best)]
 
 
 def _point_within(limits: LinearConstraints) -> Floats | None:

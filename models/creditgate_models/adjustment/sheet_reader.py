@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from creditgate_models.adjustment.applying import hold_earlier_points
 from creditgate_models.adjustment.cells import read_text
 from creditgate_models.adjustment.changes import list_changes
 from creditgate_models.adjustment.draft import Draft, StraddlingBin
-from creditgate_models.adjustment.editing import Adjusted, hold_earlier_points
+from creditgate_models.adjustment.editing import Adjusted
 from creditgate_models.adjustment.rebinning import bin_keys
 from creditgate_models.adjustment.sheet import BASE_ROW, described_features
 from creditgate_models.adjustment.sheet_bins import read_bins
