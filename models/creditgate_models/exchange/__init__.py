@@ -24,6 +24,8 @@ pmml_bins
     A feature's bins as a list of plain tests.
 pmml_reasons
     The fields that rank an applicant's reasons.
+pmml_causes
+    The same for the reason method `cause`.
 pmml_elements
     The XML elements that a document is built from.
 points_table
