@@ -133,7 +133,8 @@ def test_a_notebooks_model_and_a_points_table_can_be_served(api, book, dataset):
     version = api.create(
         "/v1/admin/models/brought/versions", model=fitted.model_.model_dump(), dataset_id=dataset, target="defaulted"
     )
-    assert version["metrics"]["validation"]["mean_pd"] == pytest.approx(book["defaulted"].mean())
+    half_a_point = 2 ** (0.5 / 20) - 1  # The base points are rounded.
+    assert version["metrics"]["validation"]["mean_pd"] == pytest.approx(book["defaulted"].mean(), rel=half_a_point)
     api.release("brought")
     assert api.decide("brought", book.row(0, named=True))["pd"] == pytest.approx(fitted.predict_pd(book.head(1))[0])
 

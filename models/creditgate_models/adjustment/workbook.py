@@ -2,6 +2,7 @@
 
 import csv
 import io
+import textwrap
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, Literal, NamedTuple
@@ -31,6 +32,8 @@ _INDENT_WIDTH = 3
 _LEAST_WIDTH = 10  # Room for a million loans.
 _HELP_WIDTH = 125
 _MARGIN = 0.5  # Inches.
+_LINE_HEIGHT = 15  # Points.
+_MAX_ROW_HEIGHT = 409  # Excel's limit.
 _A4 = 9  # Excel's number for that paper.
 _LONGEST_TITLE = 100  # Characters. A page's header holds 255, with its codes.
 
@@ -48,13 +51,13 @@ class _Column(NamedTuple):
 
 _COLUMNS = {
     "feature": _Column(28, "@"),
-    "bin": _Column(36, "@"),
+    "bin": _Column(44, "@"),
     "points": _Column(14, "General"),
     "loans": _Column(14, "#,##0"),
     "defaults": _Column(14, "#,##0"),
     "default_rate": _Column(18, "0.0%"),
     "reason_code": _Column(28, "@"),
-    "reason_text": _Column(50, "@"),
+    "reason_text": _Column(60, "@"),
 }
 
 _Cell = float | str | None
@@ -232,6 +235,9 @@ def _write_points(book: Any, header: list[str], grid: list[list[_Cell]], model: 
         for position, name in enumerate(_COLUMNS):
             cell_style = style(name, is_editable=name in editable, starts_table=feature != last_feature)
             _write_cell(sheet, number, position, cells[position], cell_style)
+        line_count = _line_count(cells)
+        if line_count > 1:  # LibreOffice does not work out the height of wrapped text when it opens a file.
+            sheet.set_row(number, min(line_count * _LINE_HEIGHT, _MAX_ROW_HEIGHT))
         _write_cell(sheet, number, source_position, cells[source_position], None)
         last_feature = feature
 
@@ -243,6 +249,15 @@ def _write_points(book: Any, header: list[str], grid: list[list[_Cell]], model: 
     sheet.repeat_rows(0)
     sheet.print_area(0, 0, len(grid), source_position - 1)
     _set_up_page(sheet, title)
+
+
+def _line_count(cells: list[_Cell]) -> int:
+    """Estimate how many lines the longest text of a row wraps to."""
+    return max(
+        len(textwrap.wrap(cell, column.width - _INDENT_WIDTH)) if len(cell) > column.width - _INDENT_WIDTH else 1
+        for cell, column in zip(cells, _COLUMNS.values(), strict=False)
+        if isinstance(cell, str)
+    )
 
 
 def _alignment(column: _Column) -> dict[str, Any]:
