@@ -100,6 +100,9 @@ def test_an_old_path_loads_no_more_than_it_needs():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
 
 
+LATER_FIELDS = {"bins": {"__all__": {"reason_cause", "reason_code", "reason_text"}}}
+
+
 @each_release
 @pytest.mark.parametrize("name", ESTIMATORS)
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -111,5 +114,7 @@ def test_a_saved_estimator_loads_whole_and_gives_its_old_answers(release, name, 
     for loaded in (estimator, joblib.load(tmp_path / "again.joblib")):
         assert loaded.predict_pd(pl.DataFrame(saved["applications"])).tolist() == pytest.approx(then["pds"], rel=1e-14)
         assert loaded.model_.model_dump(mode="json") == then["model"]
-        assert [table.model_dump(mode="json") for table in loaded.features_] == then["features"]
+        assert [table.model_dump(mode="json", exclude=LATER_FIELDS) for table in loaded.features_] == then["features"]
+        assert clone(loaded).get_params().get("preset", "detailed") == "detailed"
+        assert not clone(loaded).get_params()["natural_order"]
         assert clone(loaded).get_params()["special_values"] == [-999]

@@ -132,10 +132,14 @@ CASES = {
     "proportion": Case(metrics.proportion, {"events": 3, "trials": 10}, {"events": [-1, 11], "trials": [-10]}),
     "choose_threshold": Case(
         library.choose_threshold,
-        {"curve": CURVE, "rule": ThresholdRule(rule="fixed", value=0.3)},
+        {"curve": CURVE, "rule": ThresholdRule(rule="fixed", value=0.3), "scaling": library.Scaling()},
         {"curve": [SCORES, INFINITE]},
     ),
-    "cutoff_table": Case(library.cutoff_table, {"curve": CURVE, "rows": 3}, {"curve": [INFINITE], "rows": [-1, 2.5]}),
+    "cutoff_table": Case(
+        library.cutoff_table,
+        {"curve": CURVE, "rows": 3, "scaling": library.Scaling()},
+        {"curve": [INFINITE], "rows": [-1, 2.5]},
+    ),
     "psi": Case(library.psi, {"expected": [50, 40, 10], "actual": [60, 40, 0]}, TALLIES),
     "stability_p_value": Case(statistics.stability_p_value, {"expected": [50, 40, 10], "actual": [6, 4, 1]}, TALLIES),
     "jeffreys_p_value": Case(

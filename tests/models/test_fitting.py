@@ -14,69 +14,79 @@ from creditgate_models.scoring.model import Scaling
 from tests.support.data import book_of, random_book, three_groups
 from tests.support.fits import fitted
 
-KINDS = ["scorecard", "logistic"]
+PRESETS = ["compact", "detailed"]
+KINDS = [("scorecard", "compact"), ("scorecard", "detailed"), ("logistic", None)]
 
 
 def predictions(result, book):
     return Scorer(result.model).predict(book)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_weight_equals_repeated_rows(kind):
+@pytest.mark.parametrize(("kind", "preset"), KINDS)
+def test_a_weight_equals_repeated_rows(kind, preset):
     rows = three_groups()
     summed = rows.group_by("x", "defaulted", maintain_order=True).len()
-    weighted = fitted(summed.drop("len"), summed["len"], kind=kind)
+    weighted = fitted(summed.drop("len"), summed["len"], kind=kind, preset=preset)
     assert len(summed) == 6
-    assert weighted.model.features == fitted(rows, kind=kind).model.features
-    assert predictions(weighted, rows) == pytest.approx(predictions(fitted(rows, kind=kind), rows), rel=1e-6)
+    assert weighted.model.features == fitted(rows, kind=kind, preset=preset).model.features
+    assert predictions(weighted, rows) == pytest.approx(
+        predictions(fitted(rows, kind=kind, preset=preset), rows), rel=1e-6
+    )
 
     book, weights = random_book(2, 800), np.random.default_rng(0).integers(1, 4, 800)
-    repeated = fitted(book[np.repeat(np.arange(800), weights)], kind=kind)
-    assert predictions(fitted(book, weights, kind=kind), book) == pytest.approx(predictions(repeated, book), rel=1e-6)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_row_order_does_not_matter(kind):
-    book = random_book(3, interaction=2)
-    shuffled = book.sample(fraction=1, shuffle=True, seed=1)
-    assert predictions(fitted(shuffled, kind=kind), book) == pytest.approx(
-        predictions(fitted(book, kind=kind), book), rel=1e-6
+    repeated = fitted(book[np.repeat(np.arange(800), weights)], kind=kind, preset=preset)
+    assert predictions(fitted(book, weights, kind=kind, preset=preset), book) == pytest.approx(
+        predictions(repeated, book), rel=1e-6
     )
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_mean_pd_is_the_default_rate(kind):
+@pytest.mark.parametrize(("kind", "preset"), KINDS)
+def test_row_order_does_not_matter(kind, preset):
+    book = random_book(3, interaction=2)
+    shuffled = book.sample(fraction=1, shuffle=True, seed=1)
+    assert predictions(fitted(shuffled, kind=kind, preset=preset), book) == pytest.approx(
+        predictions(fitted(book, kind=kind, preset=preset), book), rel=1e-6
+    )
+
+
+@pytest.mark.parametrize(("kind", "preset"), KINDS)
+def test_the_mean_pd_is_the_default_rate(kind, preset):
     book = random_book(4)
-    assert predictions(fitted(book, kind=kind), book).mean() == pytest.approx(book["defaulted"].mean(), rel=1e-6)
+    result = fitted(book, kind=kind, preset=preset, whole_points=False)
+    assert predictions(result, book).mean() == pytest.approx(book["defaulted"].mean(), rel=1e-6)
 
 
-def test_automatic_shapes_turn_only_where_the_data_ask_and_the_modeller_allows():
+@pytest.mark.parametrize("preset", PRESETS)
+def test_automatic_shapes_turn_only_where_the_data_ask_and_the_modeller_allows(preset):
     book = random_book(5, 8000)
-    shapes = {feature.name: getattr(feature, "shape", None) for feature in fitted(book).model.features}
+    shapes = {feature.name: getattr(feature, "shape", None) for feature in fitted(book, preset=preset).model.features}
     assert (shapes["up"], shapes["down"], shapes["bowl"]) == ("rising", "falling", "valley")
-    assert fitted(book, shape="monotone").model.feature("bowl").shape in ("rising", "falling")
+    assert fitted(book, preset=preset, shape="monotone").model.feature("bowl").shape in ("rising", "falling")
 
 
-def test_an_automatic_shape_is_given_up_only_against_clear_evidence_and_says_so():
+@pytest.mark.parametrize("preset", PRESETS)
+def test_an_automatic_shape_is_given_up_only_against_clear_evidence_and_says_so(preset):
     waves = book_of(*((x, 900, 300 if x % 4 < 2 else 60) for x in range(12)))
-    result = fitted(waves)
+    result = fitted(waves, preset=preset, shape="auto")
     assert (result.model.feature("x").shape, [w.code for w in result.warnings]) == ("free", ["no_simple_shape"])
     assert predictions(result, {"x": [4, 6, 8]}) == pytest.approx([0.25, 0.0625, 0.25], abs=0.02)
-    assert fitted(waves, shape="unimodal").model.feature("x").shape != "free"
-    assert not fitted(waves, shape="free").warnings
+    assert fitted(waves, preset=preset, shape="unimodal").model.feature("x").shape != "free"
+    assert not fitted(waves, preset=preset, shape="free").warnings
 
 
 def test_an_edge_is_placed_where_risk_jumps():
     book = book_of(*((x, 19, 1) if x < 517 else (x, 8, 12) for x in range(1000)))
-    assert 517 in fitted(book).model.feature("x").edges
-    assert fitted(book, max_bins=4).model.feature("x").intervals <= 4
+    assert 517 in fitted(book, preset="detailed").model.feature("x").edges
+    assert fitted(book, preset="detailed", max_bins=4).model.feature("x").intervals <= 4
+    assert 515 in fitted(book).model.feature("x").edges  # The nearest round number.
 
 
-def test_a_scorecard_honours_the_least_bin_share_and_defaults():
+@pytest.mark.parametrize("preset", PRESETS)
+def test_a_scorecard_honours_the_least_bin_share_and_defaults(preset):
     book = random_book(8).with_columns(kind=pl.when(pl.col("up") > 2).then(pl.lit("rare")).otherwise("kind"))
 
     def least(**options):
-        model = fitted(book, **options).model
+        model = fitted(book, preset=preset, **options).model
         sums = []
         for feature, at in zip(model.features, Scorer(model).locate(book)[0], strict=True):
             ordinary = feature.intervals if feature.type == "numeric" else len(feature.groups)
@@ -201,10 +211,10 @@ def test_scaling_survives_saving():
     assert other.score({"x": "A"}).score == pytest.approx(580)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_an_impact_is_the_gap_to_the_mean_over_the_training_population(kind):
+@pytest.mark.parametrize(("kind", "preset"), KINDS)
+def test_an_impact_is_the_gap_to_the_mean_over_the_training_population(kind, preset):
     book = random_book(10, 6000, interaction=2.5).drop("noise")
-    scorer = Scorer(fitted(book, kind=kind).model)
+    scorer = Scorer(fitted(book, kind=kind, preset=preset).model)
     together = scorer.impacts(*scorer.locate(book))
     for row, (at, name) in itertools.product(range(5), enumerate(scorer.names)):
         applicant = book.row(row, named=True)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,15 +7,17 @@ from scipy import linalg, special, stats
 
 from creditgate_models import ScorecardClassifier, Scorer
 from creditgate_models.fitting import surfaces
+from tests.support import fits
 from tests.support.data import low_default_book, random_book
-from tests.support.fits import fitted
+
+fitted = partial(fits.fitted, preset="detailed")
 
 
 def pairs_of(model):
     return [table for table in model.tables if len(table.features) == 2]
 
 
-def broken_shapes(model):
+def broken_shapes(model, tolerance=0):
     """The features whose stated shape fails for some combination of all bins, unseen values included."""
     grid = np.meshgrid(*(np.arange(feature.size + 1) for feature in model.features), indexing="ij")
     pds = Scorer(model).pds([bins.ravel() for bins in grid], grid[0].size).reshape(grid[0].shape)
@@ -21,7 +25,7 @@ def broken_shapes(model):
     for axis, feature in enumerate(model.features):
         ordered = feature.intervals if feature.type == "numeric" else len(feature.groups)
         steps = np.diff(np.moveaxis(pds, axis, -1)[..., :ordered])
-        rises, falls = steps > 0, steps < 0
+        rises, falls = steps > tolerance, steps < -tolerance
         wrong = {
             "rising": falls,
             "falling": rises,
@@ -131,7 +135,7 @@ def test_a_real_pair_is_found_in_large_groups_that_differ_in_risk():
 
 def test_a_pair_table_counts_the_loans_in_each_cell():
     book = crossing_book(0, 4000).select("x", "segment", "defaulted")
-    (pair,) = ScorecardClassifier(shape="free").fit(book.drop("defaulted"), book["defaulted"]).pairs_
+    (pair,) = ScorecardClassifier(preset="detailed", shape="free").fit(book.drop("defaulted"), book["defaulted"]).pairs_
     edges = [float(label.removeprefix(">= ").removeprefix("[").split(",")[0]) for label in pair.rows[1:]]
     rows = np.searchsorted(edges, book["x"], side="right")
     expected = [

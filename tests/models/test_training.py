@@ -201,7 +201,9 @@ def test_a_declared_order_of_categories_is_kept(kind):
 def test_points_that_run_against_raw_rates_are_pointed_out():
     cells = [(0, "p", 800, 40), (0, "q", 200, 2), (1, "p", 100, 100), (1, "q", 700, 300)]
     book = pl.concat(book_of((a, goods, bads)).with_columns(b=pl.lit(b)) for a, b, goods, bads in cells)
-    assert ("against_raw_rates", "b") in codes(run(book, kind="scorecard", validation={"folds": 2}).report.warnings)
+    assert ("against_raw_rates", "b") in codes(
+        run(book, kind="scorecard", preset="detailed", validation={"folds": 2}).report.warnings
+    )
 
 
 @pytest.mark.parametrize(("defaults_if_missing", "is_warned"), [(10, True), (80, False), (300, False)])

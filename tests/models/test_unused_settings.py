@@ -59,8 +59,6 @@ class Case(NamedTuple):
     beside: dict = {}  # noqa: RUF012
     refused: tuple = ()
     """The kinds and types for which it is an error."""
-    also: tuple = ()
-    """Further pairs of a kind and a type on which it acts."""
 
 
 def of_x(**own):
@@ -74,12 +72,13 @@ WHERE = {
     "special_values": Case({"special_values": FIVE}, types=("numeric",)),
     "missing_values": Case({"missing_values": ["5", "5a"]}),
     "shape": Case({"shape": "free"}, types=("numeric",)),
-    "max_bins": Case(
-        {"max_bins": 2}, types=("numeric",), also=(("logistic", "categorical"), ("isotonic", "categorical"))
-    ),
+    "max_bins": Case({"max_bins": 2}),
     "min_bin_share": Case({"min_bin_share": 0.3}),
     "min_bin_defaults": Case({"min_bin_defaults": 250}),
-    "max_pairs": Case({"max_pairs": 0}, kinds=("scorecard",)),
+    "max_pairs": Case({"max_pairs": 1}, kinds=("scorecard",)),
+    "preset": Case({"preset": "detailed"}, kinds=("scorecard",)),
+    "max_features": Case({"max_features": 1}, kinds=("scorecard",)),
+    "whole_points": Case({"whole_points": False}, kinds=("scorecard",)),
     "class_weight": Case({"class_weight": 5}, refused=("scorecard", "logistic")),
     "max_categories": Case({"max_categories": 4}, beside=of_x(type="categorical")),
     "features.x.type": Case(of_x(type="categorical"), beside=of_x(type="numeric"), refused=("categorical",)),
@@ -89,6 +88,9 @@ WHERE = {
     "features.x.special_values": Case(of_x(special_values=FIVE), types=("numeric",)),
     "features.x.reason_code": Case(of_x(reason_code="R1")),
     "features.x.reason_text": Case(of_x(reason_text="Too much")),
+    "features.x.groups": Case(of_x(groups=[[0, 7, "0a", "7a"]])),
+    "features.x.label": Case(of_x(label="amount")),
+    "features.x.reasons": Case(of_x(reasons={"missing": {"code": "R2"}})),
     "selection.method": Case({"selection": MRMR}, beside={"selection": {"count": 4}}),
     "selection.count": Case({"selection": {"count": 1}}, beside={"selection": {"count": 2}}),
     "selection.max_count": Case({"selection": {"max_count": 1}}, beside={"selection": {"max_count": 2}}),
@@ -110,7 +112,8 @@ WHERE = {
     "validation.test_from": Case({"validation": BY_TIME | {"test_from": 4}}),
 }
 # Every case sets the first two. The others have tests of their own.
-ELSEWHERE = {"target", "kind", "features.x.keep", "max_lattice_cells"}
+ELSEWHERE = {"target", "kind", "features.x.keep", "max_lattice_cells", "features.x.bin_reasons"}
+PERMISSIONS = {"natural_order", "missing_may_score_best", "features.x.missing_may_score_best"}
 PARTS = {"features.x": FeatureOptions, "selection": Selection, "scaling": Scaling, "validation": Validation}
 
 
@@ -137,7 +140,7 @@ def test_every_setting_says_where_it_applies():
     whole = {name.partition(".")[0] for name in PARTS}
     settings = TrainingSettings.model_fields.keys() - whole
     settings |= {f"{path}.{name}" for path, part in PARTS.items() for name in part.model_fields}
-    assert settings == WHERE.keys() | ELSEWHERE
+    assert settings == WHERE.keys() | ELSEWHERE | PERMISSIONS
     assert Candidate.model_fields.keys() - TrainingSettings.model_fields.keys() == {"name", "horizon", "observations"}
     for estimator in ESTIMATORS.values():
         assert signature(estimator).parameters.keys() - FitOptions.model_fields.keys() == {"default_value", "screen"}
@@ -153,7 +156,7 @@ def test_a_setting_acts_or_is_warned_of(setting, kind, feature_type):
             [run(kind, feature_type, **case.beside | change) for change in ({}, case.change)]
         return
     before, after = (run(kind, feature_type, **case.beside | change) for change in ({}, case.change))
-    acts = (kind in case.kinds and feature_type in case.types) or (kind, feature_type) in case.also
+    acts = kind in case.kinds and feature_type in case.types
     assert (result(after) != result(before)) == acts
     assert (setting in unused(after.report.warnings)) != acts
     assert not unused(before.report.warnings)
@@ -166,7 +169,7 @@ def test_an_estimator_follows_and_warns_as_training_does(kind, feature_type):
     parameters = signature(estimator).parameters.keys()
     changes = [case.change for case in WHERE.values() if not {kind, feature_type} & set(case.refused)]
     changes = [change for change in [{}, *changes] if change.keys() <= parameters]
-    assert {name for change in changes for name in change} == parameters - {"screen"}
+    assert {name for change in changes for name in change} == parameters - {"screen"} - PERMISSIONS
     for change in changes:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -199,6 +202,10 @@ MIXED = {"features": {"z": {"type": "categorical"}}}
         (KINDS, {"max_categories": 4, **of_x(order=list(range(8)))}, ["max_categories"]),
         (KINDS, {"include": ["z"], **of_x(shape="rising", keep=True)}, ["features.x.shape", "features.x.keep"]),
         (KINDS, {"features": {"defaulted": {"reason_code": "R"}}}, ["features.defaulted.reason_code"]),
+        (KINDS, of_x(edges=[3], bin_reasons={">= 3": {"code": "R"}}), []),
+        (KINDS, of_x(edges=[3], bin_reasons={">= 4": {"code": "R"}}), ["features.x.bin_reasons"]),
+        (KINDS, of_x(reasons={"category": {"code": "R"}}), ["features.x.reasons"]),
+        (KINDS[:1], {"preset": "detailed", "max_features": 2, "whole_points": True}, ["max_features", "whole_points"]),
         (KINDS, {"exclude": ["x"]}, ["include"]),
         (KINDS, {"include": ["x", "period"]}, ["include"]),
         (KINDS, {"selection": {"count": 5}}, ["selection.count"]),
@@ -211,6 +218,10 @@ MIXED = {"features": {"z": {"type": "categorical"}}}
 def test_a_setting_that_another_overrules_is_warned_of(kinds, settings, named):
     for kind in kinds:
         assert unused(run(kind, "numeric", **settings).report.warnings) == named
+
+
+def test_a_detailed_scorecard_has_no_use_for_max_bins_among_categories():
+    assert unused(run("scorecard", "categorical", preset="detailed", max_bins=2).report.warnings) == ["max_bins"]
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -15,11 +15,13 @@ _EVEN_SPACING_WEIGHT = 0.15
 # To reach a rounder number, an edge may pass this share of the loans beyond its window.
 _LEEWAY = 0.002
 
-# A jump is sought at this many round numbers, and needs this gain in log-likelihood to be clear.
-_JUMP_CANDIDATES = 200
+# A jump is sought at about this many quantiles, and needs this gain in log-likelihood to be clear.
+_JUMP_CANDIDATES = 1000
 _CLEAR_JUMP = 8.0
-# Cuts within this much log-likelihood of the best cannot be told apart at the 5% level, so the roundest is taken.
+# The roundest cut is taken among those that cannot be told from the best at the 5% level, in log-likelihood, or that
+# lose no more than this share of its gain.
 _EQUALLY_GOOD = 1.92
+_NEARLY_AS_GOOD = 0.1
 
 _FLOAT_DIGITS = 17  # Enough significant digits for any float64.
 
@@ -57,23 +59,39 @@ def round_edges(values: Floats, weights: Floats, defaulted: Floats, intervals: i
     if len(distinct) <= len(edges) + 1:
         return edges
 
-    candidates = _near_quantiles(distinct, weight_below, _JUMP_CANDIDATES, whole=whole)
     is_default = defaulted == 1
-    distinct_in_defaults, defaults_below = running_totals(values[is_default], weights[is_default])
-    for _ in range(MAX_JUMPS):
-        # Each candidate has a column, with its interval's start, itself, and its interval's end.
-        bounds = np.r_[-np.inf, edges, np.inf]
-        interval_ends = np.searchsorted(bounds, candidates)
-        splits = np.stack([bounds[interval_ends - 1], candidates, bounds[interval_ends]])
-        counts = np.diff(weight_below[np.searchsorted(distinct, splits)], axis=0)
-        defaults = np.diff(defaults_below[np.searchsorted(distinct_in_defaults, splits)], axis=0).clip(0, counts)
-        gains = split_gains(counts, defaults)
-        if gains.max(initial=0) <= _CLEAR_JUMP:
-            break
-        as_good = (interval_ends == interval_ends[gains.argmax()]) & (gains >= gains.max() - _EQUALLY_GOOD)
-        jump = min(np.array(candidates)[as_good].tolist(), key=_digits)
-        edges = sorted([*edges, jump])
-    return edges
+    distinct_in_defaults, running_defaults = running_totals(values[is_default], weights[is_default])
+    defaults_below = running_defaults[np.searchsorted(distinct_in_defaults, np.r_[distinct, np.inf])]
+    return sorted(edges + _at_jumps(distinct, weight_below, defaults_below, edges, whole=whole))
+
+
+def _at_jumps(
+    distinct: Floats, weight_below: Floats, defaults_below: Floats, edges: list[float], *, whole: bool
+) -> list[float]:
+    """Find at most one further edge in each interval, where the default rate clearly jumps."""
+    # Bounds and cuts are indices into `distinct`: i stands for the gap just below distinct[i].
+    bounds = np.r_[0, np.searchsorted(distinct, edges), len(distinct)]
+    even_totals = np.linspace(0, weight_below[-1], _JUMP_CANDIDATES)[1:-1]
+    cuts = np.setdiff1d(np.searchsorted(weight_below, even_totals), bounds)
+    interval_of_cut = np.searchsorted(bounds, cuts)
+
+    # Each cut has a column, with its interval's start, itself, and its interval's end.
+    splits = np.stack([bounds[interval_of_cut - 1], cuts, bounds[interval_of_cut]])
+    counts = np.diff(weight_below[splits], axis=0)
+    gains = split_gains(counts, np.diff(defaults_below[splits], axis=0).clip(0, counts))
+
+    jumps: list[float] = []
+    while len(jumps) < MAX_JUMPS and gains.max(initial=0) > _CLEAR_JUMP:
+        best = gains.argmax()
+        in_interval = interval_of_cut == interval_of_cut[best]
+        is_as_good = gains >= gains[best] - max(_EQUALLY_GOOD, _NEARLY_AS_GOOD * gains[best])
+        is_near = np.abs(weight_below[cuts] - weight_below[cuts[best]]) <= _LEEWAY * weight_below[-1] * (1 + 1e-9)
+        allowed = cuts[in_interval & (is_as_good | is_near)]
+        jump = _roundest(float(distinct[allowed[0] - 1]), float(distinct[allowed[-1]]), whole=whole)
+        if jump is not None:
+            jumps.append(jump)
+        gains[in_interval] = 0
+    return jumps
 
 
 def _near_quantiles(distinct: Floats, weight_below: Floats, intervals: int, *, whole: bool) -> list[float]:
@@ -123,9 +141,3 @@ def _units(magnitude: float) -> Iterator[Decimal]:
         power = Decimal(10) ** exponent
         yield power
         yield power / 2
-
-
-def _digits(edge: float) -> float:
-    """Count an edge's significant digits. A last 5 counts as half of one."""
-    digits = Decimal(repr(edge)).normalize().as_tuple().digits
-    return len(digits) - 0.5 * (digits[-1] == 5)

@@ -217,8 +217,9 @@ class Decider:
         >>> result.decision, round(result.pd, 3), [reason.code for reason in result.reasons]
         ('review', 0.39, ['LTV'])
         """
-        scored = self.scorer.score(application)
-        findings = self._reason_finder.find(application, scored)
+        bins = self.scorer.bins_of(application)
+        scored = self.scorer.score_bins(bins)
+        findings = self._reason_finder.find(bins, scored)
         outcome = apply_policy(self.policy, scored.pd, bool(scored.unseen), findings.impacts)
         band = self.policy.grades[self._grader.positions(scored.pd)] if self.policy.grades else None
         reasons = [self._reason_finder.reason(application, findings, position) for position in outcome.reasons]

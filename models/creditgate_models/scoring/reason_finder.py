@@ -96,7 +96,7 @@ class AverageFinder:
         self._wordings = [feature.reason for feature in scorer.model.features]
         self.codes = [code for code, _ in self._wordings]
 
-    def find(self, _application: Mapping[str, object], scored: Scored) -> Findings:
+    def find(self, _bins: Sequence[int], scored: Scored) -> Findings:
         """Find one applicant's reasons, as `CauseFinder.find` does."""
         return Findings(scored.impacts, {})
 
@@ -164,22 +164,21 @@ class CauseFinder:
         better_total = better_log_odds if model.link == "logit" else _probability(better_log_odds)
         return total - better_total + (better_score > self._highest_score) * OUT_OF_REACH
 
-    def find(self, application: Mapping[str, object], scored: Scored) -> Findings:
+    def find(self, bins: Sequence[int], scored: Scored) -> Findings:
         """Find one applicant's reasons, in plain Python.
 
         Parameters
         ----------
-        application : mapping or pandas series
-            Each feature's value.
+        bins : sequence of int
+            The applicant's bin of each feature.
         scored : Scored
-            What the scorer made of it.
+            What the scorer made of them.
 
         Returns
         -------
         Findings
             The reasons, for `rank_reasons` to put in order.
         """
-        bins = self._scorer.bins_of(application)
         needed = self.least_fall(self._scorer.model.intercept + sum(scored.contributions), scored.score)
         impacts = [0.0] * len(bins)
         sources: dict[int, tuple[int, BinReason]] = {}

@@ -127,7 +127,28 @@ class Scorer:
         >>> round(scored.pd, 3), round(scored.score)
         (0.39, 500)
         """
-        bins = self.bins_of(application)
+        return self.score_bins(self.bins_of(application))
+
+    def score_bins(self, bins: Sequence[int]) -> Scored:
+        """Score one applicant whose bins are known.
+
+        Parameters
+        ----------
+        bins : sequence of int
+            As `bins_of` returns them. They are not checked, since this runs for every decision.
+
+        Returns
+        -------
+        Scored
+            As for `score`.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable, Scorer
+        >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
+        >>> round(Scorer(table.as_model()).score_bins([1]).score)
+        500
+        """
         impacts = [0.0] * len(bins)
         contributions = []
         total = self.model.intercept

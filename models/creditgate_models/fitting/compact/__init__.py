@@ -3,6 +3,7 @@
 `scorecard.fit_compact` takes these steps, each of which has a module:
 
 - `candidates`: cut each feature at round numbers, and pool the bins until its own default rates follow a shape.
+- `evidence`: keep out the features whose own default rates could differ by chance.
 - `elimination`: fit all features at once under those shapes, and drop the weakest, one at a time.
 - `merging`: merge the bins whose values hardly differ, and refit the short table to the PDs of the long one.
 - `points`: add any pair tables, round to whole points, and build the stored model.

@@ -10,7 +10,7 @@ import numpy as np
 
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.data.loans import Loans
-from creditgate_models.fitting.binning import Binned, bin_feature, sum_by_group
+from creditgate_models.fitting.binning import bin_feature, sum_by_group
 from creditgate_models.fitting.category_bins import arrange_categories
 from creditgate_models.fitting.coarse_binning import merge_small_bins, pool_intervals
 from creditgate_models.fitting.compact.drafts import Draft
@@ -23,10 +23,6 @@ INTERVALS = 32
 
 CLEAR_TURN = 5.0
 """A peak or valley must fit better than the best monotone shape by this much log-likelihood."""
-
-MIN_OWN_EVIDENCE = 2.7
-"""The least `own_evidence` of a feature. Chance gives two bins that much once in ten times. A feature with less could
-only earn points by offsetting others, and nobody could see why in its table."""
 
 # The rule `auto` leaves a feature free if its best peak or valley loses this much log-likelihood, plus 1 for each bin.
 _CLEAR_WAVES = 8.0
@@ -67,24 +63,6 @@ def candidate(loans: Loans, name: str, options: FitOptions) -> Draft:
         signs = signs[np.diff(groups) > 0]
         binned = binned.merged(groups, shape=pooling.shape)
     return Draft(binned, signs, values=np.zeros(binned.size))
-
-
-def own_evidence(binned: Binned) -> float:
-    """Measure how far a feature's default rates differ, with no regard to other features.
-
-    Parameters
-    ----------
-    binned : Binned
-        The feature with its bins.
-
-    Returns
-    -------
-    float
-        The likelihood-ratio statistic against one rate for all loans.
-    """
-    apart = log_likelihoods(binned.counts, binned.defaults).sum()
-    together = log_likelihoods(binned.counts.sum(keepdims=True), binned.defaults.sum(keepdims=True)).sum()
-    return float(2 * (apart - together))
 
 
 def _choose_pooling(rule: ShapeRule, counts: Floats, defaults: Floats) -> _Pooling:

@@ -15,8 +15,8 @@ from creditgate_models.fitting.additive import AdditiveFit
 MIN_SHARE = 0.002
 """A feature must add this share of the deviance that all features explain. Less is not worth a table."""
 
-MIN_STATISTIC = 2.0
-"""It must also have this Wald statistic, which is Akaike's charge for one coefficient."""
+MIN_STATISTIC = 1.0
+"""It must also have this Wald statistic: its effect, after the penalty has shrunk it, exceeds its standard error."""
 
 # Among this many features or fewer, the shapes are enforced anew after every drop. Among more, that would take long,
 # and it is done after each fifth of them.

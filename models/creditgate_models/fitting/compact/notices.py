@@ -1,23 +1,20 @@
 """What a compact scorecard says of its fit: why each feature was left out, and what was held back."""
 
 import numpy as np
-from scipy import special
 
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.records import Notice
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.additive import joint_histograms
 from creditgate_models.fitting.binning import Binned
-from creditgate_models.fitting.compact.candidates import own_evidence
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.elimination import Ground
+from creditgate_models.fitting.compact.evidence import p_value
 from creditgate_models.fitting.compact.orderings import best_stated_bin, is_blank_limited, plainly_defaults_more
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
 
-# The chance below which a feature's own default rates are taken to differ. It is strict, since its bins were pooled
-# by those same rates.
-_SIGNIFICANCE = 0.001
+_SIGNIFICANCE = 0.01  # Below this p-value, other features are blamed for a feature's being left out.
 _NOTABLE_CORRELATION = 0.3  # From this correlation of weights of evidence, another feature is named as the overlap.
 _COARSE_POINTS_TO_DOUBLE = 10  # Below this, rounding to a whole point can move the odds by more than 3.5%.
 
@@ -110,7 +107,7 @@ def _is_blank_held(draft: Draft, options: FitOptions) -> bool:
 
 
 def _rates_differ(binned: Binned) -> bool:
-    return binned.size > 1 and bool(special.chdtrc(binned.size - 1, max(own_evidence(binned), 0)) < _SIGNIFICANCE)
+    return p_value(binned) < _SIGNIFICANCE
 
 
 def _only_a_safe_blank_differs(draft: Draft, options: FitOptions) -> bool:

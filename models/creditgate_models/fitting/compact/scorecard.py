@@ -6,9 +6,10 @@ import numpy as np
 
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.additive import AdditiveFit
-from creditgate_models.fitting.compact.candidates import MIN_OWN_EVIDENCE, candidate, own_evidence
+from creditgate_models.fitting.compact.candidates import candidate
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.elimination import Ground, eliminate
+from creditgate_models.fitting.compact.evidence import with_evidence
 from creditgate_models.fitting.compact.merging import shorten, with_values
 from creditgate_models.fitting.compact.notices import fit_warnings, why_left_out
 from creditgate_models.fitting.compact.points import build_model
@@ -39,7 +40,7 @@ def fit_compact(loans: Loans, options: FitOptions) -> Fit:
         The model, with the reason why each other candidate was left out.
     """
     candidates = [candidate(loans, name, options) for name in loans.columns]
-    drafts = [draft for draft in candidates if own_evidence(draft.binned) >= MIN_OWN_EVIDENCE]
+    drafts = with_evidence(candidates)
     fit_of_all = _shaped_fit(loans, drafts)
     kept, dropped = eliminate(fit_of_all, _max_features(options))
     grounds: dict[str, Ground] = {drafts[position].name: ground for position, ground in dropped.items()}

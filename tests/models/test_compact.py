@@ -1,0 +1,259 @@
+"""The compact scorecard keeps each of its promises, on random books and on real ones."""
+
+from decimal import Decimal
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy import special
+from sklearn.metrics import roc_auc_score
+
+from creditgate_models import Decider, DecisionPolicy, Model, Scorer, TrainingSettings, train
+from creditgate_models.fitting.round_edges import round_edges
+from tests.models.test_pairs import broken_shapes, crossing_book, pairs_of
+from tests.support.data import PUBLIC_BOOKS, book_of, low_default_book, public_file, random_book
+from tests.support.fits import fitted
+
+TABLE_FAULTS = {
+    "missing_scores_best",
+    "against_raw_rates",
+    "points_without_loans",
+    "equal_neighbours",
+    "fractional_edge",
+    "order_scrambled",
+    "no_simple_shape",
+}
+
+
+def messy_book(seed):
+    """25 overlapping amounts, counts and categories, with waves, and with blanks that are safe, risky or very few."""
+    rng = np.random.default_rng(seed)
+    rows = int(rng.choice([400, 3000, 12_000]))
+    common = rng.normal(size=rows)
+    log_odds = np.full(rows, rng.uniform(-3.5, -1))
+    columns = {}
+    for number in range(25):
+        latent = rng.normal(size=rows) + rng.uniform(-1.5, 1.5) * common
+        effect = [latent, np.abs(latent) - 1, np.sin(3 * latent)][rng.integers(3)]
+        is_blank = rng.random(rows) < rng.choice([0, 0.001, 0.15])
+        log_odds += np.where(is_blank, rng.normal(), rng.normal(0, 0.35) * effect)
+        kinds = pl.Series([f"kind {code}" for code in rng.permutation(15)])
+        forms = [
+            pl.Series(np.exp(latent / 2) * 10.0 ** rng.integers(-3, 6)),
+            pl.Series(np.floor(np.exp(latent / 1.5))),
+            kinds.gather((2 * latent + 7).clip(0, 14).astype(int)),
+        ]
+        columns[f"x{number}"] = forms[number % 3].set(pl.Series(is_blank), None)
+    return pl.DataFrame(columns).with_columns(defaulted=(rng.random(rows) < special.expit(log_odds)).astype(int))
+
+
+def trained_on(book, target="defaulted", **settings):
+    return train(book, TrainingSettings(target=target, validation={"folds": 2}, **settings))
+
+
+def significant_digits(edge):
+    return len(Decimal(repr(edge)).normalize().as_tuple().digits)
+
+
+def check_promises(book, trained):
+    report = trained.report
+    assert 1 <= len(report.features) <= 15
+    assert not report.pairs
+    assert report.converged
+    assert report.base_points == round(report.base_points)
+    assert not TABLE_FAULTS & {warning.code for warning in report.warnings}
+
+    printed_scores = np.full(len(book), report.base_points)
+    bins, _ = Scorer(trained.model).locate(book)
+    for table, feature, rows_bins in zip(report.features, trained.model.features, bins, strict=True):
+        stated = [row for row in table.bins if row.kind in ("interval", "categories")]
+        ordered = stated[: feature.ordered_groups] if feature.type == "categorical" else stated
+        neighbours = ordered or stated
+        assert len(stated) <= 8
+        assert all(row.points == round(row.points) and row.count > 0 for row in table.bins)
+        for left, right in pairwise(neighbours):  # Points differ, and the bin that defaults more has fewer.
+            assert (right.points - left.points) * (right.default_rate - left.default_rate) < 0
+        directions = np.sign(np.diff([row.points for row in ordered]))
+        assert np.count_nonzero(np.diff(directions)) == (table.shape in ("peak", "valley"))
+        if feature.has_missing:
+            assert table.bins[-1].points <= max(row.points for row in stated)
+        if feature.type == "numeric":
+            values = book[feature.name].drop_nulls()
+            assert all(significant_digits(edge) <= 4 for edge in feature.edges)
+            if (values == values.floor()).all():
+                assert all(edge.is_integer() for edge in feature.edges)
+        printed_scores += np.array([row.points for row in table.bins])[rows_bins]
+
+    scorer = Scorer(Model.model_validate_json(trained.model.model_dump_json()))
+    pds = scorer.predict(book)
+    is_within_range = (pds > 1e-6) & (pds < 1 - 1e-6)
+    assert (scorer.scores(pds) == printed_scores)[is_within_range].all()
+    assert pds == pytest.approx((1 / (1 + 50 * 2 ** ((printed_scores - 600) / 20))).clip(1e-6, 1 - 1e-6), rel=1e-12)
+    assert len(set(pds[is_within_range])) == len(set(printed_scores[is_within_range]))  # Equal scores, equal PDs.
+    assert [scorer.score(row).pd for row in book.head(200).iter_rows(named=True)] == pds[:200].tolist()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_promise_holds_on_a_random_book(seed):
+    book = messy_book(seed)
+    trained = trained_on(book)
+    check_promises(book, trained)
+    explained = [notice.feature for notice in trained.report.left_out]
+    assert sorted([*explained, *Scorer(trained.model).names, "defaulted"]) == sorted(book.columns)
+
+
+@pytest.mark.parametrize("name", PUBLIC_BOOKS)
+def test_every_promise_holds_on_a_public_book(name):
+    target, default_value, unused = PUBLIC_BOOKS[name]
+    book = pl.read_csv(public_file(f"{name}.csv"), infer_schema_length=None)
+    check_promises(book, trained_on(book, target, default_value=default_value, exclude=unused))
+
+
+def test_it_ranks_new_loans_nearly_as_well_as_the_true_risk():
+    new = random_book(1, 20_000).filter(pl.col("up").is_not_null() & (pl.col("down") != -999))
+    kind = new["kind"].replace_strict({"low": 0, "mid": 1, "O'Neil": 2})
+    truth = 0.8 * new["up"] - 0.6 * new["down"] + 0.5 * new["bowl"] ** 2 + 0.5 * kind
+    pds = Scorer(fitted(random_book(0, 10_000)).model).predict(new)
+    assert roc_auc_score(new["defaulted"], pds) > roc_auc_score(new["defaulted"], truth) - 0.015
+
+
+def test_a_low_default_book_keeps_its_real_features_and_little_noise():
+    names = set(Scorer(fitted(low_default_book(0)).model).names)
+    assert {"x0", "x1", "x2"} <= names
+    assert len(names - {"x0", "x1", "x2", "x5", "x20"}) <= 3
+
+
+def test_the_base_points_set_the_mean_pd_within_half_a_point():
+    book = random_book(4)
+    mean_pd = Scorer(fitted(book).model).predict(book).mean()
+    assert abs(special.logit(mean_pd) - special.logit(book["defaulted"].mean())) <= 0.5 * np.log(2) / 20
+
+
+def test_a_decision_adds_up_whole_points():
+    book = random_book(2)
+    decider = Decider(fitted(book).model, DecisionPolicy(review_pd=0.1))
+    for application in book.head(100).iter_rows(named=True):
+        result = decider.decide(application)
+        assert all(points.is_integer() for points in result.points.values())
+        assert result.score == result.base_points + sum(result.points.values())
+
+
+SAFE_BLANKS = book_of((0, 900, 100), (1, 700, 300), (None, 990, 10))
+
+
+def test_a_safe_blank_is_held_to_the_best_value_and_says_so():
+    result = fitted(SAFE_BLANKS)
+    best, _, blank = Scorer(result.model).predict({"x": [0, 1, None]})
+    assert best == blank == pytest.approx(110 / 2000, rel=0.1)
+    assert [warning.code for warning in result.warnings] == ["missing_held"]
+
+
+@pytest.mark.parametrize(
+    "settings", [{"missing_may_score_best": True}, {"features": {"x": {"missing_may_score_best": True}}}]
+)
+def test_a_modeller_can_let_a_blank_score_best(settings):
+    result = fitted(SAFE_BLANKS, **settings)
+    assert Scorer(result.model).predict({"x": [0, 1, None]}) == pytest.approx([0.1, 0.3, 0.01], abs=0.008)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(("defaults", "is_average"), [(1, True), (8, False)])
+def test_a_few_blanks_get_the_average_points_unless_they_clearly_differ(defaults, is_average):
+    book = book_of((0, 9900, 100), (1, 9600, 400), (None, 0, defaults))
+    assert (trained_on(book).report.features[0].bins[-1].points == 0) == is_average
+
+
+def overlapping_book():
+    """b is risky on its own, and safe among loans with the same a."""
+    cells = [(0, 0, 800, 40), (0, 1, 200, 2), (1, 0, 100, 100), (1, 1, 700, 300)]
+    return pl.concat(book_of((a, goods, bads), name="a").with_columns(b=pl.lit(b)) for a, b, goods, bads in cells)
+
+
+@pytest.mark.parametrize(
+    ("book", "settings", "name", "code", "words"),
+    [
+        (overlapping_book(), {}, "b", "against_own_rates", "Beside 'a'"),
+        (random_book(0, 6000), {}, "noise", "no_signal", "differ too little"),
+        (random_book(0).with_columns(again=pl.col("up") * 2), {"max_features": 4}, "again", "redundant", "Beside 'up'"),
+        (random_book(0), {"max_features": 3}, "kind", "feature_limit", "Raise max_features"),
+        (random_book(0), {"features": {"bowl": {"edges": [0]}}}, "bowl", "no_signal", "differ too little"),
+        (book_of((0, 70, 30), (1, 90, 10)), {"features": {"x": {"shape": "rising"}}}, "x", "against_shape", "declared"),
+        (book_of((0, 800, 200), (1, 800, 200), (None, 990, 10)), {}, "x", "blank_only", "missing_may_score_best"),
+    ],
+)
+def test_a_feature_that_is_left_out_says_why(book, settings, name, code, words):
+    notice = next(notice for notice in fitted(book, **settings).left_out if notice.feature == name)
+    assert notice.code == code
+    assert words in notice.message
+
+
+def test_categories_never_score_against_their_own_rates():
+    book = overlapping_book().with_columns(pl.col("b").replace_strict({0: "p", 1: "q"}))
+    assert Scorer(fitted(book).model).names == ["a"]
+
+
+def strong_book(features, rows=20_000):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(rows, features))
+    defaulted = rng.random(rows) < special.expit(-1 + 0.4 * X.sum(axis=1))
+    return pl.DataFrame(X, schema=[f"x{number}" for number in range(features)]).with_columns(defaulted=defaulted)
+
+
+@pytest.mark.parametrize(
+    ("settings", "count"),
+    [({}, 15), ({"max_features": 36}, 36), ({"max_features": 3}, 3), ({"selection": {"count": 18}}, 18)],
+)
+def test_a_given_number_of_features_overrules_the_preset(settings, count):
+    assert len(fitted(strong_book(40, 8000), **settings).model.features) == count
+
+
+def test_given_bins_overrule_the_preset():
+    book = strong_book(1, 100_000)
+    edges = tuple(np.linspace(-2.345, 2.345, 12).tolist())
+    assert fitted(book).model.feature("x0").intervals == 8
+    assert 8 < fitted(book, max_bins=14).model.feature("x0").intervals <= 14
+    assert fitted(book, features={"x0": {"edges": edges}}).model.feature("x0").edges == edges
+
+
+def test_fixed_edges_may_leave_a_bin_empty_and_keep_the_shape():
+    book = book_of((1, 90, 10), (2, 95, 5), (9, 60, 40))
+    model = fitted(book, features={"x": {"edges": [0, 2, 4, 6, 20], "shape": "rising"}}).model
+    assert (np.diff(Scorer(model).predict({"x": [-1, 1, 2, 5, 9, 30]})) >= 0).all()
+
+
+def test_points_may_be_fractions_and_a_coarse_scale_is_warned_of():
+    book = random_book(0)
+    coarse = {"scaling": {"points_to_double": 1}}
+    assert "coarse_points" in [warning.code for warning in fitted(book, **coarse).warnings]
+    fractional = fitted(book, whole_points=False, **coarse)
+    assert not fractional.model.whole_points
+    assert not fractional.warnings
+    assert Scorer(fractional.model).predict(book) == pytest.approx(Scorer(fitted(book).model).predict(book), rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pair_tables_come_when_asked_for_with_whole_points_and_unbroken_shapes(seed):
+    book = crossing_book(seed, 15_000)
+    assert not pairs_of(fitted(book).model)
+    trained = trained_on(book, max_pairs=3)
+    assert trained.report.pairs
+    assert not broken_shapes(trained.model, tolerance=1e-14)  # Beside an unseen value, a tie is not exact.
+    assert "missing_scores_best" not in {warning.code for warning in trained.report.warnings}
+    scorer = Scorer(trained.model)
+    assert all(score.is_integer() for score in scorer.scores(scorer.predict(book)))
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-7, 1, 1e9, 1e300])
+def test_edges_are_round_at_any_scale_and_leave_no_interval_empty(scale):
+    rng = np.random.default_rng(0)
+    values = rng.lognormal(size=5000) * rng.choice([-1, 1], 5000) * scale
+    edges = round_edges(values, np.ones(5000), 1.0 * (rng.random(5000) < 0.1), 32)
+    assert len(edges) > 20
+    assert max(significant_digits(edge) for edge in edges) <= 3
+    assert np.bincount(np.searchsorted(edges, values, side="right"), minlength=len(edges) + 1).min() > 0
+
+
+def test_a_count_with_imputed_values_is_cut_at_whole_numbers():
+    book = book_of((0, 900, 50), (0.43, 100, 90), (1, 300, 300), (2, 100, 200), (3, 20, 100))
+    assert fitted(book).model.feature("x").edges == (1, 2, 3)
