@@ -7,7 +7,7 @@ from scipy import stats
 from creditgate_models import Curve, StudySettings, ThresholdRule, choose_threshold, compare
 from creditgate_models.policy.thresholds import cutoff_at
 from creditgate_models.study.significance import differences, figures
-from creditgate_models.synthetic import mortgage_panel
+from creditgate_models.synthetic import mortgage_book, mortgage_panel
 
 # The lowest threshold of each range; accuracy, precision, recall, F1, false alarm rate; TP and FP.
 TABLE_A3 = [
@@ -110,3 +110,12 @@ def test_all_candidates_are_tested_on_the_same_unseen_facilities():
     assert {defaults(entry.test) for entry in entries.values()} == {study.comparison.test_defaults}
     assert defaults(entries["logistic-24"].test_at_own_horizon) > study.comparison.test_defaults
     assert "could be noise" in study.comparison.conclusion
+
+
+def test_a_study_takes_a_threshold_as_a_score():
+    rule = ThresholdRule(rule="score", value=600)
+    candidates = [{"name": "grade", "include": ["bureau_grade"]}, {"name": "ltv", "include": ["loan_to_value"]}]
+    settings = StudySettings(target="defaulted", kind="logistic", candidates=candidates, threshold=rule)
+    for entry in compare(mortgage_book(8000), settings).comparison.models:
+        cutoff = entry.test.cutoff
+        assert (cutoff.score, cutoff.threshold) == (600, pytest.approx(1 / 51))

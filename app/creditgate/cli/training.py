@@ -1,6 +1,5 @@
 """The commands that train a model and show its versions."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +19,7 @@ from creditgate.cli.options import (
     VersionNumber,
     input_file,
 )
+from creditgate.cli.releases import print_cutoffs
 from creditgate.cli.requests import read_settings
 from creditgate.cli.store import current_user, open_store
 from creditgate.cli.terminal import print_json, print_table, print_warnings, stdout
@@ -30,7 +30,6 @@ from creditgate.training import service as training
 from creditgate.training.schemas import TrainRequest, Version
 from creditgate_models.fitting.presets import Preset
 from creditgate_models.metrics import Metrics
-from creditgate_models.policy.thresholds import Cutoff
 from creditgate_models.scoring.model import Kind
 
 _CUTOFF_ROWS = 15  # More would give a finer choice, but the table should fit on a screen.
@@ -128,7 +127,8 @@ def show(
     if shown.metrics is not None:
         table = training.cutoffs(store, name, shown.version, rows=_CUTOFF_ROWS)
         unnamed_cutoffs = [("", cutoff) for cutoff in table.cutoffs]
-        print_cutoffs("Cut-offs, on held-out loans", [("max_f1", table.max_f1), *unnamed_cutoffs])
+        loans = "held-out loans" if table.held_out else "loans that are not held-out"
+        print_cutoffs(f"Cut-offs, on {loans}", [("max_f1", table.max_f1), *unnamed_cutoffs])
 
 
 def version_or_latest(store: Store, name: str, version: int | None) -> int:
@@ -243,20 +243,3 @@ def _print_coefficients(version: Version) -> None:
         for coefficient in version.coefficients
     ]
     print_table("Coefficients", ["Feature", "Estimate", "Std. error", "z", "p", "VIF"], rows)
-
-
-def print_cutoffs(title: str, cutoffs: Iterable[tuple[str, Cutoff]]) -> None:
-    """Print what flagging at each cut-off does, given pairs of a row's label and its cut-off."""
-    rows = [
-        (
-            label,
-            percent(cutoff.threshold, 2),
-            percent(cutoff.flag_rate),
-            percent(cutoff.precision),
-            percent(cutoff.recall),
-            figure(cutoff.f1),
-            percent(cutoff.false_alarm_rate),
-        )
-        for label, cutoff in cutoffs
-    ]
-    print_table(title, ["", "From PD", "Flagged", "Precision", "Recall", "F1", "False alarms"], rows)

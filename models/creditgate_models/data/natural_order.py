@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.records import Record
@@ -151,7 +152,7 @@ def contradicts_order(counts: ArrayLike, defaults: ArrayLike) -> bool:
 
 
 def _p_value_of_rising(loans: Floats, rates: Floats) -> float:
-    fitted = optimize.isotonic_regression(rates, weights=loans).x.clip(0, 1)
+    fitted = scipy.optimize.isotonic_regression(rates, weights=loans).x.clip(0, 1)
     degrees_of_freedom = len(rates) - len(np.unique(fitted))
     if degrees_of_freedom == 0:
         return 1.0

@@ -236,7 +236,7 @@ def _test_contenders(contenders: Mapping[str, Contender], samples: StudySamples,
     thresholds = {}
     entries = []
     for name, contender in contenders.items():
-        thresholds[name] = choose_threshold(contender.curve, settings.threshold).threshold
+        thresholds[name] = choose_threshold(contender.curve, settings.threshold, contender.model.scaling).threshold
         entry = _entry(name, contender, pds[name], thresholds[name], samples, study_horizon=settings.horizon)
         entries.append(entry)
 
@@ -252,7 +252,7 @@ def _entry(
     """Measure one model by its PDs for the test loans."""
     test_at_own_horizon = None
     if contender.horizon is not None and contender.horizon != study_horizon:
-        test_at_own_horizon = figures(pds, samples.outcomes_at(contender.horizon), threshold)
+        test_at_own_horizon = figures(pds, samples.outcomes_at(contender.horizon), threshold, contender.model.scaling)
     return Entry(
         name=name,
         kind=contender.model.kind,
@@ -260,7 +260,7 @@ def _entry(
         features=tuple(feature.name for feature in contender.model.features),
         train_gini=contender.metrics.train.gini,
         validation_gini=contender.metrics.validation.gini,
-        test=figures(pds, samples.test_outcomes, threshold),
+        test=figures(pds, samples.test_outcomes, threshold, contender.model.scaling),
         test_at_own_horizon=test_at_own_horizon,
         warnings=contender.warnings,
     )

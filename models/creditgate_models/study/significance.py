@@ -11,6 +11,7 @@ from creditgate_models.common.arrays import Floats, Mask
 from creditgate_models.common.records import Estimate, Record
 from creditgate_models.metrics import Z_95, Curve, proportion
 from creditgate_models.policy.thresholds import Cutoff, cutoff_at
+from creditgate_models.scoring.model import Scaling
 
 SIGNIFICANCE = 0.05
 """A difference is clear if its adjusted p-value is below this, the level that matches the 95% intervals."""
@@ -84,7 +85,7 @@ class Difference(Record):
     """The two-sided p-value of McNemar's exact test, on the defaults that only one of the two models flags."""
 
 
-def figures(pds: Floats, defaulted: Floats, threshold: float) -> TestFigures:
+def figures(pds: Floats, defaulted: Floats, threshold: float, scaling: Scaling | None = None) -> TestFigures:
     """Measure one model on the test loans.
 
     Parameters
@@ -95,6 +96,8 @@ def figures(pds: Floats, defaulted: Floats, threshold: float) -> TestFigures:
         1 for a default, and 0 for none.
     threshold : float
         The PD from which a loan is flagged.
+    scaling : Scaling, optional
+        How the model turns a PD into a score. Without it, the cut-off has no score.
 
     Returns
     -------
@@ -102,7 +105,7 @@ def figures(pds: Floats, defaulted: Floats, threshold: float) -> TestFigures:
         The Gini, and the figures at the threshold, each with its 95% interval.
     """
     curve = Curve.of(pds, defaulted)
-    cutoff = cutoff_at(curve, threshold)
+    cutoff = cutoff_at(curve, threshold, scaling)
     gini_lower, gini_upper = curve.gini_interval() or (None, None)
 
     flagged = cutoff.true_positives + cutoff.false_positives
