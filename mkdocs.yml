@@ -56,13 +56,17 @@ nav:
       - files.md
       - panels.md
       - models.md
+      - scorecards.md
+      - adjusting.md
       - isotonic.md
       - selection.md
       - validation.md
+      - checks.md
       - study.md
       - exchange.md
   - Deciding:
       - thresholds.md
+      - reasons.md
       - recalibration.md
       - integration.md
       - review.md

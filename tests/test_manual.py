@@ -145,7 +145,9 @@ def test_the_tutorial_runs_as_written(tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    pages_with("sh", [DOCS / name for name in [*METHOD_PAGES, "integration.md", "library.md"]]),
+    pages_with(
+        "sh", [DOCS / name for name in [*METHOD_PAGES, "adjusting.md", "integration.md", "library.md", "reasons.md"]]
+    ),
     ids=page_name,
 )
 def test_shell_examples_print_what_the_page_shows(page, tmp_path):

@@ -380,11 +380,14 @@ TESTED_WITH_THEIR_MODULES = {
     *("Model", "Table", "Step", "Scorer", "PointsTable", "to_pmml", "to_sql"),
     *("Decider", "score_book", "Contender"),
     *("Selection", "TrainingSettings", "Validation", "rank_features", "train"),
+    *("Edits", "FeatureEdit", "PairEdit", "adjust_model", "export_points", "import_points", "list_changes"),
+    *("Wording", "bin_reasons"),
 }
 MADE_BY_THE_LIBRARY = {
     *("AcceptanceSample", "BackTest", "Cutoff", "DecisionResult", "Estimate", "Fairness", "Forecast", "LatticeFit"),
     *("Metrics", "Migration", "MonotoneSeries", "Notice", "Posterior", "PriorChoice", "Ranking", "RatingScale"),
     *("Reason", "ReversedClassesWarning", "Scored", "Study", "Trained", "Transitions"),
+    *("Adjusted", "BinReason", "Change"),
 }
 CHECKS_THEMSELVES = {"InputError", "are_shares", "require_pds"}
 

@@ -174,8 +174,8 @@ def overlapping_book():
     ("book", "settings", "name", "code", "words"),
     [
         (overlapping_book(), {}, "b", "against_own_rates", "Beside 'a'"),
-        (random_book(0, 6000), {}, "noise", "no_signal", "differ too little"),
-        (random_book(0).with_columns(again=pl.col("up") * 2), {"max_features": 4}, "again", "redundant", "Beside 'up'"),
+        (random_book(1), {}, "noise", "no_signal", "differ too little"),
+        (random_book(0).with_columns(again=pl.col("up") * 2), {}, "again", "redundant", "Beside 'up'"),
         (random_book(0), {"max_features": 3}, "kind", "feature_limit", "Raise max_features"),
         (random_book(0), {"features": {"bowl": {"edges": [0]}}}, "bowl", "no_signal", "differ too little"),
         (book_of((0, 70, 30), (1, 90, 10)), {"features": {"x": {"shape": "rising"}}}, "x", "against_shape", "declared"),

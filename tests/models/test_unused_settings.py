@@ -40,7 +40,7 @@ def book(feature_type):
     """Four features of one type. Risk turns along x, which interacts with z. Its value 5 stands out."""
     rng = np.random.default_rng(0)
     x, z, u, v = rng.integers(0, [8, 2, 3, 3], (2400, 4)).T
-    log_odds = -2.5 + 0.25 * (x - 2.5) ** 2 * (x < 7) + 3 * z * (x < 3) - z + 0.5 * u + 0.4 * v + (x == 5)
+    log_odds = -2.5 + 0.25 * (x - 2.5) ** 2 * (x < 7) + 3 * z * (x < 3) + 0.5 * u + 0.4 * v + (x == 5)
     features = pl.DataFrame({"x": x, "z": z, "u": u, "v": v})
     return (features if feature_type == "numeric" else features.select(pl.all().cast(str) + "a")).with_columns(
         defaulted=(rng.random(2400) < 1 / (1 + np.exp(-log_odds))).astype(int),

@@ -60,7 +60,8 @@ def everything_stored(service):
     """Every row of every table, as one text."""
     with service.store.read() as connection:
         tables = sa.inspect(connection).get_table_names()
-        return str([connection.exec_driver_sql(f"SELECT * FROM {table}").all() for table in tables])
+        rows = [row for table in tables for row in connection.exec_driver_sql(f"SELECT * FROM {table}")]
+        return str([tuple(row) for row in rows])  # A row's own text would cut long cells short.
 
 
 def ids(items):

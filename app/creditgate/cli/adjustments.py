@@ -1,7 +1,7 @@
 """The command that changes a version by hand."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,13 +12,9 @@ from creditgate.cli.jobs import run_job
 from creditgate.cli.options import AsJson, DefaultValue, ModelName, ReadOptions, SettingsFile, VersionNumber
 from creditgate.cli.requests import read_settings, section_of, split_names
 from creditgate.cli.store import current_user, open_store
-from creditgate.cli.terminal import print_json, stdout
-from creditgate.cli.training import print_version, version_or_latest
-from creditgate.core.errors import InputError
+from creditgate.cli.terminal import print_json
+from creditgate.cli.training import print_adjustment, print_version, version_or_latest
 from creditgate.training import service as training
-from creditgate.training.schemas import Version
-
-_MAX_CHANGES_PRINTED = 60  # A refit of a detailed scorecard changes hundreds of bins.
 
 
 def adjust(
@@ -92,36 +88,3 @@ def adjust(
     else:
         print_version(adjusted)
         print_adjustment(adjusted)
-
-
-def print_adjustment(version: Version) -> None:
-    """Print what was changed by hand in a version, and what that cost. Print nothing if it has no parent."""
-    adjustment = version.adjustment
-    if adjustment is None:
-        return
-    changes = adjustment.changes
-    parent = f"version {adjustment.parent_version} of {adjustment.parent_model}"
-    stdout.print(f"Changes from {parent}:" if changes else f"Nothing differs from {parent}.")
-    for change in changes[:_MAX_CHANGES_PRINTED]:
-        stdout.print(f"  {change.text}")
-    if len(changes) > _MAX_CHANGES_PRINTED:
-        stdout.print(f"  And {len(changes) - _MAX_CHANGES_PRINTED} more, which `creditgate show --json` lists.")
-    if adjustment.gini_cost is not None:
-        loans = "held-out loans" if version.held_out else "loans that are not held out"
-        stdout.print(f"The Gini went from {adjustment.gini_before:.3f} to {adjustment.gini_after:.3f}, on {loans}.")
-
-
-def _split(entry: str, flag: str, form: str) -> tuple[str, str]:
-    """Split a flag's value at its last equals sign, since a bin such as ">= 1" has one too."""
-    subject, separator, value = entry.rpartition("=")
-    if not separator:
-        raise InputError("invalid_request", f"Write --{flag} as {form}.")
-    return subject, value.strip()
-
-
-def _edit_of(request: dict[str, Any], feature: str) -> dict[str, Any]:
-    """Get the changes to one feature inside a request, and add them if they are absent."""
-    features = section_of(request, "features")
-    edit = section_of(features, feature.strip())
-    request["features"] = features | {feature.strip(): edit}
-    return edit

@@ -6,12 +6,11 @@ from typing import Annotated
 
 import typer
 
-from creditgate.cli.adjustments import print_adjustment
 from creditgate.cli.files import check_output, import_file
 from creditgate.cli.options import DefaultValue, ModelName, ReadOptions, VersionNumber
 from creditgate.cli.requests import given_flags, read_json_object
 from creditgate.cli.store import current_user, open_store
-from creditgate.cli.training import print_version, version_or_latest
+from creditgate.cli.training import print_adjustment, print_version, version_or_latest
 from creditgate.core.errors import InputError
 from creditgate.exchange import service as exchange
 from creditgate.exchange.schemas import POINTS_FORMATS, ExportFormat, ExportOptions, ImportRequest

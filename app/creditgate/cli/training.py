@@ -33,6 +33,7 @@ from creditgate_models.metrics import Metrics
 from creditgate_models.scoring.model import Kind
 
 _CUTOFF_ROWS = 15  # More would give a finer choice, but the table should fit on a screen.
+_MAX_CHANGES_PRINTED = 60  # A refit of a detailed scorecard changes hundreds of bins.
 
 
 def train(
@@ -118,12 +119,14 @@ def show(
         print_json(shown)
         return
     print_version(shown)
+    print_adjustment(shown)
     _print_bins(shown)
     _print_pair_tables(shown)
     _print_lattice(shown)
     if shown.base_points is not None:
-        stdout.print(f"Base points: {figure(shown.base_points, 1)}")
+        stdout.print(f"Base points: {_points(shown.base_points)}")
     _print_coefficients(shown)
+    _print_left_out(shown)
     if shown.metrics is not None:
         table = training.cutoffs(store, name, shown.version, rows=_CUTOFF_ROWS)
         unnamed_cutoffs = [("", cutoff) for cutoff in table.cutoffs]
@@ -164,12 +167,47 @@ def print_version(version: Version) -> None:
     print_warnings(version.warnings)
 
 
+def print_adjustment(version: Version) -> None:
+    """Print what was changed by hand in a version, and what that cost. Print nothing if it has no parent."""
+    adjustment = version.adjustment
+    if adjustment is None:
+        return
+    changes = adjustment.changes
+    parent = f"version {adjustment.parent_version} of {adjustment.parent_model}"
+    stdout.print(f"Changes from {parent}:" if changes else f"Nothing differs from {parent}.")
+    for change in changes[:_MAX_CHANGES_PRINTED]:
+        stdout.print(f"  {change.text}")
+    if len(changes) > _MAX_CHANGES_PRINTED:
+        stdout.print(f"  And {len(changes) - _MAX_CHANGES_PRINTED} more, which `creditgate show --json` lists.")
+    if adjustment.gini_cost is not None:
+        loans = "held-out loans" if version.held_out else "loans that are not held out"
+        stdout.print(f"The Gini went from {adjustment.gini_before:.3f} to {adjustment.gini_after:.3f}, on {loans}.")
+
+
+def _split(entry: str, flag: str, form: str) -> tuple[str, str]:
+    """Split a flag's value at its last equals sign, since a bin such as ">= 1" has one too."""
+    subject, separator, value = entry.rpartition("=")
+    if not separator:
+        raise InputError("invalid_request", f"Write --{flag} as {form}.")
+    return subject, value.strip()
+
+
+def _edit_of(request: dict[str, Any], feature: str) -> dict[str, Any]:
+    """Get the changes to one feature inside a request, and add them if they are absent."""
+    features = section_of(request, "features")
+    edit = section_of(features, feature.strip())
+    request["features"] = features | {feature.strip(): edit}
+    return edit
+
+
 def _print_performance(version: Version) -> None:
     samples: dict[str, Metrics]
     if version.metrics is None:
         samples = {}
     elif version.settings is None:  # It was imported, and only measured here.
         samples = {"Dataset": version.metrics.validation}
+    elif not version.held_out:  # It was adjusted by hand, and measured on loans that its parent was fitted to.
+        samples = {"Not held out": version.metrics.validation}
     else:
         samples = {"Training": version.metrics.train, "Held out": version.metrics.validation}
     rows = [
@@ -187,6 +225,14 @@ def _print_performance(version: Version) -> None:
     print_table("Performance", ["", "Loans", "Defaults", "Gini", "95% interval", "KS", "Brier"], rows)
 
 
+def _print_left_out(version: Version) -> None:
+    explanations = [notice.message for notice in version.left_out if notice not in version.warnings]
+    if explanations:
+        stdout.print("\nLeft out:")
+    for explanation in explanations:
+        stdout.print(f"  {explanation}")
+
+
 def _print_bins(version: Version) -> None:
     for feature in version.features:
         rows = [
@@ -196,18 +242,24 @@ def _print_bins(version: Version) -> None:
                 figure(feature_bin.defaults, 0),
                 percent(feature_bin.default_rate, 2),
                 figure(feature_bin.woe),
-                figure(feature_bin.points, 1),
+                _points(feature_bin.points),
             )
             for feature_bin in feature.bins
         ]
         print_table(feature.name, ["Bin", "Loans", "Defaults", "Rate", "WoE", "Points"], rows)
 
 
+def _points(points: float | None) -> str:
+    """Write whole points without a decimal."""
+    is_whole = points is not None and points.is_integer()
+    return figure(points, 0 if is_whole else 1)
+
+
 def _print_pair_tables(version: Version) -> None:
     for pair in version.pairs:
         rows = []
         for label, row_points in zip(pair.rows, pair.points, strict=True):
-            cells = [figure(points, 1) for points in row_points]
+            cells = [_points(points) for points in row_points]
             rows.append([label, *cells])
         print_table(f"Points for {' by '.join(pair.features)}", [pair.features[0], *pair.columns], rows)
 

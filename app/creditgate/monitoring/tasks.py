@@ -21,6 +21,7 @@ from creditgate.outcomes.service import with_outcomes
 from creditgate.releases import service as releases
 from creditgate.training import service as training
 from creditgate_models.common.arrays import Floats
+from creditgate_models.common.records import Notice
 from creditgate_models.metrics import Curve, pd_bands, proportion
 from creditgate_models.monitoring.checks import (
     LIGHTS,
@@ -147,6 +148,7 @@ def _assemble_result(version: _MonitoredVersion, request: MonitoringRequest, tal
     warnings = coverage_warnings(tally, outcome_count, request.fairness)
     if performance is not None:
         warnings += performance.warnings
+        warnings += _baseline_warnings(version)
     return Monitoring(
         model=version.name,
         version=version.number,
@@ -244,3 +246,10 @@ def _compare_groups(tally: Tally, request: MonitoringRequest) -> list[Fairness]:
         if attribute.is_logged:
             comparisons.append(fairness(name, attribute.as_labels(), flagged, pds, outcomes))
     return comparisons
+
+
+def _baseline_warnings(version: _MonitoredVersion) -> list[Notice]:
+    if version.initial_gini is not None:
+        return []
+    message = f"Version {version.number} has no validation Gini, so a fall in its Gini cannot be judged."
+    return [Notice(code="no_baseline", message=message)]

@@ -112,7 +112,7 @@ def _go_live(
     rollback_of: int | None = None,
 ) -> Release:
     """Store a model's next release, and make it the live one in the same transaction."""
-    warnings = warnings + [notice for notice in _red_findings(store, name, version) if notice not in warnings]
+    warnings = warnings + [notice for notice in _repeated_findings(store, name, version) if notice not in warnings]
     if training.get_model(store, name).live_version is not None:
         warnings = warnings + _dropped_setting_warnings(live_release(store, name).policy, policy)
     next_number = sa.func.coalesce(models.c.live_release, 0) + 1
@@ -138,9 +138,10 @@ def _go_live(
     return release
 
 
-def _red_findings(store: Store, name: str, version: int) -> list[Notice]:
+def _repeated_findings(store: Store, name: str, version: int) -> list[Notice]:
     findings = version_findings(training.get_version(store, name, version), training.load_model(store, name, version))
-    return [finding.notice for finding in findings if finding.light == "red"]
+    # Thresholds that were placed on in-sample PDs promise too much, so that finding is repeated too.
+    return [finding.notice for finding in findings if finding.light == "red" or finding.notice.code == "not_held_out"]
 
 
 def _dropped_setting_warnings(before: Policy, after: Policy) -> list[Notice]:

@@ -18,6 +18,10 @@ MIN_SHARE = 0.002
 MIN_STATISTIC = 1.0
 """It must also have this Wald statistic: its effect, after the penalty has shrunk it, exceeds its standard error."""
 
+MAX_CORRELATION = 0.98
+"""Of two features whose points are more correlated than this, one goes. The penalty would have copies share their
+points, so that each seems to add something."""
+
 # Among this many features or fewer, the shapes are enforced anew after every drop. Among more, that would take long,
 # and it is done after each fifth of them.
 _FEW_FEATURES = 30
@@ -41,8 +45,10 @@ class Elimination(NamedTuple):
 class _Estimate(NamedTuple):
     """The coefficients that are not held at zero, and their joint distribution."""
 
+    indices: Ints
+    """Each coefficient's place among those of the whole fit."""
     owners: Ints
-    """The position of each coefficient's feature."""
+    """The position of its feature."""
     mean: Floats
     covariance: Floats
 
@@ -58,7 +64,19 @@ class _Estimate(NamedTuple):
         response = np.linalg.solve(self.covariance[np.ix_(own, own)], cross).T
         mean = self.mean[~own] - response @ self.mean[own]
         covariance = self.covariance[np.ix_(~own, ~own)] - response @ cross
-        return _Estimate(self.owners[~own], mean, covariance)
+        return _Estimate(self.indices[~own], self.owners[~own], mean, covariance)
+
+    def near_copies(self, hessian: Floats) -> list[int]:
+        """List the features whose values are nearly in proportion to those of another, weighted as in the Hessian."""
+        positions = np.unique(self.owners)  # The intercept is first.
+        by_feature = (self.owners[:, None] == positions) * self.mean[:, None]
+        by_feature[:, 0] = self.owners == _INTERCEPT
+        moments = by_feature.T @ hessian[np.ix_(self.indices, self.indices)] @ by_feature
+        covariances = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]) / moments[0, 0]
+        spreads = np.sqrt(covariances.diagonal().clip(min=0))
+        is_copy = covariances > MAX_CORRELATION * np.outer(spreads, spreads)
+        np.fill_diagonal(is_copy, False)
+        return [int(position) for position in positions[1:][is_copy.any(axis=1)]]
 
 
 def explained_deviance(fit: AdditiveFit) -> float:
@@ -102,17 +120,21 @@ def eliminate(fit: AdditiveFit, most: int) -> Elimination:
     dropped: dict[int, Ground] = {}
     while kept:
         indices, mean, covariance = approximation.optimum(np.isin(owners, [_INTERCEPT, *kept]))
-        estimate = _Estimate(owners[indices], mean, covariance)
+        estimate = _Estimate(indices, owners[indices], mean, covariance)
         drop_count = 1 if len(kept) <= _FEW_FEATURES else int(_DROPS_PER_ROUND * len(kept))
         for _ in range(drop_count):
             statistics = {position: round(estimate.statistic(position), 6) for position in reversed(kept)}
-            weakest = min(statistics, key=lambda position: statistics[position])
-            if statistics[weakest] >= needed and len(kept) <= most:
-                return Elimination(kept, dropped)
-            if weakest not in estimate.owners:
-                dropped[weakest] = "flat"
+            weakest_first = sorted(statistics, key=lambda position: statistics[position])
+            weakest = weakest_first[0]
+            if statistics[weakest] < needed:
+                dropped[weakest] = "weak" if weakest in estimate.owners else "flat"
+            elif copies := estimate.near_copies(fit.hessian):
+                weakest = min(copies, key=weakest_first.index)
+                dropped[weakest] = "weak"
+            elif len(kept) > most:
+                dropped[weakest] = "limit"
             else:
-                dropped[weakest] = "weak" if statistics[weakest] < needed else "limit"
+                return Elimination(kept, dropped)
             kept.remove(weakest)
             estimate = estimate.without(weakest)
     return Elimination(kept, dropped)

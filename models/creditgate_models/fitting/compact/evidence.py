@@ -12,7 +12,7 @@ from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods
 
-FALSE_DISCOVERY_RATE = 0.2
+FALSE_DISCOVERY_RATE = 0.1
 """The share of the features that pass which may be noise, by Benjamini and Hochberg's rule. The more of the candidates
 are noise, the more evidence each needs. Noise that passes must still add something beside the other features."""
 
