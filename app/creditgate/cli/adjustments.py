@@ -88,3 +88,19 @@ def adjust(
     else:
         print_version(adjusted)
         print_adjustment(adjusted)
+
+
+def _split(entry: str, flag: str, form: str) -> tuple[str, str]:
+    """Split a flag's value at its last equals sign, since a bin such as ">= 1" has one too."""
+    subject, separator, value = entry.rpartition("=")
+    if not separator:
+        raise InputError("invalid_request", f"Write --{flag} as {form}.")
+    return subject, value.strip()
+
+
+def _edit_of(request: dict[str, Any], feature: str) -> dict[str, Any]:
+    """Get the changes to one feature inside a request, and add them if they are absent."""
+    features = section_of(request, "features")
+    edit = section_of(features, feature.strip())
+    request["features"] = features | {feature.strip(): edit}
+    return edit

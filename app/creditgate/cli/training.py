@@ -184,22 +184,6 @@ def print_adjustment(version: Version) -> None:
         stdout.print(f"The Gini went from {adjustment.gini_before:.3f} to {adjustment.gini_after:.3f}, on {loans}.")
 
 
-def _split(entry: str, flag: str, form: str) -> tuple[str, str]:
-    """Split a flag's value at its last equals sign, since a bin such as ">= 1" has one too."""
-    subject, separator, value = entry.rpartition("=")
-    if not separator:
-        raise InputError("invalid_request", f"Write --{flag} as {form}.")
-    return subject, value.strip()
-
-
-def _edit_of(request: dict[str, Any], feature: str) -> dict[str, Any]:
-    """Get the changes to one feature inside a request, and add them if they are absent."""
-    features = section_of(request, "features")
-    edit = section_of(features, feature.strip())
-    request["features"] = features | {feature.strip(): edit}
-    return edit
-
-
 def _print_performance(version: Version) -> None:
     samples: dict[str, Metrics]
     if version.metrics is None:
