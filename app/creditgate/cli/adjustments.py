@@ -1,7 +1,7 @@
 """The command that changes a version by hand."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ from creditgate.cli.requests import read_settings, section_of, split_names
 from creditgate.cli.store import current_user, open_store
 from creditgate.cli.terminal import print_json
 from creditgate.cli.training import print_adjustment, print_version, version_or_latest
+from creditgate.core.errors import InputError
 from creditgate.training import service as training
 
 
