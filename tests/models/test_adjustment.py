@@ -5,12 +5,22 @@ import polars as pl
 import pytest
 from scipy import special
 
-from creditgate_models import InputError, Model, PointsTable, Scorer, TrainingSettings, train
+from creditgate_models import (
+    Edits,
+    InputError,
+    Model,
+    PointsTable,
+    Scorer,
+    TrainingSettings,
+    adjust_model,
+    export_points,
+    import_points,
+    list_changes,
+    train,
+)
 from creditgate_models.adjustment.applying import MAX_REFIT_BINS
-from creditgate_models.adjustment.editing import adjust_model
-from creditgate_models.adjustment.edits import Edits
 from tests.support.data import random_book
-from tests.support.points_files import applicants, awkward_model, card, card_with_pair, pds, points_of
+from tests.support.points_files import applicants, awkward_model, card, card_with_pair, exported_rows, pds, points_of
 
 READING = TrainingSettings(target="defaulted")
 
@@ -209,3 +219,37 @@ def test_only_the_wording_of_an_isotonic_model_can_change():
     assert adjusted(model, features={"up": {"label": "Debt"}}).features[0].label == "Debt"
     with pytest.raises(InputError, match="not a sum of points"):
         adjusted(model, features={"up": {"edges": [0]}})
+
+
+GOOD_ARGUMENTS = {
+    adjust_model: {"model": card(), "edits": Edits(), "frame": book(rows=300), "settings": READING},
+    export_points: {"model": card()},
+    import_points: {"frame": exported_rows(card())},
+    list_changes: {"parent": card(), "model": card()},
+}
+NO_MODELS = [None, "model.json", card().model_dump()]
+
+
+@pytest.mark.parametrize(
+    ("function", "argument", "wrong_values"),
+    [
+        (adjust_model, "model", NO_MODELS),
+        (adjust_model, "edits", [None, {"drop": ["age"]}, [Edits()]]),
+        (adjust_model, "frame", [3, "loans.csv", book(rows=9).lazy()]),
+        (adjust_model, "settings", [None, "defaulted", {"target": "defaulted"}]),
+        (export_points, "model", NO_MODELS),
+        (export_points, "report", [card(), {}]),
+        (export_points, "format", [None, "xls", ["csv"]]),
+        (export_points, "name", [None, 7, "\ud800", "a\n=1+1"]),
+        (export_points, "version", [None, 0, 1.5, 2**31]),
+        (import_points, "frame", [None, "card.csv", b"PK", {}, {"creditgate_source": 3}, book(rows=9)]),
+        (list_changes, "parent", NO_MODELS),
+        (list_changes, "model", NO_MODELS),
+    ],
+)
+def test_a_wrong_argument_is_named(function, argument, wrong_values):
+    function(**GOOD_ARGUMENTS[function])
+    for value in wrong_values:
+        with pytest.raises(InputError) as caught:
+            function(**GOOD_ARGUMENTS[function] | {argument: value})
+        assert caught.value.field == argument

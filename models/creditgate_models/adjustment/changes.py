@@ -34,7 +34,7 @@ class Change(Record):
 
     Examples
     --------
-    >>> from creditgate_models.adjustment.changes import Change
+    >>> from creditgate_models import Change
     >>> Change(kind="base_points", before=580, after=590, text="The base points went from 580 to 590.").after
     590.0
     """
@@ -66,10 +66,14 @@ def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:
     tuple of Change
         Those of each feature, then of the pair tables, then of the whole model.
 
+    Raises
+    ------
+    InputError
+        If either argument is no `Model`.
+
     Examples
     --------
-    >>> from creditgate_models import PointsTable
-    >>> from creditgate_models.adjustment.changes import list_changes
+    >>> from creditgate_models import PointsTable, list_changes
     >>> parent = PointsTable(features=[{"name": "age", "edges": [25], "points": [500, 560]}]).as_model()
     >>> model = PointsTable(features=[{"name": "age", "edges": [25], "points": [510, 560]}]).as_model()
     >>> list_changes(parent, model)[0].text

@@ -26,8 +26,7 @@ class Adjusted:
 
     Examples
     --------
-    >>> from creditgate_models import PointsTable
-    >>> from creditgate_models.adjustment.editing import Edits, adjust_model
+    >>> from creditgate_models import Edits, PointsTable, adjust_model
     >>> model = PointsTable(features=[{"name": "age", "edges": [25], "points": [500, 560]}]).as_model()
     >>> adjust_model(model, Edits(features={"age": {"points": {"< 25": 510}}})).set_by_hand
     {'age': ('< 25',)}
@@ -68,7 +67,7 @@ def adjust_model(model: Model, edits: Edits, frame: Any = None, settings: Traini
     Raises
     ------
     InputError
-        If an edit cannot be made. Its `field` names that edit.
+        If an argument cannot be used, or an edit cannot be made. Its `field` names the argument, column or edit.
 
     Notes
     -----
@@ -80,8 +79,7 @@ def adjust_model(model: Model, edits: Edits, frame: Any = None, settings: Traini
 
     Examples
     --------
-    >>> from creditgate_models import PointsTable
-    >>> from creditgate_models.adjustment.editing import Edits, adjust_model
+    >>> from creditgate_models import Edits, PointsTable, adjust_model
     >>> model = PointsTable(features=[{"name": "age", "edges": [25, 40], "points": [500, 520, 560]}]).as_model()
     >>> adjusted = adjust_model(model, Edits(features={"age": {"merge": [["< 25", "[25, 40)"]]}}))
     >>> for change in adjusted.changes:

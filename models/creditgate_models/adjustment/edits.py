@@ -29,7 +29,7 @@ class FeatureEdit(Record):
 
     Examples
     --------
-    >>> from creditgate_models.adjustment.edits import FeatureEdit
+    >>> from creditgate_models import FeatureEdit
     >>> FeatureEdit(edges=[25, 40], points={">= 40": 30}).changes_bins
     True
     """
@@ -79,7 +79,7 @@ class PairEdit(Record):
 
     Examples
     --------
-    >>> from creditgate_models.adjustment.edits import PairEdit
+    >>> from creditgate_models import PairEdit
     >>> PairEdit(features=["age", "income"], points=[[None, 0], [None, None]]).drop
     False
     """
@@ -103,7 +103,7 @@ class Edits(Record):
 
     Examples
     --------
-    >>> from creditgate_models.adjustment.edits import Edits
+    >>> from creditgate_models import Edits
     >>> edits = Edits(features={"age": {"merge": [["< 25", "[25, 40)"]]}}, drop=["postcode"], refit=True)
     >>> edits.features["age"].merge
     (('< 25', '[25, 40)'),)

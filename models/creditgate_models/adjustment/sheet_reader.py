@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from creditgate_models.adjustment.applying import hold_earlier_points
+from creditgate_models.adjustment.applying import blaming, hold_earlier_points
 from creditgate_models.adjustment.cells import read_text
 from creditgate_models.adjustment.changes import list_changes
 from creditgate_models.adjustment.draft import Draft, StraddlingBin
@@ -53,7 +53,7 @@ def import_points(frame: Any) -> Adjusted:
     Raises
     ------
     InputError
-        For a gap, an overlap, a blank, or a cell that cannot be read. The message names the row.
+        For a gap, an overlap, a blank, or a cell that cannot be read. Its `field` is "frame", and it names the row.
 
     Notes
     -----
@@ -63,16 +63,15 @@ def import_points(frame: Any) -> Adjusted:
     Examples
     --------
     >>> import csv
-    >>> from creditgate_models import PointsTable
-    >>> from creditgate_models.adjustment.sheet_reader import import_points
-    >>> from creditgate_models.adjustment.workbook import export_points
+    >>> from creditgate_models import PointsTable, export_points, import_points
     >>> model = PointsTable(features=[{"name": "age", "edges": [25], "points": [0, 20]}]).as_model()
     >>> rows = list(csv.DictReader(export_points(model, format="csv").decode().splitlines()))
     >>> rows[1]["points"] = "5"
     >>> import_points(rows).changes[0].text
     "In 'age', the points of '< 25' went from 0 to 5."
     """
-    return apply_table(read_saved_table(frame))
+    with blaming("frame"):
+        return apply_table(read_saved_table(frame))
 
 
 def apply_table(

@@ -10,6 +10,7 @@ from creditgate_models.adjustment.draft import NOT_A_POINTS_TABLE
 from creditgate_models.adjustment.sheet import SOURCE_ROW
 from creditgate_models.adjustment.source import Row, Source
 from creditgate_models.adjustment.workbook import MAX_ROWS
+from creditgate_models.common.arguments import as_table
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH, quoted_names
 from creditgate_models.common.records import Notice
@@ -89,15 +90,15 @@ def check_shape(column_names: list[str], row_count: int) -> None:
 
 def read_saved_table(frame: Any) -> SavedTable:
     """Take a table apart into its source, its rows and its remarks. Raise `InputError` for a cell that is unusable."""
-    raw = raw_columns(frame)
+    raw = as_table(raw_columns(frame), "frame")
     row_count = max(map(len, raw.values()), default=0)
     check_shape(list(raw), row_count)
     texts = {name: [_as_text(cell) for cell in column] for name, column in raw.items()}
     if any(name.startswith(_MISREAD_MARK) for name in texts):
         texts = {_decoded_again(name): list(map(_decoded_again, column)) for name, column in texts.items()}
     columns = {column_key(name): column for name, column in texts.items()}
-    if len(columns) < len(raw) or any(len(column) != row_count for column in columns.values()):
-        refuse_file("Each column needs a name of its own, and all need the same length.")
+    if len(columns) < len(raw):
+        refuse_file("Each column needs a name of its own.")
     origin = source.unpack(filter(None, columns.pop(source.COLUMN)))
     if origin.model is None:
         raise InputError("not_adjustable", NOT_A_POINTS_TABLE)

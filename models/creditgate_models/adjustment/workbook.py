@@ -119,12 +119,11 @@ def export_points(
     Raises
     ------
     InputError
-        If the report is of another model, or the table would be too large for a spreadsheet.
+        If an argument cannot be used, the report is of another model, or the table would be too large.
 
     Examples
     --------
-    >>> from creditgate_models import PointsTable
-    >>> from creditgate_models.adjustment.workbook import export_points
+    >>> from creditgate_models import PointsTable, export_points
     >>> model = PointsTable(features=[{"name": "age", "edges": [25], "points": [0, 20]}]).as_model()
     >>> for line in export_points(model, format="csv").decode().splitlines()[2:4]:
     ...     print(line.split(",")[:3])
@@ -133,9 +132,9 @@ def export_points(
     """
     model = as_instance(model, "model", Model)
     name = as_instance(name, "name", str)[:_LONGEST_TITLE]
-    version = as_integer(version, "version")
-    if not 1 <= version < 2**31:
-        refuse("version", "must be a version's number, from 1.")
+    if not name.isprintable():
+        refuse("name", "must be one line of printable text.")
+    version = as_integer(version, "version", 1, 2**31 - 1)
     if not isinstance(format, str) or format not in ("xlsx", "csv"):
         refuse("format", "must be 'xlsx' or 'csv'.")
     if report is not None:
