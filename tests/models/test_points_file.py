@@ -28,6 +28,7 @@ from tests.support.points_files import (
     points_of,
     read_csv,
     row_of,
+    with_source,
 )
 
 
@@ -244,6 +245,20 @@ def test_a_source_that_unpacks_past_the_limit_is_refused():
     packed = base64.b64encode(zlib.compress(b" " * (source.MAX_SOURCE_BYTES + 1))).decode()
     rows[-1]["creditgate_source"] = f"part 1 of 1: {packed}"
     assert "absent or damaged" in refusal(rows)
+
+
+def test_a_source_whose_model_has_other_points_than_the_table_is_refused():
+    hidden = card().model_dump()
+    hidden["tables"][0]["values"] = (-3, *hidden["tables"][0]["values"][1:])
+    assert "does not fit its model" in refusal(with_source(exported_rows(card()), model=hidden))
+
+
+def test_a_source_with_too_many_rows_or_warnings_is_refused():
+    rows = exported_rows(card())
+    warnings = [{"code": "a", "message": "b"}] * source.MAX_WARNINGS
+    assert import_points(with_source(rows, warnings=warnings)).model == card()
+    assert "absent or damaged" in refusal(with_source(rows, warnings=[*warnings, warnings[0]]))
+    assert "absent or damaged" in refusal(with_source(rows, rows=[{"feature": ""}] * (source.MAX_ROWS + 2)))
 
 
 def test_an_isotonic_model_is_exported_for_reading_only():

@@ -11,7 +11,7 @@ from creditgate.training import storage
 from creditgate_models import Model, Scorer
 from creditgate_models.adjustment.workbook import export_points
 from tests.support.data import random_book
-from tests.support.points_files import card, read_csv, row_of, write_csv
+from tests.support.points_files import card, read_csv, row_of, with_source, write_csv
 from tests.support.server import bearer, problem
 
 VERSIONS = "/v1/admin/models/loans/versions"
@@ -119,6 +119,8 @@ def test_a_leak_stays_reported_until_its_feature_goes(bare):
     exported = bare.read(f"{VERSIONS}/1/export")
     next(table for table in exported["tables"] if table["features"] == ["kind"])["values"][0] += 1
     assert leaks(bare.create("/v1/admin/models/other/versions", model=exported)) == ["recovered"]
+    disowned = with_source(read_csv(edited_file(bare)), name="else\0where", warnings=[])
+    assert leaks(bare.create(VERSIONS, points_dataset_id=bare.upload(write_csv(disowned)))) == ["recovered"]
     child = bare.create(VERSIONS, model=exported, parent_version=1)
     assert (leaks(child), len(child["adjustment"]["changes"])) == (["recovered"], 1)
 

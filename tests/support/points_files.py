@@ -1,9 +1,12 @@
 """Models to adjust, and points tables as people and spreadsheets handle them."""
 
+import base64
 import csv
 import io
 import itertools
+import json
 import subprocess
+import zlib
 
 import numpy as np
 
@@ -121,6 +124,14 @@ def write_csv(rows):
 
 def exported_rows(model, report=None):
     return read_csv(export_points(model, report, format="csv"))
+
+
+def with_source(rows, /, **fields):
+    """Replace fields of what a small table says about the version that it came from."""
+    prefix, packed = rows[-1]["creditgate_source"].split(": ")
+    content = json.dumps(json.loads(zlib.decompress(base64.b64decode(packed))) | fields).encode()
+    packed = base64.b64encode(zlib.compress(content)).decode()
+    return [*rows[:-1], rows[-1] | {"creditgate_source": f"{prefix}: {packed}"}]
 
 
 def row_of(rows, feature, label):

@@ -1,5 +1,7 @@
 """A parent version, with the loans that its child is fitted to and measured on. This module loads polars."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -112,11 +114,10 @@ def stored_parent(store: Store, name: str, number: int) -> ParentVersion:
 def parent_of_file(store: Store, source: Source) -> ParentVersion:
     """Find the version that a points table came from. One with its name and number must also have its model."""
     assert source.model is not None  # A file that is only for reading has been refused.
-    try:
-        if training.load_model(store, source.name, source.version) == source.model:
+    with suppress(NotFound):
+        is_possible_name = re.fullmatch(training.MODEL_NAME, source.name)  # PostgreSQL refuses to look for a NUL.
+        if is_possible_name and training.load_model(store, source.name, source.version) == source.model:
             return stored_parent(store, source.name, source.version)
-    except NotFound:
-        pass
     known = Parent(model=source.model, warnings=source.warnings)
     return ParentVersion(name=source.name, number=source.version, known=known, stored=None)
 

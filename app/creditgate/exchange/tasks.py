@@ -56,8 +56,11 @@ def import_version(store: Store, actor: Actor, name: str, request: ImportRequest
     child = _child(store, name, request)
     staged: AbstractContextManager[Callable[[sa.Connection, str], int]]
     if child is None:
-        staged = staged_version(store, actor, _assessed(store, name, request), request.dataset_id, note=request.note)
+        assessed = _with_lookalike_warnings(store, name, _assessed(store, request))
+        staged = staged_version(store, actor, assessed, request.dataset_id, note=request.note)
     else:
+        if not child.adjustment.parent_in_store:  # The file's own list of warnings may have been cut short.
+            child = replace(child, assessed=_with_lookalike_warnings(store, name, child.assessed))
         staged = child.staged(store, actor)
     with staged as add_version, store.write() as connection:
         version = add_version(connection, name)
@@ -73,12 +76,15 @@ def _child(store: Store, name: str, request: ImportRequest) -> Child | None:
     return None
 
 
-def _assessed(store: Store, name: str, request: ImportRequest) -> Assessed:
+def _assessed(store: Store, request: ImportRequest) -> Assessed:
     model = _model(request)
     loans = None if request.dataset_id is None else load(store, request.dataset_id)
-    assessed = assess(model, loans, request.target, request.default_value)
+    return assess(model, loans, request.target, request.default_value)
+
+
+def _with_lookalike_warnings(store: Store, name: str, assessed: Assessed) -> Assessed:
     found = assessed.report.warnings
-    warnings = (*found, *lookalike_warnings(store, name, model, found))
+    warnings = (*found, *lookalike_warnings(store, name, assessed.model, found))
     return replace(assessed, report=assessed.report.model_copy(update={"warnings": warnings}))
 
 

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from creditgate_models.adjustment.applying import blaming, hold_earlier_points
 from creditgate_models.adjustment.cells import read_text
 from creditgate_models.adjustment.changes import list_changes
-from creditgate_models.adjustment.draft import Draft, StraddlingBin
+from creditgate_models.adjustment.draft import Draft, StraddlingBin, own_values
 from creditgate_models.adjustment.editing import Adjusted
 from creditgate_models.adjustment.rebinning import bin_keys
 from creditgate_models.adjustment.sheet import BASE_ROW, described_features
@@ -19,11 +19,12 @@ from creditgate_models.adjustment.sheet_bins import read_bins
 from creditgate_models.adjustment.sheet_rows import SavedRow, SavedTable, read_figure, read_saved_table, refuse_file
 from creditgate_models.adjustment.source import Row
 from creditgate_models.adjustment.workbook import SHOWN_DECIMALS
+from creditgate_models.common.arrays import Floats
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH
 from creditgate_models.common.records import Notice
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import fold
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model
 from creditgate_models.scoring.wording import Wording
 
 # A cell this near its exported points was left alone. Excel writes no more than eleven characters of a number to CSV.
@@ -258,14 +259,16 @@ def _identity(row: Row | SavedRow) -> tuple[str, str]:
 
 def _exported_rows(parent: Model, rows: Sequence[Row]) -> dict[_Names, list[Row]]:
     """Divide the rows that were exported among the model's tables, in the order in which `sheet` lays them out."""
-    sizes: dict[_Names, int] = {(): 1}
-    sizes |= {(feature.name,): feature.size for feature in parent.features}
+    values: dict[_Names, Floats] = {(name,): own for name, own in own_values(parent).items()}
     pairs = [table for table in parent.tables if len(table.features) == 2]
-    sizes |= {table.features: table.cells(parent.sizes(table)).size for table in pairs}
-    if sum(sizes.values()) != len(rows) or any(row.points is None for row in rows):
+    values |= {table.features: table.cells(parent.sizes(table)).ravel() for table in pairs}
+    points = np.concatenate([[parent.base_points or 0], *(-parent.scaling.factor * own for own in values.values())])
+    # A cell that is left alone keeps the model's value. So the model must have the points that the table showed.
+    shown_points = np.array([row.points for row in rows], dtype=np.float64)
+    if len(rows) != len(points) or not (np.abs(shown_points - points) <= WHOLE_POINT_TOLERANCE).all():
         refuse_file("The hidden column does not fit its model. Export the version again.")
-    remaining = iter(rows)
-    return {names: list(islice(remaining, size)) for names, size in sizes.items()}
+    remaining = iter(rows[1:])
+    return {(): [rows[0]]} | {names: list(islice(remaining, len(own))) for names, own in values.items()}
 
 
 def _was_saved_as_shown(table: SavedTable) -> bool:

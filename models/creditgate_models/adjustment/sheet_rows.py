@@ -8,8 +8,7 @@ from typing import Any, NoReturn
 from creditgate_models.adjustment import source
 from creditgate_models.adjustment.draft import NOT_A_POINTS_TABLE
 from creditgate_models.adjustment.sheet import SOURCE_ROW
-from creditgate_models.adjustment.source import Row, Source
-from creditgate_models.adjustment.workbook import MAX_ROWS
+from creditgate_models.adjustment.source import MAX_ROWS, Row, Source
 from creditgate_models.common.arguments import as_table
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH, quoted_names

@@ -23,6 +23,12 @@ COLUMN = "creditgate_source"
 MAX_SOURCE_BYTES = 32 * 2**20
 """The most that the packed text may unpack to. It is the default limit on a model that is imported as JSON."""
 
+MAX_ROWS = 100_000
+"""The most bins and cells in a points table. A trained scorecard has a few thousand at most."""
+
+MAX_WARNINGS = 10_000
+"""The most warnings that a file carries: five for each column that a dataset may have."""
+
 _PART_LENGTH = 8000  # Characters. The oldest Excel formats hold this much in any cell.
 _PART = re.compile(r"part (\d{1,5}) of (\d{1,5}): ([A-Za-z0-9+/=]+)")
 
@@ -59,9 +65,9 @@ class Source(Record):
     """The version's number."""
     model: Model | None
     """The model. None if it is no sum of points, so that the file is only for reading."""
-    warnings: tuple[Notice, ...] = ()
+    warnings: tuple[Notice, ...] = Field(default=(), max_length=MAX_WARNINGS, fail_fast=True)
     """The version's warnings."""
-    rows: tuple[Row, ...] = ()
+    rows: tuple[Row, ...] = Field(default=(), max_length=MAX_ROWS + 1, fail_fast=True)
     """The table as it was exported, to tell an edit from a cell that was left alone: the base points, each feature's
     bins, and then each pair table's cells."""
 

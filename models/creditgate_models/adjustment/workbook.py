@@ -12,7 +12,7 @@ import xlsxwriter
 from creditgate_models.adjustment import source
 from creditgate_models.adjustment.draft import has_whole_points, is_points_table
 from creditgate_models.adjustment.sheet import BASE_ROW, SOURCE_ROW, table_rows
-from creditgate_models.adjustment.source import Row, Source
+from creditgate_models.adjustment.source import MAX_ROWS, MAX_WARNINGS, Row, Source
 from creditgate_models.common.arguments import as_instance, as_integer, refuse
 from creditgate_models.common.errors import InputError
 from creditgate_models.data.values import format_number
@@ -21,9 +21,6 @@ from creditgate_models.training.report import ModelReport
 
 SHOWN_DECIMALS = 2
 """The decimals that a workbook shows of points that are not whole. The cells hold all of them."""
-
-MAX_ROWS = 100_000
-"""The most rows in a points table. A trained scorecard has a few thousand at most."""
 
 _MAX_CELL_LENGTH = 32_767  # Excel's limit.
 _MAX_POINTS = 1e6  # As in a table that is written by hand.
@@ -144,7 +141,7 @@ def export_points(
     rows = table_rows(model, report)
     origin = Source(name=name, version=version, model=None)
     if is_points_table(model):
-        warnings = () if report is None else report.warnings
+        warnings = () if report is None else report.warnings[:MAX_WARNINGS]
         origin = Source(name=name, version=version, model=model, warnings=warnings, rows=tuple(rows))
     title = f"{name}, version {version}"
     grid: list[list[_Cell]] = [[*row.model_dump().values(), None] for row in rows]
