@@ -243,6 +243,7 @@ NO_MODELS = [None, "model.json", card().model_dump()]
         (export_points, "name", [None, 7, "\ud800", "a\n=1+1"]),
         (export_points, "version", [None, 0, 1.5, 2**31]),
         (import_points, "frame", [None, "card.csv", b"PK", {}, {"creditgate_source": 3}, book(rows=9)]),
+        (import_points, "model", NO_MODELS[1:]),
         (list_changes, "parent", NO_MODELS),
         (list_changes, "model", NO_MODELS),
     ],

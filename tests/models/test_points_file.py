@@ -218,8 +218,8 @@ def test_remarks_are_kept_and_numbers_that_set_nothing_get_a_warning():
         (2, None, "'(base points)' is absent"),
         (11, None, "Row 10: This pair table lacks 'cell 1-2"),
         (11, {"bin": "cell 1-2: < 45 by rent"}, "Row 11: Of a pair table, only the points"),
-        (14, None, "absent or damaged"),
-        (14, {"creditgate_source": "part 1 of 1: AAAA"}, "absent or damaged"),
+        (14, None, "lost its hidden column"),
+        (14, {"creditgate_source": "part 1 of 1: AAAA"}, "damaged"),
     ],
 )
 def test_a_fault_is_refused_with_its_row(number, cells, words):
@@ -244,7 +244,7 @@ def test_a_source_that_unpacks_past_the_limit_is_refused():
     rows = exported_rows(card())
     packed = base64.b64encode(zlib.compress(b" " * (source.MAX_SOURCE_BYTES + 1))).decode()
     rows[-1]["creditgate_source"] = f"part 1 of 1: {packed}"
-    assert "absent or damaged" in refusal(rows)
+    assert "damaged" in refusal(rows)
 
 
 def test_a_source_whose_model_has_other_points_than_the_table_is_refused():
@@ -257,8 +257,22 @@ def test_a_source_with_too_many_rows_or_warnings_is_refused():
     rows = exported_rows(card())
     warnings = [{"code": "a", "message": "b"}] * source.MAX_WARNINGS
     assert import_points(with_source(rows, warnings=warnings)).model == card()
-    assert "absent or damaged" in refusal(with_source(rows, warnings=[*warnings, warnings[0]]))
-    assert "absent or damaged" in refusal(with_source(rows, rows=[{"feature": ""}] * (source.MAX_ROWS + 2)))
+    assert "damaged" in refusal(with_source(rows, warnings=[*warnings, warnings[0]]))
+    assert "damaged" in refusal(with_source(rows, rows=[{"feature": ""}] * (source.MAX_ROWS + 2)))
+
+
+@pytest.mark.parametrize("make", [card_with_pair, awkward_model])
+def test_a_table_without_its_source_comes_back_beside_its_model(make):
+    rows = [row | {"creditgate_source": "", "loans": "7"} for row in exported_rows(make())]
+    adjusted = import_points(rows, make())
+    assert (adjusted.model, adjusted.warnings) == (make(), ())
+
+
+def test_points_in_the_row_of_the_source_get_a_warning_and_the_index_of_pandas_gets_none():
+    rows = [{"Unnamed: 0": position} | row for position, row in enumerate(exported_rows(card()))]
+    rows[-1]["points"] = "5"
+    (warning,) = import_points(rows).warnings
+    assert warning.message.startswith("Row 10: The row '(source)' is no bin")
 
 
 def test_an_isotonic_model_is_exported_for_reading_only():

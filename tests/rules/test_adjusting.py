@@ -137,6 +137,24 @@ def test_a_file_alone_is_enough_under_any_name(api):
     problem(api.delete(f"/v1/admin/datasets/{child['dataset_id']}"), 409, "dataset_in_use")
 
 
+def test_a_file_without_its_hidden_column_goes_back_to_a_stored_version(api):
+    wanted = adjust(api, features=LOWER)["model_hash"]
+    rows = [{name: row[name] for name in ("feature", "bin", "points")} for row in read_csv(edited_file(api))]
+    named = api.upload(write_csv(rows))
+    nameless = api.upload(write_csv([row for row in rows if row["points"]]))
+
+    def outcome(points_id, **fields):
+        child = api.create(VERSIONS, points_dataset_id=points_id, **fields)
+        assert child["model_hash"] == wanted
+        return child["adjustment"]["parent_version"], "parent_assumed" in codes(child)
+
+    assert outcome(nameless) == (2, True)
+    assert outcome(nameless, parent_version=1) == (1, False)
+    assert outcome(named) == (1, True)
+    refusal = api.post("/v1/admin/models/other/versions", json={"points_dataset_id": nameless})
+    assert "parent_version" in problem(refusal, 422, "invalid_points_file")["detail"]
+
+
 def test_a_file_that_is_edited_further_is_compared_with_the_parent_that_is_named(api):
     api.create(VERSIONS, points_dataset_id=api.upload(edited_file(api)))
     child = api.create(VERSIONS, points_dataset_id=api.upload(edited_file(api, points="-30")), parent_version=2)

@@ -1,6 +1,7 @@
 """The job that adjusts a version by request, and the imports that have a parent."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from creditgate.adjustments.parents import (
@@ -18,10 +19,12 @@ from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
+from creditgate.training import service as training
 from creditgate_models.adjustment.changes import list_changes
 from creditgate_models.adjustment.editing import Adjusted, apply_edits
+from creditgate_models.adjustment.sheet import source_of
 from creditgate_models.adjustment.sheet_reader import apply_table
-from creditgate_models.adjustment.sheet_rows import SavedTable, check_shape, read_saved_table
+from creditgate_models.adjustment.sheet_rows import SavedTable, SourceFinder, check_shape, read_saved_table, refuse_file
 from creditgate_models.adjustment.source import Source
 from creditgate_models.common.records import Notice
 from creditgate_models.scoring.model import Model
@@ -88,7 +91,7 @@ def child_of_file(
     InputError
         If the table cannot be taken back, or cannot be measured.
     """
-    table = _read_table(store, points_dataset_id)
+    table = _read_table(store, points_dataset_id, partial(_stored_source, store, name, number))
     exported = table.source.model
     assert exported is not None  # A file that is only for reading has been refused.
     parent = _parent(store, name, number, table.source)
@@ -100,20 +103,34 @@ def child_of_file(
         raise InputError(error.code, error.message, "points_dataset_id") from None
     if parent.known.model != exported:
         adjusted = _compared_with(parent, adjusted)
-    adjusted = replace(adjusted, warnings=(*adjusted.warnings, *_parent_warnings(parent, table.source)))
+    adjusted = replace(adjusted, warnings=(*adjusted.warnings, *_parent_warnings(parent, table, number)))
     is_given_loans = request.dataset_id is not None
     return measured_child(
         adjusted, parent, evidence, note=note, is_given_loans=is_given_loans, points_dataset_id=points_dataset_id
     )
 
 
-def _read_table(store: Store, dataset_id: str) -> SavedTable:
+def _read_table(store: Store, dataset_id: str, find_source: SourceFinder) -> SavedTable:
     dataset = datasets.get_dataset(store, dataset_id, "points_dataset_id")
     try:
         check_shape(dataset.column_names, dataset.rows)  # Before a whole book of loans is loaded by mistake.
-        return read_saved_table(load(store, dataset_id))
+        return read_saved_table(load(store, dataset_id), find_source)
     except InputError as error:
         raise InputError(error.code, error.message, "points_dataset_id") from None
+
+
+def _stored_source(store: Store, name: str, number: int | None, named_in_file: tuple[str, int] | None) -> Source:
+    """Stand in for a lost source: with the version that was given, or else that the file names, or else the latest."""
+    try:
+        if number is None:
+            name, number = named_in_file or (name, training.get_model(store, name).latest_version)
+        version = training.get_version(store, name, number)
+    except NotFound as error:
+        refuse_file(
+            "The table has lost its hidden column, so import it into the model that it came from, and give "
+            f"parent_version. {error.message}"
+        )
+    return source_of(training.load_model(store, name, number), version, name, number)
 
 
 def _parent(store: Store, name: str, number: int | None, source: Source) -> ParentVersion:
@@ -138,7 +155,14 @@ def _compared_with(parent: ParentVersion, adjusted: Adjusted) -> Adjusted:
     return replace(adjusted, changes=changes, set_by_hand={name: bins for name, bins in set_by_hand.items() if bins})
 
 
-def _parent_warnings(parent: ParentVersion, source: Source) -> list[Notice]:
+def _parent_warnings(parent: ParentVersion, table: SavedTable, given_number: int | None) -> list[Notice]:
+    source = table.source
+    if not table.has_own_source and given_number is None:
+        message = (
+            f"The file has lost its hidden column, and was taken for an edit of version {source.version} of "
+            f"{source.name!r}. If it came from another, import it again with parent_version."
+        )
+        return [Notice(code="parent_assumed", message=message)]
     origin = f"The file came from version {source.version} of {source.name!r}"
     if parent.stored is None:
         message = f"{origin}, which this store does not have. What is said of that version is the file's own word."

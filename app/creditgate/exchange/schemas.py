@@ -60,7 +60,8 @@ class ImportRequest(Record):
     points_table: PointsTable | None = None
     """A scorecard, written as the points for each bin of each feature."""
     points_dataset_id: str | None = None
-    """An exported points table, which was edited and then uploaded as a dataset. It says which version it came from."""
+    """An exported points table, which was edited and then uploaded as a dataset. It says which version it came from.
+    If it has lost its hidden column, give `parent_version`."""
     parent_version: Serial | None = None
     """The version of this model that it was made from. By default, the one that the points file came from, or none."""
     note: Note | None = None

@@ -7,12 +7,26 @@ import polars as pl
 from creditgate.files.column_types import type_columns
 from creditgate.files.context import ReadContext
 from creditgate_models.adjustment import source
-from creditgate_models.adjustment.sheet_rows import FIGURE_COLUMNS, ROW_NUMBERS, check_shape, column_key
+from creditgate_models.adjustment.sheet import BASE_ROW
+from creditgate_models.adjustment.sheet_rows import (
+    FIGURE_COLUMNS,
+    MAX_SAVED_ROWS,
+    NEEDED_COLUMNS,
+    ROW_NUMBERS,
+    check_shape,
+    column_key,
+)
 
 
-def is_points_table(names: list[str]) -> bool:
-    """Tell from its columns' names whether a table is an exported points table."""
-    return source.COLUMN in map(column_key, names)
+def is_points_table(cells: pl.LazyFrame, names: list[str]) -> bool:
+    """Tell an exported points table by its hidden column, or else by its other columns and its row of base points."""
+    keys = [column_key(name) for name in names]
+    if source.COLUMN in keys:
+        return True
+    if not set(keys).issuperset(NEEDED_COLUMNS):
+        return False
+    features = cells.select(pl.nth(keys.index("feature")).cast(pl.String).str.to_lowercase())
+    return BASE_ROW in features.head(MAX_SAVED_ROWS).collect().to_series()
 
 
 def type_points_table(

@@ -64,6 +64,7 @@ def _name_and_type_columns(raw_table: RawTable, context: ReadContext) -> pl.Lazy
         raise unreadable("The file has no data rows.")
     context.check_shape(len(line_numbers), len(raw_table.names))
     names = unique_names(raw_table.names, context)
-    if is_points_table(names):
-        return type_points_table(raw_table.body.drop(LINE), names, line_numbers, context)
-    return type_columns(raw_table.body.drop(LINE), names, line_numbers, context)
+    cells = raw_table.body.drop(LINE)
+    if is_points_table(cells, names):
+        return type_points_table(cells, names, line_numbers, context)
+    return type_columns(cells, names, line_numbers, context)

@@ -34,6 +34,7 @@ _ABOUT_ONE_VERSION = {
     "no_note",
     "not_held_out",
     "not_validated",
+    "parent_assumed",
     "parent_differs",
     "parent_not_found",
     "unweighted",

@@ -1,12 +1,13 @@
 """A model as the rows of a points table."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from creditgate_models.adjustment.cells import write_bins, write_text
 from creditgate_models.adjustment.draft import is_points_table
-from creditgate_models.adjustment.source import Row
+from creditgate_models.adjustment.source import MAX_WARNINGS, Row, Source
 from creditgate_models.common.arrays import Ints
 from creditgate_models.data.loans import Loans
 from creditgate_models.scoring.bin_tables import (
@@ -29,11 +30,32 @@ BASE_ROW = "(base points)"
 SOURCE_ROW = "(source)"
 """What stands in place of a feature in the rows that say where the table came from."""
 
+_SOURCE_LABEL = re.compile(r"From (\S+), version (\d{1,9})\.")
+
 _NO_LOANS = Loans(columns={}, defaulted=np.zeros(0), weights=np.zeros(0))
 
 _COUNT_DECIMALS = 2  # Weights can make a count fractional.
 _RATE_DECIMALS = 6
 _LONGEST_LEVEL = 150  # Characters. A row or column of a pair table can join many bins.
+
+
+def source_of(model: Model, report: ModelReport | None, name: str, version: int) -> Source:
+    """Gather what an export of a version carries, so that it can be taken back."""
+    if not is_points_table(model):
+        return Source(name=name, version=version, model=None)
+    warnings = () if report is None else report.warnings[:MAX_WARNINGS]
+    return Source(name=name, version=version, model=model, warnings=warnings, rows=tuple(table_rows(model, report)))
+
+
+def source_row(name: str, version: int) -> Row:
+    """Make the row that holds one part of the source."""
+    return Row(feature=SOURCE_ROW, bin=f"Keep this row. From {name}, version {version}.")
+
+
+def version_named_in(cell: str) -> tuple[str, int] | None:
+    """Read the model's name and the version's number in the bin of a `source_row`, if it still has them."""
+    match = _SOURCE_LABEL.search(cell)
+    return None if match is None else (match[1], int(match[2]))
 
 
 def table_rows(model: Model, report: ModelReport | None) -> list[Row]:

@@ -14,11 +14,12 @@ from creditgate_models.adjustment.changes import list_changes
 from creditgate_models.adjustment.draft import Draft, StraddlingBin, own_values
 from creditgate_models.adjustment.editing import Adjusted
 from creditgate_models.adjustment.rebinning import bin_keys
-from creditgate_models.adjustment.sheet import BASE_ROW, described_features
+from creditgate_models.adjustment.sheet import BASE_ROW, described_features, source_of
 from creditgate_models.adjustment.sheet_bins import read_bins
 from creditgate_models.adjustment.sheet_rows import SavedRow, SavedTable, read_figure, read_saved_table, refuse_file
-from creditgate_models.adjustment.source import Row
+from creditgate_models.adjustment.source import COLUMN, Row, Source
 from creditgate_models.adjustment.workbook import SHOWN_DECIMALS
+from creditgate_models.common.arguments import as_instance
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH
 from creditgate_models.common.records import Notice
@@ -38,13 +39,15 @@ _WORDING_COLUMNS = {"code": "reason_code", "text": "reason_text"}
 _Names = tuple[str, ...]
 
 
-def import_points(frame: Any) -> Adjusted:
+def import_points(frame: Any, model: Model | None = None) -> Adjusted:
     """Take back a points table that `export_points` wrote, with the changes that were made to it.
 
     Parameters
     ----------
     frame : table
-        The file's rows, with all of its columns. Read its cells as text, so that a code such as 01 stays as it is.
+        The file's rows. Read its cells as text, so that a code such as 01 stays as it is.
+    model : Model, optional
+        The model that was exported. It is read only if the table has lost its column `creditgate_source`.
 
     Returns
     -------
@@ -71,8 +74,16 @@ def import_points(frame: Any) -> Adjusted:
     >>> import_points(rows).changes[0].text
     "In 'age', the points of '< 25' went from 0 to 5."
     """
+    if model is not None:
+        as_instance(model, "model", Model)
+
+    def find_source(_: object) -> Source:
+        if model is None:
+            refuse_file(f"The table has lost its hidden column {COLUMN!r}. Give the model that was exported too.")
+        return source_of(model, None, "model", 1)
+
     with blaming("frame"):
-        return apply_table(read_saved_table(frame))
+        return apply_table(read_saved_table(frame, find_source))
 
 
 def apply_table(

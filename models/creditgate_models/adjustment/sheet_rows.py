@@ -1,13 +1,14 @@
 """The rows of a points table as a person saved it, and the errors that name them."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from creditgate_models.adjustment import source
 from creditgate_models.adjustment.draft import NOT_A_POINTS_TABLE
-from creditgate_models.adjustment.sheet import SOURCE_ROW
+from creditgate_models.adjustment.sheet import SOURCE_ROW, version_named_in
 from creditgate_models.adjustment.source import MAX_ROWS, Row, Source
 from creditgate_models.common.arguments import as_table
 from creditgate_models.common.errors import InputError
@@ -25,7 +26,12 @@ FIGURE_COLUMNS = ("points", "loans", "defaults", "default_rate")
 MAX_SAVED_ROWS = 2 * MAX_ROWS
 """The most rows that are taken back. It leaves room for bins that were split, and for the source."""
 
-_NEEDED_COLUMNS = ("feature", "bin", "points")
+NEEDED_COLUMNS = ("feature", "bin", "points")
+"""The columns that cannot be deleted."""
+
+SourceFinder = Callable[[tuple[str, int] | None], Source]
+"""Supplies the source of a table that has lost its own. It gets the model's name and version, if a row still says."""
+
 _MAX_POINTS = 1e6  # As in a table that is written by hand.
 _MISREAD_MARK = "ï»¿"  # What the byte order mark of a CSV file becomes if a spreadsheet does not take it for UTF-8.
 _MAX_REMARKS = 1000
@@ -50,7 +56,7 @@ class SavedRow:
 
     def ignored(self, message: str) -> Notice:
         """Make the warning about an edit of this row that has no effect."""
-        return Notice(code="ignored_edit", message=f"Row {self.number}: {message}")
+        return _ignored(self.number, message)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,9 @@ class SavedTable:
     remarks: list[str]
     """The text in columns that were added."""
     warnings: list[Notice]
-    """One for each added column that holds numbers."""
+    """One for each added column that holds numbers, and for points in a row of the source."""
+    has_own_source: bool
+    """False if its hidden column was deleted, so that nothing proves where it came from."""
 
 
 def refuse_file(message: str) -> NoReturn:
@@ -78,16 +86,17 @@ def column_key(name: str) -> str:
 
 def check_shape(column_names: list[str], row_count: int) -> None:
     """Refuse a table that is no points table, or has too many rows for one."""
-    if source.COLUMN not in map(column_key, column_names):
+    keys = set(map(column_key, column_names))
+    if source.COLUMN not in keys and not keys.issuperset(NEEDED_COLUMNS):
         refuse_file(
-            f"This is no exported points table: it lacks the hidden column {source.COLUMN!r}. "
+            f"This is no exported points table, which has the columns {quoted_names(NEEDED_COLUMNS)}. "
             "Export a version as xlsx or csv, and edit that file."
         )
     if row_count > MAX_SAVED_ROWS:
         refuse_file(f"A points table has at most {MAX_SAVED_ROWS:,} rows.")
 
 
-def read_saved_table(frame: Any) -> SavedTable:
+def read_saved_table(frame: Any, find_source: SourceFinder) -> SavedTable:
     """Take a table apart into its source, its rows and its remarks. Raise `InputError` for a cell that is unusable."""
     raw = as_table(raw_columns(frame), "frame")
     row_count = max(map(len, raw.values()), default=0)
@@ -98,10 +107,16 @@ def read_saved_table(frame: Any) -> SavedTable:
     columns = {column_key(name): column for name, column in texts.items()}
     if len(columns) < len(raw):
         refuse_file("Each column needs a name of its own.")
-    origin = source.unpack(filter(None, columns.pop(source.COLUMN)))
+    packed_parts = list(filter(None, columns.pop(source.COLUMN, ())))
+    if packed_parts:
+        origin = source.unpack(packed_parts)
+    else:
+        origin = find_source(next(filter(None, map(version_named_in, columns.get("bin", ()))), None))
+        # The counts may be another version's, so a difference is no sign of an edit.
+        columns = {name: column for name, column in columns.items() if name == "points" or name not in FIGURE_COLUMNS}
     if origin.model is None:
         raise InputError("not_adjustable", NOT_A_POINTS_TABLE)
-    absent = [name for name in _NEEDED_COLUMNS if name not in columns]
+    absent = [name for name in NEEDED_COLUMNS if name not in columns]
     if absent:
         refuse_file(f"The table lacks the column {quoted_names(absent)}. Give the columns their exported names.")
 
@@ -109,13 +124,16 @@ def read_saved_table(frame: Any) -> SavedTable:
     if len(numbers) != row_count:
         numbers = list(range(2, row_count + 2))
     added = {name: columns.pop(name) for name in list(columns) if name not in Row.model_fields}
+    remarks, warnings = _read_added_columns(added, numbers, columns)
     rows = []
     for position, number in enumerate(numbers):
         cells = {name: column[position] for name, column in columns.items()}
-        if any(cells.values()) and fold(cells["feature"]) != SOURCE_ROW:
+        is_source_row = fold(cells["feature"]) == SOURCE_ROW
+        if is_source_row and cells["points"]:
+            warnings.append(_ignored(number, f"The row {SOURCE_ROW!r} is no bin, so its points have no effect."))
+        elif any(cells.values()) and not is_source_row:
             rows.append(_saved_row(number, cells))
-    remarks, warnings = _read_added_columns(added, numbers, columns)
-    return SavedTable(source=origin, rows=rows, remarks=remarks, warnings=warnings)
+    return SavedTable(source=origin, rows=rows, remarks=remarks, warnings=warnings, has_own_source=bool(packed_parts))
 
 
 def read_figure(cell: str) -> float | None:
@@ -124,6 +142,10 @@ def read_figure(cell: str) -> float | None:
         return as_number(cell, truth=False)
     except ValueError:
         return None
+
+
+def _ignored(number: int, message: str) -> Notice:
+    return Notice(code="ignored_edit", message=f"Row {number}: {message}")
 
 
 def _as_text(cell: object) -> str:
@@ -168,13 +190,13 @@ def _read_added_columns(
     remarks: list[str] = []
     warnings = []
     for name, cells in added.items():
+        if cells == [str(position) for position in range(len(cells))]:
+            continue  # The index that pandas writes.
         filled = [position for position, cell in enumerate(cells) if cell]
         if filled and all(read_figure(cells[position]) is not None for position in filled):
-            message = (
-                f"Row {numbers[filled[0]]}: The numbers in the added column {name[:MAX_QUOTED_LENGTH]!r} were not "
-                "read. Only the column 'points' sets points."
-            )
-            warnings.append(Notice(code="ignored_edit", message=message))
+            shown = name[:MAX_QUOTED_LENGTH]
+            message = f"The numbers in the added column {shown!r} were not read. Only the column 'points' sets points."
+            warnings.append(_ignored(numbers[filled[0]], message))
             continue
         for position in filled[: _MAX_REMARKS - len(remarks)]:
             subject = ", ".join(filter(None, [columns["feature"][position], columns["bin"][position]]))

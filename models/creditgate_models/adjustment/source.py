@@ -83,7 +83,7 @@ def pack(source: Source) -> list[str]:
 
 
 def unpack(cells: Iterable[str]) -> Source:
-    """Read a source from its cells, which may be in any order. Raise `InputError` if any is absent or damaged."""
+    """Read a source from its cells, which may be in any order. Raise `InputError` if any is lost or damaged."""
     matches = [_PART.fullmatch(" ".join(cell.split())) for cell in set(cells)]
     parts = sorted((int(match[1]), match[3]) for match in matches if match)
     try:
@@ -95,6 +95,6 @@ def unpack(cells: Iterable[str]) -> Source:
         pass
     message = (
         f"The rows '(source)' and their hidden column {COLUMN!r} say which version this table came from, and they are "
-        "absent or damaged, or from two exports. Export the version again, and copy your changes into that file."
+        "damaged, or from two exports. Delete that column, and name the version that the table was made from."
     )
     raise InputError("invalid_points_file", message)

@@ -11,8 +11,8 @@ import xlsxwriter
 
 from creditgate_models.adjustment import source
 from creditgate_models.adjustment.draft import has_whole_points, is_points_table
-from creditgate_models.adjustment.sheet import BASE_ROW, SOURCE_ROW, table_rows
-from creditgate_models.adjustment.source import MAX_ROWS, MAX_WARNINGS, Row, Source
+from creditgate_models.adjustment.sheet import BASE_ROW, SOURCE_ROW, source_of, source_row, table_rows
+from creditgate_models.adjustment.source import MAX_ROWS
 from creditgate_models.common.arguments import as_instance, as_integer, refuse
 from creditgate_models.common.errors import InputError
 from creditgate_models.data.values import format_number
@@ -138,16 +138,12 @@ def export_points(
         _check_report(as_instance(report, "report", ModelReport), model)
     _check_size(model)
 
-    rows = table_rows(model, report)
-    origin = Source(name=name, version=version, model=None)
-    if is_points_table(model):
-        warnings = () if report is None else report.warnings[:MAX_WARNINGS]
-        origin = Source(name=name, version=version, model=model, warnings=warnings, rows=tuple(rows))
+    origin = source_of(model, report, name, version)
+    rows = origin.rows or table_rows(model, report)
     title = f"{name}, version {version}"
     grid: list[list[_Cell]] = [[*row.model_dump().values(), None] for row in rows]
     for part in source.pack(origin):
-        row = Row(feature=SOURCE_ROW, bin=f"Keep this row. From {title}.")
-        grid.append([*row.model_dump().values(), part])
+        grid.append([*source_row(name, version).model_dump().values(), part])
     header = [*_COLUMNS, source.COLUMN]
     if model.link != "logit":
         header[header.index("points")] = "adds_to_pd"
