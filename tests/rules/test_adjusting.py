@@ -91,6 +91,18 @@ def test_only_new_loans_give_held_out_figures_and_a_child_is_measured_on_them_to
     assert not adjust(api, features=LOWER, dataset_id=api.upload(BOOK.head(900)))["held_out"]
 
 
+def test_a_model_that_was_fitted_to_the_validation_loans_cannot_borrow_a_parents_validation(api):
+    fresh = api.upload(random_book(2, rows=1500))
+    adjust(api, features=LOWER, dataset_id=fresh)
+    api.train("loans", fresh, **SETTINGS)
+    as_json = {"model": api.read(f"{VERSIONS}/3/export")}
+    for form in (as_json, {"points_dataset_id": api.upload(edited_file(api, 3))}):
+        child = api.create(VERSIONS, parent_version=2, **form)
+        assert (child["held_out"], child["validation_gini"]) == (False, None)
+    assert not adjust(api, child["version"], base_points=500, dataset_id=fresh)["held_out"]
+    assert api.create(VERSIONS, parent_version=2, model=api.read(f"{VERSIONS}/1/export"))["held_out"]
+
+
 def test_new_wording_keeps_the_parents_validation(api):
     parent = api.read(f"{VERSIONS}/1")
     child = adjust(api, features={"up": {"reasons": {"high": {"text": "Debt is high"}}}})

@@ -159,7 +159,9 @@ def gather_evidence(store: Store, parent: ParentVersion, request: MeasuringReque
     shares_loans = datasets.may_overlap(store, training_id, request.dataset_id) or bool(
         overlap_warnings(read_loans(own.frame, [parent.known.model], settings).loans, test.frame)
     )
-    return Evidence(own, training_id, test, request.dataset_id, held_out=not shares_loans, warnings=warnings)
+    flattered_parent = request.dataset_id == settings.validation.dataset_id and not version.held_out
+    held_out = not (shares_loans or flattered_parent)
+    return Evidence(own, training_id, test, request.dataset_id, held_out=held_out, warnings=warnings)
 
 
 def _reading_of(

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from creditgate.adjustments.parents import (
+    Evidence,
     MeasuringRequest,
     ParentVersion,
     gather_evidence,
@@ -20,7 +21,7 @@ from creditgate.datasets import service as datasets
 from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training import service as training
-from creditgate_models.adjustment.changes import list_changes
+from creditgate_models.adjustment.changes import list_changes, unchanged_features
 from creditgate_models.adjustment.editing import Adjusted, apply_edits
 from creditgate_models.adjustment.sheet import source_of
 from creditgate_models.adjustment.sheet_reader import apply_table
@@ -75,6 +76,7 @@ def child_of_model(
     """
     parent = stored_parent(store, name, number)
     evidence = gather_evidence(store, parent, request, [parent.known.model, model])
+    evidence = _doubted_if_fitted_elsewhere(evidence, parent, model)
     adjusted = _compared_with(parent, Adjusted(model=model, changes=(), set_by_hand={}))
     return measured_child(adjusted, parent, evidence, note=note, is_given_loans=request.dataset_id is not None)
 
@@ -101,6 +103,7 @@ def child_of_file(
         adjusted = apply_table(table, loans, parent.set_by_hand)
     except InputError as error:
         raise InputError(error.code, error.message, "points_dataset_id") from None
+    evidence = _doubted_if_fitted_elsewhere(evidence, parent, exported if table.has_own_source else adjusted.model)
     if parent.known.model != exported:
         adjusted = _compared_with(parent, adjusted)
     adjusted = replace(adjusted, warnings=(*adjusted.warnings, *_parent_warnings(parent, table, number)))
@@ -141,6 +144,12 @@ def _parent(store: Store, name: str, number: int | None, source: Source) -> Pare
             if number != source.version:  # Otherwise it means the file's version, under another name or elsewhere.
                 raise
     return parent_of_file(store, source)
+
+
+def _doubted_if_fitted_elsewhere(evidence: Evidence, parent: ParentVersion, model: Model) -> Evidence:
+    """Hold no loans out from a model that has mostly other tables than its parent. It may be fitted to any loans."""
+    is_parents_fit = len(unchanged_features(parent.known.model, model)) >= len(model.features) / 2
+    return evidence if is_parents_fit else replace(evidence, held_out=False)
 
 
 def _compared_with(parent: ParentVersion, adjusted: Adjusted) -> Adjusted:

@@ -185,7 +185,8 @@ def _is_suspicious_gini(notice: Notice) -> bool:
 def _not_held_out(*, knows_training_loans: bool) -> Notice:
     if knows_training_loans:
         message = (
-            "This version was measured on loans that it was fitted to, so its figures and cut-offs are flattering. "
+            "This version was not measured on loans that are known to be new to it, "
+            "so its figures and cut-offs are flattering. "
             "Give a dataset of other loans to get a validation Gini."
         )
     else:
