@@ -9,6 +9,7 @@ from creditgate_models import (
     Edits,
     InputError,
     Model,
+    Notice,
     PointsTable,
     Scorer,
     TrainingSettings,
@@ -19,6 +20,7 @@ from creditgate_models import (
     train,
 )
 from creditgate_models.adjustment.applying import MAX_REFIT_BINS
+from creditgate_models.adjustment.measuring import Parent, measure
 from tests.support.data import random_book
 from tests.support.points_files import applicants, awkward_model, card, card_with_pair, exported_rows, pds, points_of
 
@@ -94,6 +96,39 @@ def test_ordered_categories_keep_their_order_while_only_neighbours_merge():
     neighbours = adjusted(grades, features={"grade": {"groups": [["c", "b"]]}}).features[0]
     assert (neighbours.labels, neighbours.shape, neighbours.ordered_groups) == (["A", "B | C", "?"], "rising", 2)
     assert adjusted(grades, features={"grade": {"groups": [["A", "C"]]}}).features[0].shape == "free"
+
+
+def checked(parent, **edits):
+    """Adjust a parent, and return the result as the next parent, with its warnings."""
+    result = adjust_model(parent.model, Edits(**edits))
+    report = measure(result, parent, None, None, held_out=False).assessed.report
+    return Parent(result.model, report.warnings, parent.options)
+
+
+def codes(parent):
+    return {warning.code for warning in parent.warnings}
+
+
+def test_a_second_edit_clears_only_the_warnings_that_it_mends():
+    warnings = [Notice(code=code, message="Look.") for code in ("separation", "parent_not_found")]
+    bent = checked(Parent(card(), warnings), features={"age": {"points": {"[25, 40)": 35}}})
+    still_bent = checked(bent, features={"age": {"points": {"< 25": -21}}})
+    assert {"shape_changed", "separation", "parent_not_found"} <= codes(still_bent)
+    assert not {"shape_changed", "separation"} & codes(checked(still_bent, drop=["age"]))
+
+
+def test_bins_that_the_modeller_fixed_are_no_fault_until_an_edit_changes_them():
+    grade = {
+        "name": "grade",
+        "categories": [["very low", "medium"], "low", "high", "very high"],
+        "points": [9, 5, 1, 0],
+    }
+    settings = TrainingSettings(target="defaulted", features={"grade": {"groups": [["very low", "medium"]]}})
+    parent = Parent(PointsTable(features=[grade]).as_model(), options=settings)
+    other_points = {"grade": {"points": {"medium": 8}}}
+    assert "order_scrambled" not in codes(checked(parent, features=other_points))
+    regrouped = checked(parent, features={"grade": {"merge": [["low", "very high"]]}})
+    assert "order_scrambled" in codes(regrouped) & codes(checked(regrouped, features=other_points))
 
 
 def test_wording_is_set_merged_and_removed():

@@ -110,20 +110,20 @@ def score_alike(parent: Model, model: Model) -> bool:
     return parent.model_dump(exclude=wording) == model.model_dump(exclude=wording)
 
 
+def features_with_same_bins(parent: Model, model: Model) -> set[str]:
+    """Name the features that have the same bins in two models."""
+    old_bins = {feature.name: bin_keys(feature) for feature in parent.features}
+    return {feature.name for feature in model.features if bin_keys(feature) == old_bins.get(feature.name)}
+
+
 def unchanged_features(parent: Model, model: Model) -> set[str]:
     """Name the features that have the same bins and the same tables in two models."""
-    old_features = {feature.name: feature for feature in parent.features}
 
     def tables_of(name: str, owner: Model) -> list[Table]:
         return [table for table in owner.tables if name in table.features]
 
-    return {
-        feature.name
-        for feature in model.features
-        if feature.name in old_features
-        and bin_keys(feature) == bin_keys(old_features[feature.name])
-        and tables_of(feature.name, model) == tables_of(feature.name, parent)
-    }
+    same_bins = features_with_same_bins(parent, model)
+    return {name for name in same_bins if tables_of(name, model) == tables_of(name, parent)}
 
 
 def _points_by_feature(model: Model) -> dict[str, list[float]]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from creditgate_models.adjustment.changes import unchanged_features
+from creditgate_models.adjustment.changes import features_with_same_bins, unchanged_features
 from creditgate_models.common.records import Notice
 from creditgate_models.scoring.model import Model
 
@@ -21,8 +21,6 @@ _ABOUT_TABLES = {
     "no_simple_shape",
     "order_scrambled",
     "points_without_loans",
-    "separation",
-    "shape_changed",
     "wrong_sign",
 }
 
@@ -36,7 +34,6 @@ _ABOUT_ONE_VERSION = {
     "not_validated",
     "parent_assumed",
     "parent_differs",
-    "parent_not_found",
     "unweighted",
     "validated_on_training_rows",
 }
@@ -67,10 +64,18 @@ def inherited_warnings(
     dropped = {feature.name for feature in parent.features} - {feature.name for feature in model.features}
     found_subjects = {(notice.code, notice.feature) for notice in found}
     has_same_tables = parent.tables == model.tables and len(unchanged) == len(parent.features)
+    same_bins = features_with_same_bins(parent, model)
+    old_shapes = {(feature.name, feature.shape) for feature in parent.features}
+    same_shapes = {feature.name for feature in model.features if (feature.name, feature.shape) in old_shapes}
+    free = {feature.name for feature in model.features if feature.shape == "free"}
 
     def still_holds(notice: Notice) -> bool:
         if notice.code in _ABOUT_ONE_VERSION or (notice.code, notice.feature) in found_subjects:
             return False
+        if notice.code == "shape_changed":
+            return notice.feature in same_shapes | free
+        if notice.code == "separation":  # It is about the loans in the bins, whatever their points are.
+            return len(same_bins) == len(parent.features)
         if notice.code not in _ABOUT_TABLES:
             return notice.feature not in dropped
         return has_same_tables if notice.feature is None else notice.feature in unchanged

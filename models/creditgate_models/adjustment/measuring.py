@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from creditgate_models.adjustment.changes import score_alike, unchanged_features
+from creditgate_models.adjustment.changes import features_with_same_bins, score_alike
 from creditgate_models.adjustment.editing import Adjusted
 from creditgate_models.adjustment.inherited_warnings import inherited_warnings
 from creditgate_models.adjustment.samples import read_loans
@@ -23,6 +23,9 @@ LEVEL_TOLERANCE = 0.1
 
 # What held-out loans show. Such a warning about the whole model is replaced whenever the model is measured on them.
 _ABOUT_PERFORMANCE = {"likely_leak", "no_interval", "one_class", "overfit", "too_few_defaults", "weak_model"}
+
+# The faults that are none in bins or shapes that the modeller fixed.
+_EXCUSED_BY_SETTINGS = {"equal_neighbours", "no_simple_shape", "order_scrambled"}
 
 
 @dataclass(frozen=True)
@@ -162,13 +165,15 @@ def _curve(model: Model, book: Book) -> Curve:
 
 
 def _options_that_still_apply(parent: Parent, model: Model) -> FitOptions | None:
-    """Forget the bins and shapes that were fixed for features that have changed, since they excuse faults."""
+    """Forget the bins and shapes that were fixed for a feature, once they could excuse a fault that an edit made."""
     if parent.options is None:
         return None
-    unchanged = unchanged_features(parent.model, model)
+    # If the parent was faulted for its bins, they are no longer those that the settings fixed.
+    faulted = {notice.feature for notice in parent.warnings if notice.code in _EXCUSED_BY_SETTINGS}
+    as_fixed = features_with_same_bins(parent.model, model) - faulted
     forgotten = {"edges": None, "groups": None, "shape": None}
     features = {
-        name: options if name in unchanged else options.model_copy(update=forgotten)
+        name: options if name in as_fixed else options.model_copy(update=forgotten)
         for name, options in parent.options.features.items()
     }
     return parent.options.model_copy(update={"features": features})
