@@ -89,13 +89,22 @@ def test_a_model_claims_only_the_shape_that_it_has():
 
 
 def test_ordered_categories_keep_their_order_while_only_neighbours_merge():
-    grades = PointsTable(features=[{"name": "grade", "categories": [*"ABC", "?"], "points": [9, 5, 1, 4]}]).as_model()
+    grades = PointsTable(
+        features=[{"name": "grade", "categories": [*"ABC", "unknown"], "points": [9, 5, 1, 4]}]
+    ).as_model()
     fields = grades.model_dump()
     fields["features"][0].update(shape="rising", unordered_groups=1)
     grades = Model.model_validate(fields)
     neighbours = adjusted(grades, features={"grade": {"groups": [["c", "b"]]}}).features[0]
-    assert (neighbours.labels, neighbours.shape, neighbours.ordered_groups) == (["A", "B | C", "?"], "rising", 2)
+    assert (neighbours.labels, neighbours.shape, neighbours.ordered_groups) == (["A", "B | C", "unknown"], "rising", 2)
     assert adjusted(grades, features={"grade": {"groups": [["A", "C"]]}}).features[0].shape == "free"
+
+    joined = adjusted(grades, features={"grade": {"merge": [["A", "unknown"]]}})
+    assert import_points(exported_rows(joined)).model == joined
+    moved = adjusted(joined, features={"grade": {"groups": [["unknown", "C"]]}}).features[0]
+    assert (moved.labels, moved.shape) == (["A", "B", "C | unknown"], "rising")
+    parted = adjusted(joined, features={"grade": {"groups": [["unknown"]]}}).features[0]
+    assert (parted.labels, parted.shape, parted.ordered_groups) == (["A", "B", "C", "unknown"], "rising", 3)
 
 
 def checked(parent, **edits):

@@ -14,6 +14,7 @@ from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH, quoted_names
 from creditgate_models.data.loans import Loans
+from creditgate_models.data.natural_order import natural_order
 from creditgate_models.data.values import category_key, category_label, fold
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
 
@@ -111,7 +112,8 @@ def regrouped(feature: CategoricalFeature, groups: Sequence[Sequence[str]]) -> C
     Groups and categories keep the feature's order and spelling, however they are given. If the feature's categories are
     in an order and a group skips some, the feature loses that order.
     """
-    known = [category for group in feature.groups for category in group]
+    riders = _riders(feature)
+    known = [*(category for group in feature.groups for category in group if category not in riders), *riders]
     spelling_by_key = {category_key(category): category for category in known}
     place_by_key = {key: place for place, key in enumerate(spelling_by_key)}
     taken_keys: set[str | None] = set()
@@ -130,12 +132,26 @@ def regrouped(feature: CategoricalFeature, groups: Sequence[Sequence[str]]) -> C
     spellings = list(spelling_by_key.values())
     new_groups = [[spellings[place] for place in group] for group in places]
 
-    ordered_categories = sum(map(len, feature.groups[: feature.ordered_groups]))
+    ordered_categories = sum(map(len, feature.groups[: feature.ordered_groups])) - len(riders)
     ordered_places = [place for group in places for place in group if place < ordered_categories]
     if not ordered_places or ordered_places != sorted(ordered_places):
         return with_fields(feature, groups=new_groups, shape="free", unordered_groups=0)
     unordered_groups = sum(group[0] >= ordered_categories for group in places)
     return with_fields(feature, groups=new_groups, unordered_groups=unordered_groups)
+
+
+def _riders(feature: CategoricalFeature) -> dict[str, None]:
+    """List, as keys, the categories such as "unknown" that were merged into an ordered group and have no place there."""
+    ordered_groups = feature.groups[: feature.ordered_groups]
+    order = natural_order([category for group in ordered_groups for category in group]) if ordered_groups else None
+    outside = set(() if order is None else order.others)
+    riders = []
+    for group in ordered_groups:
+        last_placed = max(
+            (place for place, category in enumerate(group) if category not in outside), default=len(group)
+        )
+        riders += group[last_placed + 1 :]
+    return dict.fromkeys(riders)
 
 
 def merged(feature: Feature, merges: Sequence[Sequence[str]]) -> Feature:
