@@ -7,8 +7,9 @@ import polars as pl
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from creditgate.cli import exchange as commands
 from creditgate.training import storage
-from creditgate_models import Model, Scorer
+from creditgate_models import InputError, Model, Scorer
 from creditgate_models.adjustment.workbook import export_points
 from tests.support.data import random_book
 from tests.support.points_files import card, read_csv, row_of, with_source, write_csv
@@ -246,3 +247,17 @@ def test_an_error_halfway_leaves_nothing_behind(api, way):
                 api.work()
     assert contents() == before
     assert api.create(VERSIONS, points_dataset_id=points_id)["version"] == 2
+
+
+def test_a_command_that_is_refused_takes_back_only_the_datasets_that_it_made(api, tmp_path):
+    file = tmp_path / "card.csv"
+    file.write_bytes(edited_file(api, points="lots"))
+
+    def datasets_after_refusal():
+        with mock.patch.object(commands, "open_store", return_value=api.store), pytest.raises(InputError, match="lots"):
+            commands.import_model("loans", file)
+        return len(api.read("/v1/admin/datasets")["items"])
+
+    assert datasets_after_refusal() == 1
+    api.upload(file.read_bytes())
+    assert datasets_after_refusal() == 2

@@ -1,6 +1,8 @@
 """The commands that move a model out of the store, and into it."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +13,10 @@ from creditgate.cli.options import DefaultValue, ModelName, ReadOptions, Version
 from creditgate.cli.requests import given_flags, read_json_object
 from creditgate.cli.store import current_user, open_store
 from creditgate.cli.training import print_adjustment, print_version, version_or_latest
-from creditgate.core.errors import InputError
+from creditgate.core.clock import now
+from creditgate.core.errors import Conflict, InputError, NotFound
+from creditgate.core.store import Store
+from creditgate.datasets import service as datasets
 from creditgate.exchange import service as exchange
 from creditgate.exchange.schemas import POINTS_FORMATS, ExportFormat, ExportOptions, ImportRequest
 from creditgate_models.exchange.sql import Dialect
@@ -122,17 +127,32 @@ def import_model(
 
     store = open_store()
     request = given_flags(target=target, default_value=default_value, note=note, parent_version=parent_version)
-    if _is_json(file):
-        document = read_json_object(file)
-        is_exported_model = "tables" in document
-        request["model" if is_exported_model else "points_table"] = document
-    else:
-        request["points_dataset_id"] = import_file(store, file, read if loans is None else None).id
-    if loans is not None:
-        request["dataset_id"] = import_file(store, loans, read).id
-    imported = import_version(store, current_user(), name, ImportRequest.model_validate(request))
+    with ExitStack() as uploads:
+        if _is_json(file):
+            document = read_json_object(file)
+            is_exported_model = "tables" in document
+            request["model" if is_exported_model else "points_table"] = document
+        else:
+            request["points_dataset_id"] = uploads.enter_context(_staged(store, file, read if loans is None else None))
+        if loans is not None:
+            request["dataset_id"] = uploads.enter_context(_staged(store, loans, read))
+        imported = import_version(store, current_user(), name, ImportRequest.model_validate(request))
     print_version(imported)
     print_adjustment(imported)
+
+
+@contextmanager
+def _staged(store: Store, path: Path, read_options: list[str] | None) -> Iterator[str]:
+    """Store a file as a dataset, and yield its id. If the block fails, a dataset that this made is deleted again."""
+    started_at = now()
+    dataset = import_file(store, path, read_options)
+    try:
+        yield dataset.id
+    except Exception:
+        if dataset.created_at >= started_at:
+            with suppress(Conflict, NotFound):  # Another command may have used it or deleted it since.
+                datasets.delete_dataset(store, current_user(), dataset.id)
+        raise
 
 
 def _is_json(path: Path) -> bool:
