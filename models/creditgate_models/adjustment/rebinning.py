@@ -141,16 +141,15 @@ def regrouped(feature: CategoricalFeature, groups: Sequence[Sequence[str]]) -> C
 
 
 def _riders(feature: CategoricalFeature) -> dict[str, None]:
-    """List, as keys, the categories such as "unknown" that were merged into an ordered group and have no place there."""
+    """List, as keys, the categories such as "unknown" that are in an ordered group but outside the order."""
     ordered_groups = feature.groups[: feature.ordered_groups]
     order = natural_order([category for group in ordered_groups for category in group]) if ordered_groups else None
     outside = set(() if order is None else order.others)
-    riders = []
+    riders: list[str] = []
     for group in ordered_groups:
-        last_placed = max(
-            (place for place, category in enumerate(group) if category not in outside), default=len(group)
-        )
-        riders += group[last_placed + 1 :]
+        places = [place for place, category in enumerate(group) if category not in outside]
+        if places:
+            riders += group[places[-1] + 1 :]
     return dict.fromkeys(riders)
 
 
