@@ -157,6 +157,26 @@ def test_a_feature_wide_text_is_never_given_for_both_arms_of_a_valley(text, shar
     assert [only_reason(model, value).text for value in (0, 30)] == expected
 
 
+@pytest.mark.parametrize(
+    ("bins", "clean", "bad", "cause"),
+    [({"edges": [1]}, 0, 3, "low"), ({"categories": ["none", "some"]}, "none", "some", "category")],
+)
+def test_a_clean_record_that_costs_points_only_in_a_pair_table_is_not_blamed_alone(bins, clean, bad, cause):
+    arrears = {"name": "arrears", "points": [20, -20], "reason_text": "Too many arrears", **bins}
+    stored = card(arrears, {"name": "age", "edges": [25], "points": [0, 0]}).model_dump()
+    pair = {"features": ["arrears", "age"], "values": [50 * LOG_ODDS_PER_POINT, 0, 0, 0]}
+    model = Model.model_validate(stored | {"tables": [*stored["tables"], pair]})
+
+    def given(application):
+        return [(reason.cause, reason.text) for reason in reasons(model, application) if reason.feature == "arrears"]
+
+    assert given({"arrears": clean, "age": 20}) == [
+        (cause, "Arrears in combination with other details of the application")
+    ]
+    assert given({"arrears": clean, "age": 40}) == []
+    assert [text for _, text in given({"arrears": bad, "age": 40})] == ["Too many arrears"]
+
+
 def test_a_shared_code_is_listed_once_with_the_sum_of_its_impacts_and_frees_a_rank():
     costs = {"late_1": 10, "ltv": 20, "late_2": 15, "age": 5}
     features = [{"name": name, "edges": [5], "points": [cost, -cost]} for name, cost in costs.items()]

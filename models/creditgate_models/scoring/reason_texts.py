@@ -9,7 +9,7 @@ import re
 from typing import NamedTuple
 
 from creditgate_models.data.values import fold, format_number
-from creditgate_models.scoring.better_values import BetterValues
+from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
 from creditgate_models.scoring.reasons import default_reason_code
 from creditgate_models.scoring.wording import FeatureCause, Wording
@@ -61,6 +61,7 @@ class FeatureWording:
 
     def __init__(self, better_values: BetterValues) -> None:
         self._feature = better_values.feature
+        self._average_falls = better_values.average_falls
         self._labels = self._feature.labels
         self._subject = _subject(self._feature)
         self._default_code = default_reason_code(self._feature.name)
@@ -85,7 +86,9 @@ class FeatureWording:
         """
         cause = self._cause(bin_number, higher_is_best)
         texts = [wording.text for wording in self._wordings(bin_number, cause)]
-        if cause in self._feature_text_causes:
+        if self._is_only_in_combination(bin_number, cause):
+            texts.append(f"{self._subject} in combination with other details of the application")
+        elif cause in self._feature_text_causes:
             texts.append(self._feature.reason_text)
         text = next(filter(None, texts), None) or self._default_text(bin_number, cause, is_between)
         code = self.set_code(bin_number, higher_is_best=higher_is_best) or self._default_code
@@ -126,6 +129,16 @@ class FeatureWording:
         if bin_number >= feature.intervals:
             return "special"
         return "low" if higher_is_best else "high"
+
+    def _is_only_in_combination(self, bin_number: int, cause: FeatureCause) -> bool:
+        """Tell whether a stated value has this cause only beside certain values of other features.
+
+        A pair table can make even a clean record cost points. To call that "too low" would misstate the model.
+        """
+        if cause in ("missing", "special"):
+            return False
+        by_lower, by_higher = self._average_falls[bin_number]
+        return (by_higher if cause == "low" else by_lower) <= ROUNDING_ERROR
 
     def _default_text(self, bin_number: int, cause: FeatureCause, is_between: bool) -> str:
         feature = self._feature
