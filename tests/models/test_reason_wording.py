@@ -147,6 +147,9 @@ def test_every_kind_of_blank_is_called_a_blank(blank):
     [
         ("Too many credit lines", [1, 8, 1], ["Lines too low", "Too many credit lines"]),
         ("Too few credit lines", [1, 8, 1], ["Too few credit lines", "Lines too high"]),
+        ("Not enough credit lines", [1, 8, 1], ["Not enough credit lines", "Lines too high"]),
+        ("Credit file is not long enough", [1, 8, 1], ["Lines too low", "Lines too high"]),
+        ("Credit file isn't long enough", [9, 80, 1], ["Credit file isn't long enough", "Lines too high"]),
         ("Trop de crédits", [1, 80, 9], ["Lines too low", "Trop de crédits"]),
         ("Trop de crédits", [1, 8, 1], ["Lines too low", "Lines too high"]),
         ("Too little room for more credit", [1, 80, 9], ["Lines too low", "Lines too high"]),
@@ -175,6 +178,18 @@ def test_a_clean_record_that_costs_points_only_in_a_pair_table_is_not_blamed_alo
     ]
     assert given({"arrears": clean, "age": 40}) == []
     assert [text for _, text in given({"arrears": bad, "age": 40})] == ["Too many arrears"]
+
+
+@pytest.mark.parametrize(
+    ("shape", "points", "takers"), [("falling", [-9, 9, 20], ["1 year"]), ("valley", [-9, 20, -9], [])]
+)
+def test_a_feature_wide_text_is_not_given_for_a_valley_of_words_or_outside_their_order(shape, points, takers):
+    words = ["1 year", "5 years", "10+ years", "unknown"]
+    job = {"name": "job", "categories": words, "points": [*points, -9], "reason_text": "Too short a time in the job"}
+    model = card(job, job={"shape": shape, "unordered_groups": 1})
+    texts = {word: reason.text for word in words for reason in reasons(model, {"job": word})}
+    assert [word for word, text in texts.items() if text == job["reason_text"]] == takers
+    assert texts["unknown"] == 'Job recorded as "unknown", which carries more risk'
 
 
 def test_a_shared_code_is_listed_once_with_the_sum_of_its_impacts_and_frees_a_rank():

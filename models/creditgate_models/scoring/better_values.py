@@ -88,8 +88,9 @@ class BetterValues:
 
     @cached_property
     def is_monotone(self) -> bool:
-        """Whether risk is sure to move one way only across the intervals, whatever the other features are."""
-        steps = [np.diff(_as_rows(term)[:, : self.intervals]) for term in self.terms]
+        """Whether risk is sure to move one way only along the ordered bins, whatever the other features are."""
+        ordered_bins = self.intervals if isinstance(self.feature, NumericFeature) else self.feature.ordered_groups
+        steps = [np.diff(_as_rows(term)[:, :ordered_bins]) for term in self.terms]
         can_rise = np.any(sum(step.max(axis=0) for step in steps) > ROUNDING_ERROR)
         can_fall = np.any(sum(step.min(axis=0) for step in steps) < -ROUNDING_ERROR)
         return not (can_rise and can_fall)

@@ -22,6 +22,9 @@ _DIRECTION_WORDS: dict[FeatureCause, re.Pattern[str]] = {
     "low": re.compile(r"\b(low(er)?|small(er)?|short(er)?|few(er)?|little|insufficient|not enough|below)\b"),
 }
 
+# A text with one of these may mean the opposite of its word of direction, as "not long enough" does.
+_NEGATION = re.compile(r"\b(no|not(?! enough)|never|lacks?|without)\b|n['’]t\b")
+
 # The edges that part the 0 of a flag from its 1, and the names that read as a question to be answered yes or no.
 _FLAG_EDGES = ((0.5,), (1.0,))
 _QUESTION = re.compile(r"^(is|has|had|was|owns) | flag$")
@@ -88,7 +91,7 @@ class FeatureWording:
         texts = [wording.text for wording in self._wordings(bin_number, cause)]
         if self._is_only_in_combination(bin_number, cause):
             texts.append(f"{self._subject} in combination with other details of the application")
-        elif cause in self._feature_text_causes:
+        elif self._takes_feature_text(bin_number, cause):
             texts.append(self._feature.reason_text)
         text = next(filter(None, texts), None) or self._default_text(bin_number, cause, is_between)
         code = self.set_code(bin_number, higher_is_best=higher_is_best) or self._default_code
@@ -114,6 +117,12 @@ class FeatureWording:
         wordings = self._wordings(bin_number, self._cause(bin_number, higher_is_best))
         codes = [*(wording.code for wording in wordings), self._feature.reason_code]
         return next(filter(None, codes), None)
+
+    def _takes_feature_text(self, bin_number: int, cause: FeatureCause) -> bool:
+        """Tell whether the feature-wide text fits. It does not fit a category outside an order, such as "unknown"."""
+        feature = self._feature
+        is_outside_order = isinstance(feature, CategoricalFeature) and 0 < feature.ordered_groups <= bin_number
+        return cause in self._feature_text_causes and not is_outside_order
 
     def _wordings(self, bin_number: int, cause: FeatureCause) -> list[Wording]:
         """List what is set for the bin, and then for the cause."""
@@ -204,9 +213,16 @@ def _feature_text_causes(better_values: BetterValues) -> set[FeatureCause]:
         return set()
     if better_values.is_monotone:
         return {"high", "low", "category"}
-    named = {cause for cause, words in _DIRECTION_WORDS.items() if words.search(fold(text))}
-    meant = named | _main_arms(better_values)
+    if isinstance(better_values.feature, CategoricalFeature):
+        return set()  # Both arms have the cause `category`.
+    meant = _named_directions(fold(text)) | _main_arms(better_values)
     return meant if len(meant) == 1 else set()
+
+
+def _named_directions(text: str) -> set[FeatureCause]:
+    if _NEGATION.search(text):
+        return set()
+    return {cause for cause, words in _DIRECTION_WORDS.items() if words.search(text)}
 
 
 def _main_arms(better_values: BetterValues) -> set[FeatureCause]:
