@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 
 from creditgate_models import Decider, DecisionPolicy, Model, PointsTable, Reason, TrainingSettings, score_book, train
+from creditgate_models.scoring.bin_reasons import withheld_reason_texts
 from tests.support.data import public_file
 
 LOG_ODDS_PER_POINT = math.log(2) / 20
@@ -190,6 +191,20 @@ def test_a_feature_wide_text_is_not_given_for_a_valley_of_words_or_outside_their
     texts = {word: reason.text for word in words for reason in reasons(model, {"job": word})}
     assert [word for word, text in texts.items() if text == job["reason_text"]] == takers
     assert texts["unknown"] == 'Job recorded as "unknown", which carries more risk'
+
+
+@pytest.mark.parametrize(
+    ("wording", "expected"),
+    [
+        ({}, {}),
+        ({"reason_text": "Too many lines"}, {"lines": ["< 3"]}),
+        ({"reason_text": "Number of lines"}, {"lines": ["< 3", ">= 20"]}),
+        ({"reason_text": "Too many lines", "reasons": {"low": {"text": "Too few lines"}}}, {}),
+    ],
+)
+def test_the_bins_from_which_a_text_is_withheld_are_listed(wording, expected):
+    model = card(VALLEY, DEBT, lines=wording, debt={"reason_text": "Debt is too high for income"})
+    assert withheld_reason_texts(model) == expected
 
 
 def test_a_shared_code_is_listed_once_with_the_sum_of_its_impacts_and_frees_a_rank():

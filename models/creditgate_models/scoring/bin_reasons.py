@@ -2,6 +2,7 @@
 
 from creditgate_models.common.arguments import as_instance
 from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
+from creditgate_models.scoring.features import Feature
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.reason_finder import ONE_POINT, judge
 from creditgate_models.scoring.reason_texts import BinReason, FeatureWording
@@ -40,6 +41,42 @@ def bin_reasons(model: Model) -> dict[str, list[BinReason | None]]:
     return {
         name: _feature_reasons(BetterValues(scorer, position), needed) for position, name in enumerate(scorer.names)
     }
+
+
+def withheld_reason_texts(model: Model) -> dict[str, list[str]]:
+    """Find the intervals and categories that give a default text, although their feature has a `reason_text`.
+
+    Parameters
+    ----------
+    model : Model
+        A model of any kind.
+
+    Returns
+    -------
+    dict of str to list of str
+        By the feature's name, the labels of such bins. A feature that has none is left out.
+
+    Examples
+    --------
+    >>> from creditgate_models import PointsTable
+    >>> lines = {"name": "lines", "edges": [3, 20], "points": [-20, 20, -20], "reason_text": "Too many credit lines"}
+    >>> withheld_reason_texts(PointsTable(features=[lines]).as_model())
+    {'lines': ['< 3']}
+    """
+    worded = [feature for feature in as_instance(model, "model", Model).features if feature.reason_text]
+    reasons = bin_reasons(model) if worded else {}
+    labels_by_name = {feature.name: _bins_with_default_text(feature, reasons[feature.name]) for feature in worded}
+    return {name: labels for name, labels in labels_by_name.items() if labels}
+
+
+def _bins_with_default_text(feature: Feature, reasons: list[BinReason | None]) -> list[str]:
+    wordings = [*feature.reasons.values(), *feature.bin_reasons.values()]
+    own_texts = {feature.reason_text, *(wording.text for wording in wordings)}
+    return [
+        label
+        for label, reason in zip(feature.labels, reasons, strict=True)
+        if reason is not None and reason.cause not in ("missing", "special") and reason.text not in own_texts
+    ]
 
 
 def _feature_reasons(better_values: BetterValues, needed: float) -> list[BinReason | None]:
