@@ -5,7 +5,7 @@ only brings them those numbers.
 """
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,10 +138,8 @@ class CauseFinder:
         self.better_values = [BetterValues(scorer, position) for position in range(len(model.features))]
         wordings = [FeatureWording(better_values) for better_values in self.better_values]
         self.codes, self.code_numbers = _number_codes(model, wordings)
-        self._bin_reasons = [
-            [_reasons_by_case(wording, number) for number in range(feature.size)]
-            for feature, wording in zip(model.features, wordings, strict=True)
-        ]
+        # Worded when first needed, since a large model has many bins that no applicant reaches.
+        self._bin_reasons = [cache(wording.reason) for wording in wordings]
 
     def least_fall(self, total: Number, score: Number) -> Number:
         """Work out how far the sum of the tables must fall for the score to gain a point.
@@ -194,7 +192,7 @@ class CauseFinder:
             first = first_by_code.setdefault(self.code_numbers[position][own_bin][higher_is_best], position)
             impacts[first] += impact
             if first == position or impact > scored.impacts[sources[first][0]]:
-                sources[first] = (position, self._bin_reasons[position][own_bin][higher_is_best, is_between])
+                sources[first] = (position, self._bin_reasons[position](own_bin, higher_is_best, is_between))
         return Findings(impacts, sources)
 
     def reason(self, application: Mapping[str, object], findings: Findings, position: int) -> Reason:
@@ -292,14 +290,6 @@ def reason_finder(scorer: Scorer, method: ReasonMethod) -> AverageFinder | Cause
         Both have `codes`, `find`, `reason` and `find_in_rows`.
     """
     return AverageFinder(scorer) if method == "average" else CauseFinder(scorer)
-
-
-def _reasons_by_case(wording: FeatureWording, bin_number: int) -> dict[tuple[bool, bool], BinReason]:
-    """Word a bin's reason for each answer that `judge` can give."""
-    return {
-        (higher_is_best, is_between): wording.reason(bin_number, higher_is_best=higher_is_best, is_between=is_between)
-        for higher_is_best, is_between in product((False, True), repeat=2)
-    }
 
 
 def _number_codes(model: Model, wordings: list[FeatureWording]) -> tuple[list[str], list[list[tuple[int, ...]]]]:

@@ -70,7 +70,7 @@ class FeatureWording:
         self._default_code = default_reason_code(self._feature.name)
         self._feature_text_causes = _feature_text_causes(better_values)
 
-    def reason(self, bin_number: int, *, higher_is_best: bool, is_between: bool) -> BinReason:
+    def reason(self, bin_number: int, higher_is_best: bool, is_between: bool) -> BinReason:
         """Word the reason for a value in one bin.
 
         Parameters
