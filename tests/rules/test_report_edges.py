@@ -34,6 +34,18 @@ def test_a_model_without_features_is_red_and_has_one_band(bare):
     assert "uses 0 features" in text
 
 
+def test_a_wrong_sign_is_one_finding(bare):
+    random = np.random.default_rng(0)
+    first = random.normal(size=4000)
+    second = first + random.normal(scale=0.6, size=4000)
+    defaulted = random.random(4000) < 1 / (1 + np.exp(2 - 2 * first + 0.8 * second))
+    loans = pl.DataFrame({"first": first, "second": second, "defaulted": defaulted})
+    version = bare.train("m", bare.upload(loans), kind="logistic", validation={"folds": 2})
+    assert "wrong_sign" in [warning["code"] for warning in version["warnings"]]
+    text = report(bare)
+    assert (text.count("against_raw_rates"), text.count("wrong_sign")) == (1, 0)
+
+
 def test_few_distinct_scores_give_no_empty_band(bare):
     import_card(bare)
     bands = re.search(r"95% interval (.*) Cut-offs on", report(bare))[1]

@@ -56,7 +56,7 @@ def version_findings(version: Version, model: Model, live_release: Release | Non
     If `live_release` serves this version with the older reasons, that is a finding too.
     """
     found_now = table_warnings(model, version.features, version.pairs, options=version.settings, known=version.warnings)
-    notices = [*version.warnings, *found_now]
+    notices = _without_repeats([*version.warnings, *found_now])
     if live_release is not None and live_release.version == version.version:
         notices += older_reasons_warnings(live_release)
     findings = [Finding(notice) for notice in notices]
@@ -80,3 +80,9 @@ def older_reasons_warnings(release: Release) -> list[Notice]:
         "and do not call a blank a blank. To get today's reasons, release the version again."
     )
     return [Notice(code="older_reasons", message=message)]
+
+
+def _without_repeats(notices: list[Notice]) -> list[Notice]:
+    """Drop a coefficient's `wrong_sign` where `against_raw_rates` says the same of its points, and names the bins."""
+    reversed_features = {notice.feature for notice in notices if notice.code == "against_raw_rates"}
+    return [notice for notice in notices if notice.code != "wrong_sign" or notice.feature not in reversed_features]
