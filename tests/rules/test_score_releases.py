@@ -2,6 +2,8 @@
 
 import io
 import itertools
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import polars as pl
@@ -101,6 +103,21 @@ def test_a_threshold_that_was_searched_for_flags_everyone_with_its_score(bare):
         policy = bare.release("m", review_threshold={"rule": "max_flag_rate", "value": rate})["policy"]
         is_flagged = policy["review_threshold"]["score"] >= SCORES
         assert [decision["flagged"] for decision in decided(bare)] == is_flagged.tolist()
+
+
+def test_exported_sql_flags_the_same_whole_scores_at_a_releases_pd(bare):
+    model = PointsTable(**FINE_CARD).as_model().model_dump(mode="json") | {"whole_points": True}
+    loans = pl.DataFrame(APPLICANTS * 5).with_columns(bad=np.resize([1, 0, 0], 5 * len(APPLICANTS)))
+    bare.create(f"{MODEL}/versions", model=model, dataset_id=bare.upload(loans), target="bad")
+    query = bare.get(f"{MODEL}/versions/1/export", params={"format": "sql", "table": "loans", "dialect": "sqlite"}).text
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute("CREATE TABLE loans (a, b, c)")
+        database.executemany("INSERT INTO loans VALUES (:a, :b, :c)", APPLICANTS)
+        pds = np.array([row[-1] for row in database.execute(query)])
+    for rate in np.arange(1, 10) / 10:
+        policy = bare.release("m", review_threshold={"rule": "max_flag_rate", "value": rate})["policy"]
+        threshold = policy["review_threshold"]
+        assert (pds >= threshold["pd"]).tolist() == (threshold["score"] >= SCORES).tolist()
 
 
 def test_a_challenger_takes_a_score_and_inherits_one(bare):

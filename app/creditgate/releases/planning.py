@@ -133,9 +133,9 @@ def _may_be_served_lower(cutoff: Cutoff, served: _Served) -> bool:
         return False
     if served.shift:
         return True
-    has_exact_pds = served.model.whole_points and not served.model.log_odds_shift
-    # Different bins can add up to the same round score, each with its own rounding error.
-    return cutoff.score is not None and is_round(cutoff.score) and not has_exact_pds
+    # Different bins can add up to the same round score, each with its own rounding error. Even with whole points,
+    # which the service adds exactly, they do so in exported SQL and PMML.
+    return served.model.whole_points or (cutoff.score is not None and is_round(cutoff.score))
 
 
 def _check_order(request: ReleaseRequest, review: Threshold, decline: Threshold) -> list[Notice]:
