@@ -120,6 +120,17 @@ def test_exported_sql_flags_the_same_whole_scores_at_a_releases_pd(bare):
         assert (pds >= threshold["pd"]).tolist() == (threshold["score"] >= SCORES).tolist()
 
 
+def test_a_given_and_a_searched_threshold_may_stand_at_the_same_score(bare):
+    import_with_loans(bare)
+    searched = {"rule": "max_flag_rate", "value": 0.3}
+    given = score(bare.release("m", review_threshold=searched)["policy"]["review_threshold"]["score"])
+    for review, decline in ((searched, given), (given, searched)):
+        release = bare.release("m", review_threshold=review, decline_threshold=decline)
+        assert "unused_setting" not in codes(release["warnings"])
+        expected = np.where(given["value"] >= SCORES, "decline", "accept").tolist()
+        assert [decision["decision"] for decision in decided(bare)] == expected
+
+
 def test_a_challenger_takes_a_score_and_inherits_one(bare):
     publish(bare, "m", FINE_CARD, review_threshold=score(560), decline_threshold=None)
     decided(bare)

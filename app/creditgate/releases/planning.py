@@ -140,7 +140,7 @@ def _may_be_served_lower(cutoff: Cutoff, served: _Served) -> bool:
 
 def _check_order(request: ReleaseRequest, review: Threshold, decline: Threshold) -> list[Notice]:
     """Refuse a decline threshold below the review threshold, or only warn if the review threshold is the default."""
-    if decline.pd >= review.pd:
+    if decline.pd >= review.pd or _coincide(review, decline):
         return []
     finding = f"The decline threshold (PD {decline.pd:.4g}) is below the review threshold (PD {review.pd:.4g})"
     advice = "Raise the one or lower the other."
@@ -151,6 +151,11 @@ def _check_order(request: ReleaseRequest, review: Threshold, decline: Threshold)
     if request.review_threshold is not None:
         raise InputError("thresholds_out_of_order", f"{finding}. {advice}", "decline_threshold")
     return [Notice(code="no_review_band", message=f"{finding}, so no PD leads to review.")]
+
+
+def _coincide(review: Threshold, decline: Threshold) -> bool:
+    """Say whether both stand at one PD or one score. At one score, the PDs can differ by the margins of the rules."""
+    return review.pd == decline.pd or (review.score is not None and review.score == decline.score)
 
 
 def _unused_threshold_warnings(request: ReleaseRequest, policy: Policy, served_model: Model) -> list[Notice]:
@@ -164,7 +169,7 @@ def _unused_threshold_warnings(request: ReleaseRequest, policy: Policy, served_m
         return [unused("decline_threshold", f"it falls at a PD of {decline.pd:.4g}, which the model never gives")]
     if request.review_threshold is None:
         return []
-    if review.pd == decline.pd:  # This is how a release does without a review band, so it gets no warning.
+    if _coincide(review, decline):  # This is how a release does without a review band, so it gets no warning.
         return []
     lowest_flagged_pd = max(review.pd, lowest_pd)
     if decline.pd <= lowest_flagged_pd:
