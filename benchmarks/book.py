@@ -51,7 +51,7 @@ def main(largest=10_000_000):
     table = []
     with TemporaryDirectory() as name, new_database(folder := Path(name)) as url:
         with Server(url, folder) as server:
-            server.train("bench", server.upload(wide_book(20_000)))
+            server.train("bench", server.upload(wide_book(20_000)), preset="detailed")
             server.release("bench")
         for rows in (largest // 10, largest):
             path = write_book(folder, rows)

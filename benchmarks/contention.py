@@ -14,7 +14,7 @@ def main():
     book = wide_book(20_000)
     bodies = [{"features": row} for row in book.drop("defaulted").head(500).to_dicts()]
     with TemporaryDirectory() as name, new_database(folder := Path(name)) as url, Server(url, folder) as server:
-        server.train("bench", server.upload(book))
+        server.train("bench", server.upload(book), preset="detailed")
         server.release("bench")
         key, large = server.new_key("scorer")["key"], server.upload(wide_book(500_000))
 

@@ -38,7 +38,7 @@ def page_milliseconds(servers):
 @contextmanager
 def serving(book, batches):
     with TemporaryDirectory() as name, new_database(folder := Path(name)) as url, Server(url, folder) as server:
-        server.train("bench", server.upload(book))
+        server.train("bench", server.upload(book), preset="detailed")
         server.release("bench")
         fill(server, book.drop("defaulted").to_dicts(), range(batches))
         yield server

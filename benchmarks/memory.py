@@ -18,7 +18,7 @@ def main(total=1_000_000):
     rows = book.drop("defaulted").head(5000).to_dicts()
     bodies = [{"application_id": f"A-{at}", "features": row} for at, row in enumerate(rows)]
     with TemporaryDirectory() as name, new_database(folder := Path(name)) as url, Server(url, folder) as server:
-        server.train("bench", server.upload(book))
+        server.train("bench", server.upload(book), preset="detailed")
         server.release("bench")
         key, process = server.new_key("scorer")["key"], psutil.Process(server.process.pid)
         answered, readings = 0, []

@@ -95,7 +95,7 @@ def start_creditgate(store, stack, folder):
     """Serve a released scorecard of all 20 features, on "SQLite" or "PostgreSQL"."""
     url = f"sqlite:///{folder}/store.db" if store == "SQLite" else stack.enter_context(new_database(folder))
     server = stack.enter_context(Server(url, folder))
-    assert len(server.train("bench", server.upload(BOOK))["features"]) == 20
+    assert len(server.train("bench", server.upload(BOOK), preset="detailed")["features"]) == 20
     server.release("bench")
     key = server.new_key("scorer")["key"]
     return Service(f"Creditgate on {store}", server, "/v1/models/bench/decisions", BODIES, key)

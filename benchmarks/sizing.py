@@ -28,7 +28,7 @@ def seconds(url, *arguments):
 
 def measure(url, new_url, file, total):
     with Server(url, file.parent) as server:
-        server.train("bench", server.upload(wide_book(20_000)))
+        server.train("bench", server.upload(wide_book(20_000)), preset="detailed")
         server.release("bench")
         empty = store_bytes(server)
         for seed in range(1, total // BATCH + 1):

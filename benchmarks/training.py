@@ -6,6 +6,7 @@ EBM is stopped after two minutes, or after the number of seconds given as the ar
 import multiprocessing
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -65,16 +66,16 @@ def main():
     warnings.simplefilter("ignore")
     threadpool_limits(1)
     rows = []
-    for name, make in (("additive book", wide_book), ("book with interactions", interacting_book)):
-        sample = features_and_outcomes(make(ROWS))
-        ours, _ = timed(lambda sample=sample: ScorecardClassifier().fit(*sample), repeats=2)
-        theirs, _ = timed(lambda sample=sample: optbinning(*sample), repeats=2)
-        rows.append((f"One fit, {name}", f"{ours:.1f}", "optbinning", f"{theirs:.1f}", f"{theirs / ours:.1f}"))
+    sample = features_and_outcomes(interacting_book(ROWS))
+    theirs, _ = timed(partial(optbinning, *sample), repeats=2)
+    for preset in ("compact", "detailed"):
+        ours, _ = timed(partial(ScorecardClassifier(preset=preset).fit, *sample), repeats=2)
+        rows.append((f"One fit, {preset}", f"{ours:.1f}", "optbinning", f"{theirs:.1f}", f"{theirs / ours:.1f}"))
     book, patience = interacting_book(ROWS), float(sys.argv[1]) if sys.argv[1:] else 120
     ours, _ = timed(lambda: train(book, SETTINGS))
     theirs = in_own_process(fit_ebm, patience)
     over, theirs = ("over ", patience) if theirs is None else ("", theirs)
-    job = "The whole job, with five folds"
+    job = "The whole job, compact, with five folds"
     rows.append((job, f"{ours:.1f}", "One EBM fit, two bags", f"{over}{theirs:.0f}", f"{over}{theirs / ours:.1f}"))
     print_rows([f"{ROWS:,} rows", "Creditgate, s", "Peer", "Peer, s", "Times as fast"], rows)
     seconds, peak = in_own_process(train_a_million)

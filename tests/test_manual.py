@@ -31,6 +31,7 @@ METHOD_PAGES = [
     "panels.md",
     "ratings.md",
     "recalibration.md",
+    "scorecards.md",
     "selection.md",
     "series.md",
     "study.md",

@@ -21,7 +21,7 @@ from creditgate.records.schemas import LogFilter
 from creditgate.records.service import replay_all
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
-from tests.compatibility.write import FOLDER, RELEASES
+from tests.compatibility.write import FOLDER, RELEASES, applicants
 from tests.support.postgres import postgres, programs
 from tests.support.server import Server, bearer, expect
 
@@ -142,3 +142,18 @@ def test_a_backup_overwrites_nothing_and_a_damaged_one_leaves_no_store(store, tm
             with pytest.raises(InputError, match=r"is damaged|is not a backup"):
                 restore(new, file)
     assert list(tmp_path.glob("*new.db*")) == []
+
+
+@pytest.mark.parametrize("kind", ["scorecard", "logistic", "isotonic"])
+def test_a_stored_version_retrains_to_the_model_that_it_was(store, kind, tmp_path):
+    migrate(store)
+    with Server(store.settings.database_url, tmp_path) as api:
+        path = f"/v1/admin/models/{kind}"
+        number = api.run(f"{path}/retrain", dataset_id=api.read(f"{path}/versions/1")["dataset_id"])["version"]
+        then, now = (api.read(f"{path}/versions/{version}/export") for version in (1, number))
+        settings = api.read(f"{path}/versions/{number}")["settings"]
+    assert (settings["preset"] == "detailed", settings["natural_order"]) == (kind == "scorecard", False)
+    assert now["features"] == then["features"]
+    applications = pl.DataFrame(applicants())
+    pds_then, pds_now = (Scorer(Model.model_validate(model)).predict(applications) for model in (then, now))
+    assert pds_now == pytest.approx(pds_then, rel=1e-6)

@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 from creditgate_models import InputError, ScorecardClassifier, Scorer, TrainingSettings, train
 from creditgate_models.synthetic import mortgage_book
-from tests.support.data import PUBLIC_BOOKS, book_of, public_file, random_book, three_groups
+from tests.support.data import PUBLIC_BOOKS, book_of, public_file, public_folds, random_book, three_groups
 from tests.support.oracles import gini_within_folds
 
 BOOK = random_book(0, 1500)
@@ -154,18 +154,23 @@ def test_the_synthetic_book_has_about_one_default_in_a_hundred():
     assert 0.007 < mortgage_book()["defaulted"].mean() < 0.013
 
 
-@pytest.mark.filterwarnings("ignore:The data clearly contradict")
-def test_accuracy_on_public_data():
-    """Row i is in fold i mod 5. On these folds optbinning 1.0.0 averages 0.577."""
-    scorecard = ScorecardClassifier(preset="detailed")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("preset", "least_gini", "most_rows"), [("compact", 0.59, 70), ("detailed", 0.6045, 400)])
+def test_accuracy_on_public_data(preset, least_gini, most_rows):
+    """On these folds optbinning 1.0.0 averages 0.584, with 148 rows."""
+    scorecard = ScorecardClassifier(preset=preset)
     ginis = []
+    sizes = []
     for name, (target, default, drop) in PUBLIC_BOOKS.items():
         book = pl.read_csv(public_file(f"{name}.csv"), infer_schema_length=None)
         X, y = book.drop(target, *drop), (book[target] == default).to_numpy()
-        for test in (np.arange(len(y)) % 5 == fold for fold in range(5)):
+        folds = public_folds(name)
+        for test in (folds == fold for fold in range(5)):
             pds = scorecard.fit(X.filter(~test), y[~test]).predict_pd(X.filter(test))
             ginis.append(2 * roc_auc_score(y[test], pds) - 1)
-    assert np.mean(ginis) >= 0.6
+            sizes.append(sum(len(table.values) for table in scorecard.model_.tables))
+    assert np.mean(ginis) >= least_gini
+    assert np.mean(sizes) <= most_rows
 
 
 def test_a_coarse_model_is_not_marked_down_for_its_ties():

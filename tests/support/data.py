@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
+from scipy import sparse, spatial
 
 PUBLIC_DATA = Path(os.environ.get("CREDIT_DATA_DIR") or Path(__file__).parents[3] / "shared" / "data")
 PUBLIC_BOOKS = {  # The target, its value for default, and the columns that are no features.
@@ -14,6 +15,9 @@ PUBLIC_BOOKS = {  # The target, its value for default, and the columns that are 
     "hmeq": ("BAD", 1, []),
     "lending_club_sample": ("loan_status", "Charged Off", ["issue_d"]),
     "UCI_Credit_Card": ("default.payment.next.month", 1, ["ID"]),
+    "thomas_uk": ("BAD", 1, []),
+    "sba_california": ("Default", 1, []),
+    "polish_5year": ("class", 1, []),
 }
 
 
@@ -21,6 +25,21 @@ def public_file(name):
     if not (PUBLIC_DATA / name).exists():
         pytest.skip(f"{name} is not distributed with the project; set CREDIT_DATA_DIR to a folder that has it")
     return PUBLIC_DATA / name
+
+
+def public_folds(name):
+    """Row i is in fold i mod 5, except that hmeq's near-copies share a fold. The outcome plays no part."""
+    import pandas as pd  # The other helpers also run where pandas is not installed.
+
+    book = pd.read_csv(public_file(f"{name}.csv"))
+    if name != "hmeq":
+        return np.arange(len(book)) % 5
+    tolerances = pd.Series({"MORTDUE": 8000, "VALUE": 8000, "CLAGE": 12, "CLNO": 1.5, "YOJ": 2.5})
+    places = np.c_[(book[tolerances.index] / tolerances).fillna(-7), 3 * pd.get_dummies(book[["JOB", "REASON"]])]
+    near = spatial.KDTree(places).query_pairs(1.6, output_type="ndarray")
+    links = sparse.coo_array((np.ones(len(near)), near.T), (len(book),) * 2)
+    _, borrowers = sparse.csgraph.connected_components(links)
+    return borrowers % 5
 
 
 def book_of(*cells, name="x"):
