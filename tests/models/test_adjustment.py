@@ -20,7 +20,7 @@ from creditgate_models import (
     train,
 )
 from creditgate_models.adjustment.applying import MAX_REFIT_BINS
-from creditgate_models.adjustment.measuring import Parent, measure
+from creditgate_models.adjustment.measuring import Book, Parent, measure
 from tests.support.data import random_book
 from tests.support.points_files import applicants, awkward_model, card, card_with_pair, exported_rows, pds, points_of
 
@@ -138,6 +138,19 @@ def test_bins_that_the_modeller_fixed_are_no_fault_until_an_edit_changes_them():
     assert "order_scrambled" not in codes(checked(parent, features=other_points))
     regrouped = checked(parent, features={"grade": {"merge": [["low", "very high"]]}})
     assert "order_scrambled" in codes(regrouped) & codes(checked(regrouped, features=other_points))
+
+
+def test_a_flattered_gini_suggests_a_leak_only_if_no_validation_has_cleared_the_features():
+    loans = pl.DataFrame({"age": [20, 50] * 50, "home": ["own"] * 100, "defaulted": [1, 0] * 50})
+    result = adjust_model(card(), Edits(base_points=500))
+
+    def suspects(parent):
+        warnings = measure(result, parent, Book(loans, READING), None, held_out=False).assessed.report.warnings
+        return ("likely_leak", None) in {(warning.code, warning.feature) for warning in warnings}
+
+    assert not suspects(Parent(card(), options=READING))
+    assert suspects(Parent(card(), [Notice(code="likely_leak", message="Rare.")], READING))
+    assert suspects(Parent(card()))
 
 
 def test_wording_is_set_merged_and_removed():

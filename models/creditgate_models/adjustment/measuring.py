@@ -114,7 +114,9 @@ def measure(
         found += performance_warnings(metrics, float(defaults))
     else:
         parent_warnings = [notice for notice in parent_warnings if not _is_suspicious_gini(notice)]
-        found += _in_sample_warnings(assessed, metrics, knows_training_loans=parent.options is not None)
+        in_sample = _in_sample_warnings(assessed, metrics, knows_training_loans=parent.options is not None)
+        is_cleared = _is_cleared_of_suspicious_gini(parent, model)
+        found += [notice for notice in in_sample if not (is_cleared and _is_suspicious_gini(notice))]
 
     report = assessed.report.model_copy(update={"metrics": metrics, "folds": int(held_out)})
     assessed = replace(assessed, report=report, held_out=tested.held_out, curve=tested.curve)
@@ -185,6 +187,12 @@ def _is_about_import_or_performance(notice: Notice) -> bool:
 
 def _is_suspicious_gini(notice: Notice) -> bool:
     return notice.feature is None and notice.code == "likely_leak"
+
+
+def _is_cleared_of_suspicious_gini(parent: Parent, model: Model) -> bool:
+    """Tell whether training validated all of a model's features without alarm. A flattered Gini then proves no leak."""
+    has_new_features = {feature.name for feature in model.features} - {old.name for old in parent.model.features}
+    return parent.options is not None and not has_new_features and not any(map(_is_suspicious_gini, parent.warnings))
 
 
 def _not_held_out(*, knows_training_loans: bool) -> Notice:
