@@ -1,6 +1,6 @@
 """What a modeller can set about a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -277,15 +277,46 @@ class FitOptions(Record):
 
     @model_validator(mode="after")
     def _follows_preset(self) -> Self:
+        self._fill_in_preset()
+        return self
+
+    def _fill_in_preset(self) -> None:
         # These fields have default factories only so that the published schema shows no one default for them. They
         # are written past the frozen record's guard, which also keeps them out of `model_fields_set`.
         for name, default in preset_defaults(self.kind, self.preset).items():
             if name not in self.model_fields_set or getattr(self, name) is None:
                 vars(self)[name] = default
-        return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Copy the settings. Those that were never given follow the copy's kind and preset.
+
+        Parameters
+        ----------
+        update : mapping, optional
+            New values for some fields. They are not validated.
+        deep : bool, default False
+            Whether to copy the fields' values too.
+
+        Returns
+        -------
+        FitOptions
+            The copy, of the same class.
+
+        Examples
+        --------
+        >>> from creditgate_models import TrainingSettings
+        >>> TrainingSettings(target="defaulted").model_copy(update={"preset": "detailed"}).max_pairs
+        10
+        """
+        copy = super().model_copy(update=update, deep=deep)
+        copy._fill_in_preset()
+        return copy
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        super().__setstate__(state | {"__dict__": with_original_defaults(state["__dict__"])})
+        # What older settings lack counts as given, so that their copies and a study's candidates keep it.
+        fields = with_original_defaults(state["__dict__"])
+        given = state["__pydantic_fields_set__"] | (fields.keys() - state["__dict__"].keys())
+        super().__setstate__(state | {"__dict__": fields, "__pydantic_fields_set__": given})
 
     @property
     def is_compact(self) -> bool:

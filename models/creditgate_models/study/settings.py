@@ -120,7 +120,7 @@ class StudySettings(_SharedOptions):
         if candidate.name:
             return candidate.name
         words: list[str] = [settings.kind]
-        if settings.preset == "detailed":
+        if settings.kind == "scorecard" and settings.preset == "detailed":
             words.append(settings.preset)
         if self.panel is not None:
             words.append(str(candidate.horizon or self.horizon))
