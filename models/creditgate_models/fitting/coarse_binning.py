@@ -124,7 +124,7 @@ def pool_intervals(rule: ShapeRule, counts: Floats, defaults: Floats) -> tuple[S
 
     candidates: list[tuple[Shape, Ints]] = []
     if rule == "peak" or rule == "valley":
-        for turn in range(interval_count + 1):
+        for turn in _best_turns(counts, defaults, rises_first=rule == "peak"):
             candidates.append((rule, _pool(rates, weights, turn=turn, rises_first=rule == "peak")))
     else:
         if rule != "falling":
@@ -138,6 +138,31 @@ def pool_intervals(rule: ShapeRule, counts: Floats, defaults: Floats) -> tuple[S
         return round(float(by_group.sum()), 8)
 
     return max(candidates, key=log_likelihood)
+
+
+def _best_turns(counts: Floats, defaults: Floats, *, rises_first: bool) -> list[int]:
+    """Find the places where a peak or a valley fits best, within rounding error, without pooling for each place."""
+    rising = defaults if rises_first else counts - defaults  # In a valley, the share of good loans has a peak.
+    by_turn = _rising_log_likelihoods(counts, rising) + _rising_log_likelihoods(counts[::-1], rising[::-1])[::-1]
+    return [int(turn) for turn in np.flatnonzero(np.isclose(by_turn, by_turn.max(), rtol=1e-9, atol=1e-6))]
+
+
+def _rising_log_likelihoods(counts: Floats, events: Floats) -> Floats:
+    """Compute the log-likelihood of the best rising rates over the first 0, 1, 2 and more intervals, in one pass."""
+    # Entry i is about the last pool of the first i intervals: its first interval, its loans and its events.
+    last_pools = [(0, 0.0, 0.0)]
+    for start, (loans, hits) in enumerate(zip(counts.tolist(), events.tolist(), strict=True)):
+        first = start
+        while first and last_pools[first][2] * loans >= hits * last_pools[first][1]:
+            first, earlier_loans, earlier_hits = last_pools[first]
+            loans += earlier_loans
+            hits += earlier_hits
+        last_pools.append((first, loans, hits))
+    firsts, pool_counts, pool_events = np.array(last_pools).T
+    totals = log_likelihoods(pool_counts, pool_events.clip(0, pool_counts))
+    for end, first in enumerate(firsts.astype(int).tolist()):
+        totals[end] += totals[first]
+    return totals
 
 
 def _pool(rates: Floats, weights: Floats, *, turn: int, rises_first: bool) -> Ints:
