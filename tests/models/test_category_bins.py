@@ -100,3 +100,34 @@ def test_lending_club_keeps_its_grades_and_years_in_order(kind):
     assert model.feature("grade").shape == "rising"
     if "emp_length" in Scorer(model).names:
         assert in_bin_order(model, "emp_length") == YEARS
+
+
+def test_words_outside_the_order_that_score_alike_share_a_bin_of_a_compact_scorecard():
+    cells = [("< 1 year", 600, 400), ("1 year", 800, 200), ("2 years", 950, 50), (None, 500, 500)]
+    book = book_of(*cells, ("other", 700, 300), ("unknown", 700, 300))
+    model = fitted(book).model
+    assert model.feature("x").groups == (("< 1 year",), ("1 year",), ("2 years",), ("other", "unknown"))
+    pds = Scorer(model).predict({"x": ["1 year", "other", "unknown", None]})
+    assert pds == pytest.approx([0.2, 0.3, 0.3, 0.5], abs=0.02)
+
+
+def test_many_words_outside_the_order_leave_most_bins_of_a_compact_scorecard_to_the_order():
+    outside = {"?": 50, "none": 600, "not given": 60, "not stated": 300, "other": 610, "unknown": 310, "unrated": 70}
+    defaults = dict(zip(YEARS, range(600, 50, -50), strict=True)) | outside
+    feature = fitted(book_of(*((word, 1000 - bads, bads) for word, bads in defaults.items()))).model.feature("x")
+    assert feature.ordered_groups == 5
+    assert feature.groups[5:] == (("?", "not given", "unrated"), ("none", "other"), ("not stated", "unknown"))
+
+
+@pytest.mark.parametrize("settings", ORDERING)
+def test_a_fixed_group_does_not_give_hundreds_of_ordered_words_a_bin_each(settings):
+    book = book_of(*((f"{months} months", 20, 1 + months // 20) for months in range(2, 302)))
+    groups = fitted(book, features={"x": {"groups": [["2 months", "3 months"]]}}, **settings).model.feature("x").groups
+    assert ("2 months", "3 months") in groups
+    assert len(groups) <= 101
+
+
+def test_rare_words_outside_the_order_are_fitted_together():
+    book = book_of(("< 1 year", 700, 300), ("1 year", 900, 100), ("other", 8, 7), ("unknown", 8, 7))
+    rare, worst = Scorer(fitted(book).model).predict({"x": ["other", "< 1 year"]})
+    assert rare > worst

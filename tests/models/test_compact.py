@@ -1,15 +1,17 @@
 """The compact scorecard keeps each of its promises, on random books and on real ones."""
 
+import pickle
 from decimal import Decimal
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 import pytest
-from scipy import special
+from scipy import optimize, special
 from sklearn.metrics import roc_auc_score
 
-from creditgate_models import Decider, DecisionPolicy, Model, Scorer, TrainingSettings, train
+from creditgate_models import Candidate, Decider, DecisionPolicy, Model, Scorer, StudySettings, TrainingSettings, train
+from creditgate_models.fitting.coarse_binning import pool_intervals
 from creditgate_models.fitting.round_edges import round_edges
 from tests.models.test_pairs import broken_shapes, crossing_book, pairs_of
 from tests.support.data import PUBLIC_BOOKS, book_of, low_default_book, public_file, random_book
@@ -164,6 +166,17 @@ def test_a_few_blanks_get_the_average_points_unless_they_clearly_differ(defaults
     assert (trained_on(book).report.features[0].bins[-1].points == 0) == is_average
 
 
+FALLING = book_of((0, 700, 300), (1, 900, 100))
+FALLING_WITH_BLANKS = pl.concat([FALLING, book_of((None, 80, 20)).cast(FALLING.schema)])
+RARE_FLAG = book_of((0, 900, 100), (1, 20, 30))
+
+
+def faint_signal_among_noise():
+    """x has a p-value of about 0.005, which one of 60 useless features could well have."""
+    book = book_of((0, 900, 100), (1, 856, 144))
+    return book.with_columns(pl.lit(1).alias(f"constant {number}") for number in range(60))
+
+
 def overlapping_book():
     """b is risky on its own, and safe among loans with the same a."""
     cells = [(0, 0, 800, 40), (0, 1, 200, 2), (1, 0, 100, 100), (1, 1, 700, 300)]
@@ -180,6 +193,12 @@ def overlapping_book():
         (random_book(0), {"features": {"bowl": {"edges": [0]}}}, "bowl", "no_signal", "differ too little"),
         (book_of((0, 70, 30), (1, 90, 10)), {"features": {"x": {"shape": "rising"}}}, "x", "against_shape", "declared"),
         (book_of((0, 800, 200), (1, 800, 200), (None, 990, 10)), {}, "x", "blank_only", "missing_may_score_best"),
+        (FALLING_WITH_BLANKS, {"features": {"x": {"shape": "rising"}}}, "x", "against_shape", "declared"),
+        (FALLING, {"features": {"x": {"shape": "rising", "edges": [1]}}}, "x", "against_shape", "declared"),
+        (FALLING, {"scaling": {"points_to_double": 0.1}}, "x", "no_signal", "Raise points_to_double"),
+        (RARE_FLAG, {"min_bin_share": 0.1}, "x", "no_signal", "min_bin_share"),
+        (RARE_FLAG, {"min_bin_share": 0.1, "features": {"x": {"shape": "rising"}}}, "x", "no_signal", "min_bin_share"),
+        (faint_signal_among_noise(), {}, "x", "no_signal", "differ too little"),
     ],
 )
 def test_a_feature_that_is_left_out_says_why(book, settings, name, code, words):
@@ -222,6 +241,15 @@ def test_fixed_edges_may_leave_a_bin_empty_and_keep_the_shape():
     assert (np.diff(Scorer(model).predict({"x": [-1, 1, 2, 5, 9, 30]})) >= 0).all()
 
 
+@pytest.mark.parametrize("shape", ["rising", "unimodal", "free"])
+def test_an_empty_bin_between_fixed_edges_gets_the_lower_points_of_its_neighbours(shape):
+    book = book_of((1, 950, 50), (2, 800, 200), (9, 600, 400), (None, 995, 5))
+    report = trained_on(book, features={"x": {"edges": [0, 2, 4, 6, 20], "shape": shape}}).report
+    below, one, two, between, nine, above, blank = (row.points for row in report.features[0].bins)
+    assert blank == below == one > two > between == nine == above
+    assert not TABLE_FAULTS & {warning.code for warning in report.warnings}
+
+
 def test_points_may_be_fractions_and_a_coarse_scale_is_warned_of():
     book = random_book(0)
     coarse = {"scaling": {"points_to_double": 1}}
@@ -257,3 +285,66 @@ def test_edges_are_round_at_any_scale_and_leave_no_interval_empty(scale):
 def test_a_count_with_imputed_values_is_cut_at_whole_numbers():
     book = book_of((0, 900, 50), (0.43, 100, 90), (1, 300, 300), (2, 100, 200), (3, 20, 100))
     assert fitted(book).model.feature("x").edges == (1, 2, 3)
+
+
+def test_numbers_that_no_loan_has_get_the_average_points():
+    book = book_of((-999, 950, 50), (-998, 100, 100))
+    report = trained_on(book, special_values=[-999, -998]).report
+    assert (report.features[0].bins[0].count, report.features[0].bins[0].points) == (0, 0)
+    assert not TABLE_FAULTS & {warning.code for warning in report.warnings}
+
+
+def test_the_checks_weigh_the_rows_as_the_fit_does_to_tell_a_count():
+    cells = [(0, 300, 10), (1, 300, 150), (2, 300, 300), (0.25, 5, 1), (0.5, 5, 2), (1.5, 4, 3)]
+    book = book_of(*((float(value), goods, bads) for value, goods, bads in cells))
+    book = book.with_columns(loans=pl.when(pl.col("x") % 1 > 0).then(200).otherwise(1))
+    trained = trained_on(book, weight_column="loans", weights_are_counts=True)
+    assert not all(edge.is_integer() for edge in trained.model.feature("x").edges)
+    assert "fractional_edge" not in {warning.code for warning in trained.report.warnings}
+
+
+@pytest.mark.parametrize("first", [{}, {"preset": "detailed"}, {"kind": "logistic"}, {"max_pairs": 2, "shape": "free"}])
+@pytest.mark.parametrize("update", [{"kind": "scorecard"}, {"kind": "isotonic"}, {"preset": "detailed"}, {"seed": 1}])
+def test_a_changed_copy_of_settings_equals_those_that_were_given_so(first, update):
+    copy = TrainingSettings(target="defaulted", **first).model_copy(update=update)
+    assert copy == TrainingSettings(target="defaulted", **(first | update))
+    assert TrainingSettings.model_validate_json(copy.model_dump_json()).model_dump() == copy.model_dump()
+
+
+def pickled_before_presets(settings):
+    del vars(settings)["preset"], vars(settings)["natural_order"]
+    vars(settings).update(shape="auto", max_pairs=10)
+    return pickle.loads(pickle.dumps(settings))
+
+
+def test_settings_that_were_pickled_before_presets_keep_their_fit_in_a_copy_and_in_a_study():
+    logistic = pickled_before_presets(TrainingSettings(target="defaulted", kind="logistic"))
+    assert not logistic.model_copy(update={"seed": 1}).natural_order
+    study = pickled_before_presets(StudySettings(target="defaulted"))
+    settings = study.training_settings(Candidate())
+    assert (settings.preset, settings.shape, settings.max_pairs) == ("detailed", "auto", 10)
+    assert not study.training_settings(Candidate(kind="logistic")).natural_order
+
+
+@pytest.mark.parametrize("shape", ["peak", "valley"])
+@pytest.mark.parametrize("seed", range(20))
+def test_pooling_finds_the_most_likely_turn(seed, shape):
+    rng = np.random.default_rng(seed)
+    counts = rng.choice([0.0, 3.0, 40.0, 500.0], rng.integers(2, 20))
+    defaults = rng.binomial(counts.astype(int), rng.random(len(counts))).astype(float)
+    has_loans = counts > 0
+    loans = counts[has_loans]
+    rates = defaults[has_loans] / loans
+
+    def log_likelihood(pds):
+        return loans @ (special.xlogy(rates, pds) + special.xlogy(1 - rates, 1 - pds))
+
+    def turning_at(turn):
+        sides = [(slice(turn), shape == "peak"), (slice(turn, None), shape == "valley")]
+        fits = [optimize.isotonic_regression(rates[side], weights=loans[side], increasing=up).x for side, up in sides]
+        return np.concatenate(fits).clip(0, 1)
+
+    _, groups = pool_intervals(shape, counts, defaults)
+    pooled = np.bincount(groups, defaults)[groups][has_loans] / np.bincount(groups, counts)[groups][has_loans]
+    best = max(log_likelihood(turning_at(turn)) for turn in range(len(loans) + 1))
+    assert log_likelihood(pooled) == pytest.approx(best, abs=1e-6)

@@ -73,6 +73,12 @@ class Binned:
         return self.ordinary if has_order else 0
 
     @property
+    def outside_order(self) -> slice:
+        """The groups of categories that stand outside the feature's order. It is empty if the groups are fixed."""
+        count = 0 if isinstance(self.feature, NumericFeature) or self.is_fixed else self.feature.unordered_groups
+        return slice(self.ordinary, self.ordinary + count)
+
+    @property
     def step_count(self) -> int:
         """The number of steps from one ordered bin to the next."""
         return max(self.ordered - 1, 0)
@@ -122,7 +128,28 @@ class Binned:
         else:
             merged_groups = _merge_categories(self.feature.groups[: self.ordinary], groups)
             changes["groups"] = (*merged_groups, *self.feature.groups[self.ordinary :])
-        new_numbers = self.renumbering(groups)
+        return self._renumbered(self.renumbering(groups), changes)
+
+    def merged_outside_order(self, groups: Ints) -> "Binned":
+        """Merge the groups of categories that stand outside the feature's order, such as "other" and "unknown".
+
+        Parameters
+        ----------
+        groups : ndarray of int
+            The new group of each of them, from 0.
+
+        Returns
+        -------
+        Binned
+            The feature with its new bins and their counts.
+        """
+        assert isinstance(self.feature, CategoricalFeature)
+        outside = _merge_categories(self.feature.groups[self.ordinary :], groups)
+        new_numbers = np.r_[: self.ordinary, self.ordinary + groups, self.ordinary + len(outside)][: self.size]
+        changes = {"groups": (*self.feature.groups[: self.ordinary], *outside), "unordered_groups": len(outside)}
+        return self._renumbered(new_numbers, changes)
+
+    def _renumbered(self, new_numbers: Ints, changes: dict[str, Any]) -> "Binned":
         counts = sum_by_group(new_numbers, self.counts)
         defaults = sum_by_group(new_numbers, self.defaults)
         feature = self.feature.model_copy(update={**changes, "shares": _shares(counts)})

@@ -77,6 +77,8 @@ def _in_natural_order(
     rule: ShapeRule = "unimodal" if may_turn else "monotone"
     if fixed_groups:
         binned = _with_runs_joined(binned, loans, fixed_groups)
+        if binned.ordered > MAX_CATEGORY_BINS:  # None of these bins could merge.
+            return None
     elif binned.ordered > MAX_CATEGORY_BINS:
         binned = binned.merged(np.arange(binned.ordered) * MAX_CATEGORY_BINS // binned.ordered)
     return replace(binned, own_shape_rule=rule)

@@ -103,7 +103,7 @@ def check_edges(checked: CheckedFeature) -> Notice | None:
     if checked.column is None:
         is_whole = _heaps_on_whole_number(feature, checked.counts)
     else:
-        is_whole = are_mostly_whole(_ordinary_numbers(feature, checked.column))
+        is_whole = _are_values_whole(feature, checked.column, None if checked.loans is None else checked.loans.weights)
     if not is_whole:
         return None
     edges = quoted_names(map(format_number, fractions), _MOST_NAMED).replace("'", "")
@@ -193,9 +193,13 @@ def _unordered_ties(checked: CheckedFeature) -> Iterator[tuple[int, int]]:
                 break
 
 
-def _ordinary_numbers(feature: NumericFeature, column: Column) -> Floats:
-    """Read the values that fall in a feature's intervals, and so are neither missing nor special."""
-    column = column[feature.locate(column) < feature.intervals]
+def _are_values_whole(feature: NumericFeature, column: Column, weights: Floats | None) -> bool:
+    """Judge the values that fall in a feature's intervals, and so are neither missing nor special, as the fit does."""
+    is_ordinary = feature.locate(column) < feature.intervals
+    return are_mostly_whole(_as_numbers(column[is_ordinary]), None if weights is None else weights[is_ordinary])
+
+
+def _as_numbers(column: Column) -> Floats:
     if not isinstance(column, Labels):
         return column
     number_by_code = np.full(len(column.values), np.nan)

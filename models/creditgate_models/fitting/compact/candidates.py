@@ -10,11 +10,13 @@ import numpy as np
 
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.data.loans import Loans
-from creditgate_models.fitting.binning import bin_feature, sum_by_group
+from creditgate_models.fitting.binning import Binned, bin_feature, sum_by_group
 from creditgate_models.fitting.category_bins import arrange_categories
 from creditgate_models.fitting.coarse_binning import merge_small_bins, pool_intervals
 from creditgate_models.fitting.compact.drafts import Draft
+from creditgate_models.fitting.edges import split_gains
 from creditgate_models.fitting.options import FitOptions, ShapeRule
+from creditgate_models.fitting.presets import COMPACT_BINS
 from creditgate_models.scoring.features import Shape
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods
 
@@ -53,6 +55,7 @@ def candidate(loans: Loans, name: str, options: FitOptions) -> Draft:
     """
     fine = bin_feature(loans, name, options, max(INTERVALS, options.max_bins or 0), rounder=True)
     binned = merge_small_bins(arrange_categories(fine, loans, options), options)
+    binned = _with_few_bins_outside_order(binned, options)
     signs = np.zeros(max(binned.ordinary - 1, 0))
     if binned.ordered:
         counts = binned.counts[: binned.ordered]
@@ -63,6 +66,23 @@ def candidate(loans: Loans, name: str, options: FitOptions) -> Draft:
         signs = signs[np.diff(groups) > 0]
         binned = binned.merged(groups, shape=pooling.shape)
     return Draft(binned, signs, values=np.zeros(binned.size))
+
+
+def _with_few_bins_outside_order(binned: Binned, options: FitOptions) -> Binned:
+    """Merge words such as "other" and "unknown": the rare, then the most alike, until the order has most bins."""
+    is_thin = Draft(binned, signs=np.zeros(0), values=np.zeros(binned.size)).thin_bins()[binned.outside_order]
+    if is_thin.sum() > 1:  # Each would get the average points. Together they may have enough loans for their own.
+        _, groups = np.unique(np.where(is_thin, len(is_thin), np.arange(len(is_thin))), return_inverse=True)
+        binned = binned.merged_outside_order(groups)
+    most = max(((options.max_bins or COMPACT_BINS) - 1) // 2, 1)
+    while len(counts := binned.counts[binned.outside_order]) > most:
+        defaults = binned.defaults[binned.outside_order]
+        pairs = np.array(np.triu_indices(len(counts), k=1))
+        first, second = pairs[:, split_gains(counts[pairs], defaults[pairs]).round(8).argmin()]
+        groups = np.arange(len(counts))
+        groups[second] = first
+        binned = binned.merged_outside_order(groups - (groups > second))
+    return binned
 
 
 def _choose_pooling(rule: ShapeRule, counts: Floats, defaults: Floats) -> _Pooling:

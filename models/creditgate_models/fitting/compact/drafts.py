@@ -60,6 +60,8 @@ class Draft:
         apart = log_likelihoods(counts, defaults) + log_likelihoods(other_counts, other_defaults)
         together = log_likelihoods(counts.sum(keepdims=True), defaults.sum(keepdims=True))
         stands_alone = np.arange(self.binned.size) >= self.binned.ordinary
+        if not counts[: self.binned.ordinary].any():  # Every value is special or blank.
+            stands_alone[:] = True
         is_thin: Mask = stands_alone & (counts.round(9) < self.min_loans) & (2 * (apart - together) < _CLEAR_DIFFERENCE)
         return is_thin & ~is_thin.all()
 

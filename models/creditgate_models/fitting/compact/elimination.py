@@ -29,8 +29,9 @@ _DROPS_PER_ROUND = 0.2
 
 _INTERCEPT = -1  # Stands for the intercept among the positions of the features.
 
-Ground = Literal["flat", "weak", "limit"]
-"""Why a feature was dropped. It could not move at all within its shape, it added too little, or others added more."""
+Ground = Literal["chance", "flat", "weak", "limit", "rounded"]
+"""Why a feature was dropped. Its default rates could differ by chance, it could not move at all within its shape, it
+added too little, others added more, or all its bins were rounded to the same points."""
 
 
 class Elimination(NamedTuple):

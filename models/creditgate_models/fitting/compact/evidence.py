@@ -56,7 +56,7 @@ def p_value(binned: Binned) -> float:
     doubled for ordered bins, since their direction was chosen on the same loans.
     """
     degrees_of_freedom = np.count_nonzero(binned.counts) - 1
-    if not degrees_of_freedom:
+    if degrees_of_freedom < 1:
         return 1.0
     apart = log_likelihoods(binned.counts, binned.defaults).sum()
     together = log_likelihoods(binned.counts.sum(keepdims=True), binned.defaults.sum(keepdims=True)).sum()

@@ -6,7 +6,9 @@ from creditgate_models.common.arrays import Floats
 from creditgate_models.common.records import Notice
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.additive import joint_histograms
-from creditgate_models.fitting.binning import Binned
+from creditgate_models.fitting.binning import Binned, bin_feature
+from creditgate_models.fitting.coarse_binning import pool_intervals
+from creditgate_models.fitting.compact.candidates import INTERVALS, candidate
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.elimination import Ground
 from creditgate_models.fitting.compact.evidence import p_value
@@ -26,7 +28,7 @@ def why_left_out(draft: Draft, ground: Ground, used: list[Draft], loans: Loans, 
     ----------
     draft : Draft
         The candidate, with the bins that it started from.
-    ground : {"flat", "weak", "limit"}
+    ground : {"chance", "flat", "weak", "limit", "rounded"}
         Why the fit dropped it.
     used : list of Draft
         The features that are in the scorecard.
@@ -41,15 +43,16 @@ def why_left_out(draft: Draft, ground: Ground, used: list[Draft], loans: Loans, 
         With the code `feature_limit`, `against_shape`, `no_signal`, `blank_only`, `against_own_rates` or `redundant`.
     """
     name = draft.name
-    feature_options = options.of(name)
-    is_declared = feature_options.shape in ("rising", "falling", "peak", "valley") or feature_options.order
     if ground == "limit":
         code = "feature_limit"
         message = f"{name!r} adds less than the features that were kept. Raise max_features to use it."
-    elif draft.binned.size == 1 and is_declared:
+    elif _differs_only_in_small_bins(draft, loans, options):
+        code = "no_signal"
+        message = f"The default rates of {name!r} differ only in bins smaller than min_bin_share or min_bin_defaults."
+    elif _is_against_declared_shape(draft, loans, options):
         code = "against_shape"
         message = f"The default rates of {name!r} do not follow its declared shape or order."
-    elif not _rates_differ(draft.binned):
+    elif ground == "chance" or not _rates_differ(draft.binned):
         code = "no_signal"
         message = f"The default rates of {name!r} differ too little from one value to another."
     elif _only_a_safe_blank_differs(draft, options):
@@ -58,6 +61,15 @@ def why_left_out(draft: Draft, ground: Ground, used: list[Draft], loans: Loans, 
             f"{name!r} says only that those who leave it blank default less, and a blank may not score best. "
             "Set missing_may_score_best to allow that."
         )
+    elif ground == "rounded":
+        code = "no_signal"
+        message = (
+            f"All values of {name!r} round to the same whole points. "
+            "Raise points_to_double, or set whole_points to false."
+        )
+    elif not used:
+        code = "no_signal"
+        message = f"{name!r} adds too little to be worth a table."
     elif ground == "flat":
         code = "against_own_rates"
         message = f"Beside {_overlap(draft, used, loans)}, {name!r} would score against its own default rates."
@@ -110,12 +122,36 @@ def _rates_differ(binned: Binned) -> bool:
     return p_value(binned) < _SIGNIFICANCE
 
 
-def _only_a_safe_blank_differs(draft: Draft, options: FitOptions) -> bool:
-    binned = draft.binned
-    if not _is_blank_held(draft, options):
+def _differs_only_in_small_bins(draft: Draft, loans: Loans, options: FitOptions) -> bool:
+    if not (options.min_bin_share or options.min_bin_defaults) or _rates_differ(draft.binned):
         return False
-    stated = Binned(binned.feature, binned.bins, binned.counts[:-1], binned.defaults[:-1])
-    return not _rates_differ(stated)
+    any_size = options.model_copy(update={"min_bin_share": None, "min_bin_defaults": None})
+    return _rates_differ(candidate(loans, draft.name, any_size).binned)
+
+
+def _is_against_declared_shape(draft: Draft, loans: Loans, options: FitOptions) -> bool:
+    """Tell whether the declared shape or order pools all the ordered bins, and that is why the feature says nothing."""
+    rule = options.shape_of(draft.name)
+    if rule not in ("rising", "falling", "peak", "valley"):
+        return False
+    binned = draft.binned
+    _, groups = pool_intervals(rule, binned.counts[: binned.ordered], binned.defaults[: binned.ordered])
+    if groups.any():
+        return False
+    if binned.size == 1:
+        return True
+    # A blank or a fixed edge keeps further bins. The shape is to blame only if it hides a difference.
+    fine = bin_feature(loans, draft.name, options, INTERVALS, rounder=True)
+    return _rates_differ(_first_bins(fine, fine.ordinary))
+
+
+def _first_bins(binned: Binned, count: int) -> Binned:
+    """Keep the counts of the first few bins only, for a test of their default rates."""
+    return Binned(binned.feature, binned.bins, binned.counts[:count], binned.defaults[:count])
+
+
+def _only_a_safe_blank_differs(draft: Draft, options: FitOptions) -> bool:
+    return _is_blank_held(draft, options) and not _rates_differ(_first_bins(draft.binned, draft.binned.size - 1))
 
 
 def _overlap(draft: Draft, used: list[Draft], loans: Loans) -> str:

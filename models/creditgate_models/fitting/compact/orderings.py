@@ -91,11 +91,12 @@ def best_stated_bin(draft: Draft) -> int:
     Returns
     -------
     int
-        Its number. Among equals, it is the one with the lowest default rate. A thin bin is never the best.
+        Its number. Among equals, it has the lowest default rate. A thin or empty bin is never the best.
     """
     stated = slice(draft.stated_bins)
     rates = draft.binned.defaults[stated] / np.maximum(draft.binned.counts[stated], 1e-300)
-    return int(np.lexsort((rates.round(12), draft.values[stated].round(6), draft.thin_bins()[stated]))[0])
+    lacks_loans = draft.thin_bins() | (draft.binned.counts == 0)
+    return int(np.lexsort((rates.round(12), draft.values[stated].round(6), lacks_loans[stated]))[0])
 
 
 def plainly_defaults_more(binned: Binned, riskier: int, safer: int) -> bool:

@@ -74,13 +74,13 @@ def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: F
     for position, draft in enumerate(drafts):
         in_pairs = [table.by_bin_of(position) for table in pair_points if position in table.pair.positions]
         points = _in_order(as_points(draft.centred_values()), orderings(draft, options), in_pairs).round(decimals)
-        if not np.ptp(points) and not in_pairs:
-            continue
+        if not in_pairs:
+            points = _with_empty_bins_filled(draft.binned, points)
+            if not np.ptp(points):
+                continue
         levels = [table.pair.levels_of(position) for table in pair_points if position in table.pair.positions]
-        groups = _groups_that_score_alike(draft.binned, points, levels)
-        _, first_bins[position] = np.unique(draft.binned.renumbering(groups), return_index=True)
+        merged, first_bins[position] = _merge_alike(draft.binned, np.column_stack([-points, *levels]))
         merged_points = points[first_bins[position]]
-        merged = draft.binned.merged(groups)
         row_points += points[draft.binned.bins]
         features.append((merged if in_pairs else _with_true_shape(merged, merged_points, options)).feature)
         tables.append(Table(features=(draft.name,), values=as_values(merged_points)))
@@ -121,12 +121,40 @@ def _in_order(points: Floats, feature_orderings: list[Ordering], in_pairs: list[
     return points
 
 
-def _groups_that_score_alike(binned: Binned, points: Floats, pair_levels: list[Ints]) -> Ints:
+def _with_empty_bins_filled(binned: Binned, points: Floats) -> Floats:
+    """Give each ordered bin without loans the lower points of the nearest bins with loans on its two sides."""
+    has_loans = binned.counts[: binned.ordered] > 0
+    if not has_loans.any():
+        return points
+    with_loans = np.flatnonzero(has_loans)
+    empty = np.flatnonzero(~has_loans)
+    following = np.searchsorted(with_loans, empty)
+    neighbours = with_loans.take([following - 1, following], mode="clip")
+    filled = points.copy()
+    filled[empty] = points[neighbours].min(axis=0)
+    return filled
+
+
+def _merge_alike(binned: Binned, keys: Floats) -> tuple[Binned, Ints]:
+    """Merge the bins that have the same row of keys, where they may. Also give the first old bin of each new one."""
+    groups = _groups_that_score_alike(binned, keys[: binned.ordinary])
+    _, first_bins = np.unique(binned.renumbering(groups), return_index=True)
+    merged = binned.merged(groups)
+
+    outside = merged.outside_order
+    outside_keys = [tuple(key) for key in keys[first_bins[outside]]]
+    distinct_keys = list(dict.fromkeys(outside_keys))
+    if len(distinct_keys) == len(outside_keys):
+        return merged, first_bins
+    repeats = [outside.start + place for place, key in enumerate(outside_keys) if key in outside_keys[:place]]
+    outside_groups = np.array([distinct_keys.index(key) for key in outside_keys])
+    return merged.merged_outside_order(outside_groups), np.delete(first_bins, repeats)
+
+
+def _groups_that_score_alike(binned: Binned, keys: Floats) -> Ints:
     """Renumber the ordinary bins. Ordered ones join only their neighbours, and of the others the best comes first."""
-    ordinary = slice(binned.ordinary)
     if binned.is_fixed or binned.ordinary < 2:
         return np.arange(binned.ordinary)
-    keys = np.column_stack([-points[ordinary], *(levels[ordinary] for levels in pair_levels)])
     if binned.ordered:
         differs_from_previous = np.diff(keys, axis=0).any(axis=1)
         return np.cumsum(np.append(0, differs_from_previous))

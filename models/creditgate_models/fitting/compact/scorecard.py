@@ -22,6 +22,7 @@ from creditgate_models.fitting.scorecard_terms import tune_penalties
 from creditgate_models.fitting.shapes import shape_warnings
 
 _TOLERANCE = 1e-4  # In log-likelihood. It is far finer than a whole point.
+_NO_SPREAD = 1e-3  # In log-odds. Values that are this close were held equal by the feature's orderings.
 
 
 def fit_compact(loans: Loans, options: FitOptions) -> Fit:
@@ -43,19 +44,21 @@ def fit_compact(loans: Loans, options: FitOptions) -> Fit:
     drafts = with_evidence(candidates)
     fit_of_all = _shaped_fit(loans, drafts)
     kept, dropped = eliminate(fit_of_all, _max_features(options))
-    grounds: dict[str, Ground] = {drafts[position].name: ground for position, ground in dropped.items()}
+    grounds: dict[str, Ground] = {draft.name: "weak" for draft in drafts}  # The ground of one whose bins all merge.
+    grounds |= {drafts[position].name: ground for position, ground in dropped.items()}
 
     long_fit = AdditiveFit(loans, [fit_of_all.terms[position + 1] for position in kept])
     long_fit.solve(_TOLERANCE)
     drafts, converged = shorten([drafts[position] for position in kept], long_fit, options)
     drafts = [draft for draft in drafts if draft.binned.size > 1]
+    grounds |= {draft.name: "rounded" for draft in drafts if _differs_by_rounding_only(draft, options)}
     drafts, pairs = _with_pairs(loans, drafts, options)
     model = build_model(drafts, pairs, loans, options)
 
     used_names = {feature.name for feature in model.features}
     used = [draft for draft in drafts if draft.name in used_names]
     left_out = tuple(
-        why_left_out(draft, grounds.get(draft.name, "weak"), used, loans, options)
+        why_left_out(draft, grounds.get(draft.name, "chance"), used, loans, options)
         for draft in candidates
         if draft.name not in used_names
     )
@@ -67,6 +70,12 @@ def _max_features(options: FitOptions) -> int:
     selection = options.selection
     selected = None if selection is None else selection.count or selection.max_count
     return options.max_features or selected or COMPACT_FEATURES
+
+
+def _differs_by_rounding_only(draft: Draft, options: FitOptions) -> bool:
+    """Tell whether a feature's values differ, but by so few points that whole ones may not."""
+    spread = float(np.ptp(draft.values))
+    return options.whole_points is not False and spread > _NO_SPREAD and options.scaling.factor * spread < 1
 
 
 def _shaped_fit(loans: Loans, drafts: list[Draft]) -> AdditiveFit:
