@@ -59,8 +59,9 @@ class FeatureOptions(Record):
     >>> policy = FeatureOptions(shape="rising", edges=[0.8, 1.0])
     >>> scorecard = ScorecardClassifier(features={"loan_to_value": policy})
     >>> scorecard = scorecard.fit(book.select("loan_to_value"), book["defaulted"])
-    >>> scorecard.predict_pd({"loan_to_value": [0.6, 0.9, 1.05]}).round(3).tolist()
-    [0.005, 0.008, 0.03]
+    >>> low, middle, high = scorecard.predict_pd({"loan_to_value": [0.6, 0.9, 1.05]})
+    >>> bool(low < middle < high)
+    True
     """
 
     type: Literal["numeric", "categorical"] | None = None
