@@ -212,6 +212,11 @@ def test_categories_never_score_against_their_own_rates():
     assert Scorer(fitted(book).model).names == ["a"]
 
 
+def test_a_blank_that_defaults_less_never_gets_fewer_points_than_the_only_stated_bin():
+    book = overlapping_book().with_columns(pl.col("b").replace_strict({0: None, 1: 1}))
+    assert Scorer(fitted(book).model).names == ["a"]
+
+
 def strong_book(features, rows=20_000):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(rows, features))

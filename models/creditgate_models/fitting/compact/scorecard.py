@@ -51,6 +51,8 @@ def fit_compact(loans: Loans, options: FitOptions) -> Fit:
     long_fit.solve(_TOLERANCE)
     drafts, converged = shorten([drafts[position] for position in kept], long_fit, options)
     drafts = [draft for draft in drafts if draft.binned.size > 1]
+    grounds |= {draft.name: "flat" for draft in drafts if _is_reversed_flag(draft)}
+    drafts = [draft for draft in drafts if not _is_reversed_flag(draft)]
     grounds |= {draft.name: "rounded" for draft in drafts if _differs_by_rounding_only(draft, options)}
     drafts, pairs = _with_pairs(loans, drafts, options)
     model = build_model(drafts, pairs, loans, options)
@@ -70,6 +72,14 @@ def _max_features(options: FitOptions) -> int:
     selection = options.selection
     selected = None if selection is None else selection.count or selection.max_count
     return options.max_features or selected or COMPACT_FEATURES
+
+
+def _is_reversed_flag(draft: Draft) -> bool:
+    """Tell whether a feature has two bins that cannot merge, such as a number and a blank, and favours the riskier."""
+    binned = draft.binned
+    if binned.size != 2 or binned.ordinary == 2 or not binned.counts.all():
+        return False
+    return bool((np.diff(draft.values).round(6) * np.diff(binned.defaults / binned.counts) < 0).any())
 
 
 def _differs_by_rounding_only(draft: Draft, options: FitOptions) -> bool:
