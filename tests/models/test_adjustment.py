@@ -25,6 +25,7 @@ from tests.support.data import random_book
 from tests.support.points_files import applicants, awkward_model, card, card_with_pair, exported_rows, pds, points_of
 
 READING = TrainingSettings(target="defaulted")
+DETAILED = TrainingSettings(target="defaulted", preset="detailed")
 
 
 def adjusted(model, frame=None, settings=READING, **edits):
@@ -210,29 +211,68 @@ def test_a_refit_finds_the_true_points_and_keeps_them_whole():
     assert Scorer(model).predict(loans).mean() == pytest.approx(loans["defaulted"].mean(), rel=2 ** (0.5 / 20) - 1)
 
 
-def test_a_refit_does_not_undo_points_that_were_set_by_hand():
-    model = adjusted(
-        card(), book(), features={"age": {"points": {"< 25": -60}}, "home": {"keep_points": True}}, refit=True
-    )
-    assert points_of(model, "age") == pytest.approx([-60, 0, 30, -10], abs=3)
-    assert points_of(model, "age")[0] == -60
-    assert points_of(model, "home") == [15, -5, -25]
+@pytest.mark.parametrize("settings", [READING, DETAILED])
+def test_a_refit_leaves_a_feature_with_points_set_by_hand_and_lists_the_edits_first(settings):
+    loans = book(age_points=(-40, 0, 10, -30))
+    result = adjust_model(card(), Edits(features={"home": {"points": {"rent": 20}}}, refit=True), loans, settings)
+    assert points_of(result.model, "home") == [15, 20, -25]
+    edit, *others = result.changes
+    assert (edit.feature, edit.after, edit.by_refit) == ("home", 20, False)
+    assert {(change.feature, change.by_refit) for change in others} == {("age", True), (None, True)}
+    kept = adjusted(card(), loans, settings, features={"age": {"keep_points": True}}, refit=True)
+    assert points_of(kept, "age") == [-20, 0, 30, -10]
 
 
-def test_a_refit_holds_the_shape_around_a_fixed_bin_or_says_that_it_cannot():
-    against_shape = book(age_points=(30, 0, 30, -10))
-    young, middle, old, _ = points_of(adjusted(card(), against_shape, refit=True), "age")
+def test_a_refit_holds_the_shape_and_the_tie_that_this_makes_is_no_fault():
+    loans = book(age_points=(30, 0, 30, -10))
+    result = adjust_model(card(), Edits(refit=True), loans, READING)
+    young, middle, old, _ = points_of(result.model, "age")
     assert young == middle < old
-    fixed = {"age": {"points": {"[25, 40)": -12}}}
-    assert points_of(adjusted(card(), against_shape, features=fixed, refit=True), "age")[:2] == [-12, -12]
-    with pytest.raises(InputError, match="keeps its shape"):
-        adjusted(card(), against_shape, features={"age": {"points": {">= 40": -50}}}, refit=True)
+    warnings = measure(result, Parent(card()), Book(loans, READING), None, held_out=False).assessed.report.warnings
+    tied = Parent(result.model, warnings)
+    for version in (tied, checked(tied, base_points=500)):
+        assert codes(version) & {"tied_by_refit", "equal_neighbours"} == {"tied_by_refit"}
+    by_hand = checked(tied, features={"age": {"points": {">= 40": middle}}})
+    assert codes(by_hand) & {"tied_by_refit", "equal_neighbours"} == {"equal_neighbours"}
+
+
+def test_only_a_compact_refit_keeps_a_riskier_blank_below_a_safer_bin():
+    # In each kind of home, blanks are safer than the middle-aged. But most live in boats, and so they default more.
+    loans = book(age_points=(-20, 0, 30, 15)).with_row_index()
+    loans = loans.filter(pl.col("age").is_not_null() | (pl.col("home") == "boat") | (pl.col("index") % 20 == 0))
+    loans = loans.filter(pl.col("age").is_null() | (pl.col("home") == "own") | (pl.col("index") % 10 == 0))
+    rates = dict(loans.group_by("age").agg(pl.col("defaulted").mean()).rows())
+    assert rates[None] > rates[30]
+    _, middle, _, blank = points_of(adjusted(card(), loans, DETAILED, refit=True), "age")
+    assert blank > middle
+    _, middle, _, blank = points_of(adjusted(card(), loans, refit=True), "age")
+    assert blank <= middle
+
+
+def test_a_compact_refit_gives_no_points_of_their_own_to_thin_or_empty_bins():
+    loans = book().with_row_index().filter(pl.col("age").is_not_null() | (pl.col("index") < 20))
+    model = adjusted(card(), loans, features={"age": {"edges": [10, 25, 40, 99]}}, refit=True)
+    below, young, middle, old, above, blank = points_of(model, "age")
+    assert (below, above) == (young, old)
+    assert blank == pytest.approx((young + middle + old) / 3, abs=1)
+
+
+def test_a_refit_of_a_compact_scorecard_without_edits_changes_little():
+    loans = random_book(1)
+    settings = TrainingSettings(target="defaulted", special_values=[-999], validation={"folds": 2})
+    result = adjust_model(train(loans, settings).model, Edits(refit=True), loans, settings)
+    # A quarter of the points that double the odds.
+    assert max((abs(change.after - change.before) for change in result.changes), default=0) <= 5
 
 
 def test_a_refit_lets_a_blank_score_best_only_if_the_settings_do():
     loans = book(age_points=(-20, 0, 10, 50))
-    *stated, blank = points_of(adjusted(card(), loans, refit=True), "age")
-    assert blank == max(stated)
+    for settings in (READING, DETAILED):
+        result = adjust_model(card(), Edits(refit=True), loans, settings)
+        *stated, blank = points_of(result.model, "age")
+        assert blank == max(stated) > -10  # It rose, so the note may not say that it was lowered.
+        (note,) = result.warnings
+        assert note.message.endswith("earns no more than the best stated value.")
     assert stated[2] - stated[1] == pytest.approx(10, abs=3)  # The best stated value did not rise to meet it.
     allowing = TrainingSettings(target="defaulted", features={"age": {"missing_may_score_best": True}})
     *stated, blank = points_of(adjusted(card(), loans, allowing, refit=True), "age")

@@ -1,5 +1,6 @@
 """What is wrong with a version, and how grave it is. The validation report and a release both judge by this."""
 
+import re
 from dataclasses import dataclass
 
 from creditgate.releases.schemas import Release
@@ -28,9 +29,38 @@ RED_CODES = frozenset(
 )
 """The findings that must be resolved before use. Any other is amber, unless it is one of `NOTE_CODES`."""
 
-NOTE_CODES = frozenset({"identifier", "date", "leak", "missing_held", "missing_scores_best_allowed"})
-"""The findings that are shown, but are no fault: a column that was left out, a blank that the fit kept from scoring
-best, and one that the modeller allowed to."""
+NOTE_CODES = frozenset(
+    {
+        # A column was left out.
+        "identifier",
+        "date",
+        "leak",
+        "dropped_by_hand",
+        # The fit kept a blank from scoring best, or the modeller allowed it to.
+        "missing_held",
+        "missing_scores_best_allowed",
+        # A refit gave bins the same points.
+        "tied_by_refit",
+        # A person must judge whether a feature may be used.
+        "protected_characteristic",
+    }
+)
+"""The findings that are shown, but are no fault."""
+
+# A word of a name: a run of capitals, or of other letters after at most one capital. So "ApplicantAge2" has two.
+_WORD = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[A-Z]?[^\W\dA-Z_]+")
+_PROTECTED = re.compile(
+    r"\b(sex|gender|race|racial|ethnic|ethnicity|religion|religious|nationality|national origin|citizenship|foreign"
+    r"|marital|personal status|marriage|married|birth|birthdate|birthyear|dob|yob|disability|disabled)\b"
+)
+# Accounts, cars and houses have ages too. An age is a person's if the name has no other words than these.
+_PERSONS = frozenset({"applicant", "coapplicant", "borrower", "coborrower", "customer", "client", "person"})
+_BESIDE_AGE = frozenset(
+    {"age", "of", "in", "at", "years", "year", "yrs", "band", "group", "bin", "bucket", "range", "application", "co"}
+)
+
+# `against_raw_rates` names the bins, and `tied_by_refit` says why equal points are no fault.
+_SAID_BETTER_BY = {"wrong_sign": "against_raw_rates", "equal_neighbours": "tied_by_refit"}
 
 _GRAVEST_FIRST = ("red", "amber", None)
 
@@ -53,10 +83,12 @@ def version_findings(version: Version, model: Model, live_release: Release | Non
     """List a version's findings, the gravest first.
 
     They are its stored warnings, and what today's checks find in its stored tables: it may be older than a check.
-    If `live_release` serves this version with the older reasons, that is a finding too.
+    If `live_release` serves this version with the older reasons, that is a finding too. So is a feature whose name
+    suggests a protected characteristic.
     """
     found_now = table_warnings(model, version.features, version.pairs, options=version.settings, known=version.warnings)
     notices = _without_repeats([*version.warnings, *found_now])
+    notices += protected_characteristic_notes(model)
     if live_release is not None and live_release.version == version.version:
         notices += older_reasons_warnings(live_release)
     findings = [Finding(notice) for notice in notices]
@@ -82,7 +114,29 @@ def older_reasons_warnings(release: Release) -> list[Notice]:
     return [Notice(code="older_reasons", message=message)]
 
 
+def protected_characteristic_notes(model: Model) -> list[Notice]:
+    """Point out each feature whose name suggests a characteristic such as sex, origin or age."""
+    return [
+        Notice(
+            code="protected_characteristic",
+            message=(
+                f"The name {feature.name!r} suggests a personal characteristic. "
+                "Check that this feature may lawfully be used in your lending decisions."
+            ),
+            feature=feature.name,
+        )
+        for feature in model.features
+        if _suggests_protected_characteristic(feature.name)
+    ]
+
+
+def _suggests_protected_characteristic(name: str) -> bool:
+    words = [word.lower() for word in _WORD.findall(name)]
+    is_persons_age = "age" in words and (_PERSONS | _BESIDE_AGE).issuperset(words)
+    return is_persons_age or _PROTECTED.search(" ".join(words)) is not None
+
+
 def _without_repeats(notices: list[Notice]) -> list[Notice]:
-    """Drop a coefficient's `wrong_sign` where `against_raw_rates` says the same of its points, and names the bins."""
-    reversed_features = {notice.feature for notice in notices if notice.code == "against_raw_rates"}
-    return [notice for notice in notices if notice.code != "wrong_sign" or notice.feature not in reversed_features]
+    """Drop each notice that another about the same feature says better."""
+    subjects = {(notice.code, notice.feature) for notice in notices}
+    return [notice for notice in notices if (_SAID_BETTER_BY.get(notice.code), notice.feature) not in subjects]

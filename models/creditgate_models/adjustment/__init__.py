@@ -19,8 +19,10 @@ shapes
     Whether points still have a shape.
 refit
     Fitting again the points that nobody set.
+conditions
+    What that demands of each feature's points.
 samples
-    Reading the loans for that.
+    Reading the loans for a refit.
 
 The points table as a file
 --------------------------

@@ -51,6 +51,8 @@ class Change(Record):
     """The new points, wording or bins. Null if there are none."""
     text: str
     """The change in plain words."""
+    by_refit: bool = False
+    """Whether a refit made it. Otherwise a person did, or it follows directly from a person's edit."""
 
 
 def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:

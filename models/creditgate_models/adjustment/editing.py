@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from creditgate_models.adjustment.applying import blaming, edited_draft, hold_earlier_points
 from creditgate_models.adjustment.changes import Change, list_changes
 from creditgate_models.adjustment.edits import Edits
-from creditgate_models.adjustment.refit import refit
+from creditgate_models.adjustment.refit import fitted_features, refit
 from creditgate_models.adjustment.samples import read_loans
 from creditgate_models.common.arguments import as_instance, refuse
 from creditgate_models.common.errors import InputError
@@ -35,13 +35,15 @@ class Adjusted:
     model: Model
     """The new model."""
     changes: tuple[Change, ...]
-    """How it differs from the model that it was made from."""
+    """How it differs from the model that it was made from. The edits come first, and then what a refit changed."""
     set_by_hand: dict[str, tuple[str, ...]]
     """For each feature, the labels of the bins whose points were given."""
     warnings: tuple[Notice, ...] = ()
-    """Edits that have no effect, blanks that a refit lowered, and a refit that did not converge."""
+    """Edits that have no effect, blanks that a refit held down, and a refit that did not converge."""
     remarks: tuple[str, ...] = ()
     """What the editor of a file wrote in columns of their own."""
+    refitted: tuple[str, ...] = ()
+    """The features that a refit fitted."""
 
 
 def adjust_model(model: Model, edits: Edits, frame: Any = None, settings: TrainingSettings | None = None) -> Adjusted:
@@ -57,7 +59,7 @@ def adjust_model(model: Model, edits: Edits, frame: Any = None, settings: Traini
         The loans that the model was trained on. A refit needs them. They also say how a bin that is split is divided,
         which is otherwise taken to be in equal parts.
     settings : TrainingSettings, optional
-        Needed with `frame`. Its target and weights are read, and whether a blank may score best.
+        Needed with `frame`. Its target and weights are read, its preset, and whether a blank may score best.
 
     Returns
     -------
@@ -74,8 +76,9 @@ def adjust_model(model: Model, edits: Edits, frame: Any = None, settings: Traini
     Without a refit, a bin that no edit touches keeps its exact value. A new bin gets the mean of the points that its
     loans had, which is rounded if the model's points are all whole.
 
-    A refit holds the points that were given, the pair tables, and each feature's shape. The other bins of a feature
-    keep their mean, and the base points are set so that the mean PD equals the default rate.
+    A refit leaves out each feature that has points set by hand, and holds the pair tables and each feature's shape.
+    Unless the model is logistic or the preset is `detailed`, it also keeps the conditions of a compact scorecard. The
+    base points are set so that the mean PD equals the default rate.
 
     Examples
     --------
@@ -111,19 +114,31 @@ def apply_edits(
     """
     draft = edited_draft(parent, edits, loans)
     hold_earlier_points(draft, set_earlier or {})
-    warnings = []
-    if edits.refit:
-        if loans is None:
-            raise InputError("no_loans", "A refit needs loans with outcomes.", "refit")
-        kept = {parent.feature(name).name for name, edit in edits.features.items() if edit.keep_points}
-        with threadpool_limits(limits=1), blaming("refit"):
-            warnings = refit(draft, loans, kept, (options or FitOptions()).allows_best_missing)
-        if edits.base_points is not None:
-            draft.set_base_points(edits.base_points)
+    edited = draft.model()
+    edited_changes = list_changes(parent, edited)
+    set_by_hand = draft.labels_set_by_hand()
+    if not edits.refit:
+        return Adjusted(model=edited, changes=edited_changes, set_by_hand=set_by_hand)
+
+    if loans is None:
+        raise InputError("no_loans", "A refit needs loans with outcomes.", "refit")
+    kept = {parent.feature(name).name for name, edit in edits.features.items() if edit.keep_points}
+    with threadpool_limits(limits=1), blaming("refit"):
+        warnings = refit(draft, loans, kept, options or FitOptions())
+    if edits.base_points is not None:
+        draft.set_base_points(edits.base_points)
     model = draft.model()
     return Adjusted(
         model=model,
-        changes=list_changes(parent, model),
-        set_by_hand=draft.labels_set_by_hand(),
+        changes=_with_edits_first(list_changes(parent, model), set(edited_changes)),
+        set_by_hand=set_by_hand,
         warnings=tuple(warnings),
+        refitted=tuple(fitted_features(draft, kept)),
     )
+
+
+def _with_edits_first(changes: Sequence[Change], without_refit: set[Change]) -> tuple[Change, ...]:
+    """Mark the changes that the edits alone would not have made, and put them last."""
+    by_hand = [change for change in changes if change in without_refit]
+    by_refit = [change.model_copy(update={"by_refit": True}) for change in changes if change not in without_refit]
+    return (*by_hand, *by_refit)

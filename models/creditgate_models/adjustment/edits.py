@@ -45,8 +45,8 @@ class FeatureEdit(Record):
     add_missing: bool = False
     """Give missing values a bin, if they have none."""
     points: dict[str, Points] = Field(default_factory=dict, max_length=_MAX_GROUPS)
-    """New points, by the labels that the bins have after this edit. A refit leaves them as they are. A new bin that is
-    not listed gets the mean of the points that its loans had."""
+    """New points, by the labels that the bins have after this edit. A new bin that is not listed gets the mean of the
+    points that its loans had. A refit does not fit a feature that has any points set by hand."""
     keep_points: bool = False
     """Whether a refit is to leave all of this feature's points as they are."""
     reason_code: str | None = Field(default=None, min_length=1, max_length=100)
@@ -118,4 +118,4 @@ class Edits(Record):
     base_points: Points | None = None
     """The new base points. A refit leaves them as they are."""
     refit: bool = False
-    """Whether to fit again the points that were not set by hand. Bins and pair tables stay as they are."""
+    """Whether to fit again the features with no points set by hand. Bins and pair tables stay as they are."""

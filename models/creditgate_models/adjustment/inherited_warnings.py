@@ -21,6 +21,7 @@ _ABOUT_TABLES = {
     "no_simple_shape",
     "order_scrambled",
     "points_without_loans",
+    "tied_by_refit",
     "wrong_sign",
 }
 

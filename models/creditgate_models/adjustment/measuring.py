@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from creditgate_models.adjustment.changes import features_with_same_bins, score_alike
+from creditgate_models.adjustment.changes import features_with_same_bins, score_alike, unchanged_features
 from creditgate_models.adjustment.editing import Adjusted
 from creditgate_models.adjustment.inherited_warnings import inherited_warnings
 from creditgate_models.adjustment.samples import read_loans
@@ -249,9 +249,24 @@ def _shape_warnings(adjusted: Adjusted) -> list[Notice]:
     ]
 
 
+def _with_ties_excused(found: list[Notice], adjusted: Adjusted, parent: Parent) -> list[Notice]:
+    """Make `equal_neighbours` a note where a refit gave the bins their points, since a refit may not merge them."""
+    faulted = {notice.feature for notice in parent.warnings if notice.code == "equal_neighbours"}
+    tied_earlier = {notice.feature for notice in parent.warnings if notice.code == "tied_by_refit"}
+    excused = (set(adjusted.refitted) - faulted) | (tied_earlier & unchanged_features(parent.model, adjusted.model))
+    notices = []
+    for notice in found:
+        if notice.code == "equal_neighbours" and notice.feature in excused:
+            message = f"The refit gave some bins of {notice.feature!r} the same points. Merging them changes no score."
+            notices.append(Notice(code="tied_by_refit", message=message, feature=notice.feature))
+        else:
+            notices.append(notice)
+    return notices
+
+
 def _with_warnings(assessed: Assessed, adjusted: Adjusted, parent: Parent, found: list[Notice]) -> Assessed:
     """Complete a report with the warnings of the edit, those that the checks found, and what the parent passes on."""
-    found = [*adjusted.warnings, *_shape_warnings(adjusted), *found]
+    found = [*adjusted.warnings, *_shape_warnings(adjusted), *_with_ties_excused(found, adjusted, parent)]
     warnings = (*found, *inherited_warnings(parent.model, parent.warnings, adjusted.model, found))
     used_names = {feature.name for feature in adjusted.model.features}
     left_out = [] if parent.assessed is None else list(parent.assessed.report.left_out)

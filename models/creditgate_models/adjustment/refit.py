@@ -2,27 +2,28 @@
 
 The features are fitted at once, with the scorecard's own penalty. Pair tables go into the offset.
 
-A feature's other bins must not make up for one that was set by hand, or the edit would have no effect on any PD. So its
-intervals or groups keep their mean, and while they are fitted, the loans of that bin get a level of their own, which is
-then thrown away. Likewise a blank is fitted freely and then lowered, since a limit in the fit would raise the best
-stated value to meet it. The features that have neither are then fitted again, around the points as they will be served.
+A feature that has any points set by hand is not fitted: its other bins would make up for the edit, or be driven to
+extremes by it. In a compact scorecard, the limit on a blank is part of the fit, as it is in training. In any other, a
+blank is fitted freely and then lowered, and the other features are fitted again around the points as they are served.
 """
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, optimize, special
 
+from creditgate_models.adjustment.conditions import compact_conditions, shape_conditions
 from creditgate_models.adjustment.draft import Draft, has_whole_points
-from creditgate_models.adjustment.rebinning import ordered_bins, ordinary_bins
-from creditgate_models.adjustment.shapes import TOLERANCE, least_gap, orderings
-from creditgate_models.common.arrays import Floats, Ints, Mask
-from creditgate_models.common.errors import InputError
+from creditgate_models.adjustment.rebinning import ordinary_bins
+from creditgate_models.adjustment.shapes import TOLERANCE, least_gap
+from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.common.records import Notice
 from creditgate_models.data.loans import Loans
-from creditgate_models.fitting.additive import AdditiveFit, Component, LinearConstraints, Term
-from creditgate_models.fitting.binning import Binned
+from creditgate_models.fitting.additive import AdditiveFit, LinearConstraints, Term
+from creditgate_models.fitting.binning import MAX_CATEGORY_BINS, Binned
+from creditgate_models.fitting.compact.orderings import plainly_defaults_more
+from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.scorecard_terms import feature_term
 from creditgate_models.scoring.lookup import Lookup
 
@@ -32,26 +33,29 @@ _UPDATES_PER_PASS = 4
 _TUNING_TOLERANCE = 1.0
 _STORED_DECIMALS = 8
 
-_EMPTY_BIN_WEIGHT = 1e-9  # Keeps a mean over bins without loans defined.
+_MAX_COMPACT_BINS = MAX_CATEGORY_BINS + 2  # A longer table is no compact one, and its orderings take long to list.
+_ROUNDING_ROOM = 1e-9  # In log-odds. By this much an ordering may be broken, so that the solver has room to move.
 _ROUNDING_DECIMALS = 5  # Of points. Bins that a constraint ties differ by less, and so round to the same whole number.
 
 
 @dataclass(frozen=True)
 class _Part:
-    """One feature in the refit. The values of its free bins are `constant` plus those of its `term`."""
+    """One feature in the refit. The values of its bins are `constant` plus those of its `term`."""
 
     name: str
     term: Term
     constant: Floats
-    is_free: Mask
     limits: LinearConstraints
     start: Floats
     """Coefficients that keep within the limits."""
 
 
-def refit(
-    draft: Draft, loans: Loans, kept: Collection[str], allows_best_missing: Callable[[str], bool]
-) -> list[Notice]:
+def fitted_features(draft: Draft, kept: Collection[str]) -> list[str]:
+    """Name the features that a refit fits: those that are not kept, and have no points that were set by hand."""
+    return [name for name in draft.features if name not in kept and not draft.set_by_hand[name]]
+
+
+def refit(draft: Draft, loans: Loans, kept: Collection[str], options: FitOptions) -> list[Notice]:
     """Fit a draft's points again, in place, and set its base points so that the mean PD is the default rate.
 
     Parameters
@@ -62,34 +66,33 @@ def refit(
         The loans to fit to, with a column for each feature.
     kept : collection of str
         Features whose points all stay as they are.
-    allows_best_missing : callable
-        From a feature's name to whether a blank may earn more points than its best stated value.
+    options : FitOptions
+        For whether the scorecard is compact, and whether a blank may earn more than the best stated value.
 
     Returns
     -------
     list of Notice
-        One for each blank that was lowered, and one if the fit did not converge.
-
-    Raises
-    ------
-    InputError
-        If points that were set by hand leave a feature no way to keep its shape.
+        One for each blank that was held down, and one if the fit did not converge.
     """
     is_whole = has_whole_points(draft.model())
     bins = {name: feature.locate(loans.columns[name]) for name, feature in draft.features.items()}
-    names = [name for name in draft.features if name not in kept]
+    limited = [name for name in draft.features if name not in kept and not options.allows_best_missing(name)]
+    names = fitted_features(draft, kept)
+    held_blanks = {name for name in limited if name not in names and _hold_blank(draft, name)}
     converged = True
-    warnings = []
     while names:
-        converged &= _fit_features(draft, names, bins, loans, is_whole=is_whole)
-        held_blanks = [name for name in names if not allows_best_missing(name) and _hold_blank(draft, name)]
-        for name in held_blanks:
-            message = f"The refit lowered the points of a missing {name!r}, so that no applicant gains by a blank."
-            warnings.append(Notice(code="missing_held", message=message, feature=name))
-        unsettled = [name for name in names if name not in held_blanks and not draft.set_by_hand[name]]
-        if unsettled == names:
+        converged &= _fit_features(draft, names, bins, loans, options, is_whole=is_whole)
+        lowered = {name for name in names if name in limited and _hold_blank(draft, name)}
+        if not lowered:
             break
-        names = unsettled
+        held_blanks |= lowered
+        names = [name for name in names if name not in lowered]
+
+    warnings = []
+    for name in limited:
+        if name in held_blanks or _is_safest_blank_at_limit(draft, _binned(draft, name, bins[name], loans)):
+            message = f"The refit holds a missing {name!r} down, so that it earns no more than the best stated value."
+            warnings.append(Notice(code="missing_held", message=message, feature=name))
 
     scaling = draft.parent.scaling
     base_points = scaling.offset - scaling.factor * _level(_log_odds(draft, bins, len(loans)), loans)
@@ -100,10 +103,12 @@ def refit(
     return warnings
 
 
-def _fit_features(draft: Draft, names: list[str], bins: dict[str, Ints], loans: Loans, *, is_whole: bool) -> bool:
+def _fit_features(
+    draft: Draft, names: list[str], bins: dict[str, Ints], loans: Loans, options: FitOptions, *, is_whole: bool
+) -> bool:
     """Fit some features around all else, in place, and say whether the fit converged."""
-    can_move = [name for name in names if draft.features[name].size - len(draft.set_by_hand[name]) > 1]
-    parts = [_part(draft, name, bins[name], loans) for name in can_move]
+    can_move = [name for name in names if draft.features[name].size > 1]
+    parts = [_part(draft, _binned(draft, name, bins[name], loans), options) for name in can_move]
     if not parts:
         return True
     for part in parts:
@@ -116,72 +121,76 @@ def _fit_features(draft: Draft, names: list[str], bins: dict[str, Ints], loans: 
     return fit.converged
 
 
-def _hold_blank(draft: Draft, name: str) -> bool:
-    """Lower a blank's points until a stated value scores as well for every applicant, and say whether they fell."""
+def _blank_limit(draft: Draft, name: str) -> float | None:
+    """Find the least value at which no applicant's blank outscores the best stated value. None if there is no limit."""
     feature = draft.features[name]
     blank = feature.missing_bin
     if not feature.has_missing or not ordinary_bins(feature) or blank in draft.set_by_hand[name]:
-        return False
+        return None
     values = draft.values[name]
     pair_values = draft.pair_values(name)
-    least = min(values[stated] - least_gap(pair_values, blank, stated) for stated in range(ordinary_bins(feature)))
-    if values[blank] >= least:
+    limits = [values[stated] - least_gap(pair_values, blank, stated) for stated in range(ordinary_bins(feature))]
+    return float(min(limits))
+
+
+def _hold_blank(draft: Draft, name: str) -> bool:
+    """Lower a blank's points until a stated value scores as well for every applicant, and say whether they fell."""
+    limit = _blank_limit(draft, name)
+    values = draft.values[name]
+    if limit is None or values[-1] >= limit - TOLERANCE:
         return False
-    values[blank] = least
+    values[-1] = limit
     return True
 
 
-def _part(draft: Draft, name: str, bins: Ints, loans: Loans) -> _Part:
+def _is_safest_blank_at_limit(draft: Draft, binned: Binned) -> bool:
+    """Tell whether blanks get as much as they may, and plainly default less than the best stated value."""
+    limit = _blank_limit(draft, binned.name)
+    values = draft.values[binned.name]
+    if limit is None or values[-1] > limit + TOLERANCE or not binned.counts[-1]:
+        return False
+    best = int(values[: ordinary_bins(binned.feature)].argmin())
+    return plainly_defaults_more(binned, best, binned.size - 1)
+
+
+def _binned(draft: Draft, name: str, bins: Ints, loans: Loans) -> Binned:
     feature = draft.features[name]
-    values = draft.values[name]
     counts, defaults = loans.tally(bins, feature.size + 1)
-    term = feature_term(Binned(feature, bins, counts[:-1], defaults[:-1]))
+    return Binned(feature, bins, counts[:-1], defaults[:-1])
 
-    is_free = ~np.isin(np.arange(feature.size), list(draft.set_by_hand[name]))
-    is_free_and_stated = is_free & (np.arange(feature.size) < ordinary_bins(feature))
-    weights = (counts[:-1] + _EMPTY_BIN_WEIGHT) * (is_free_and_stated if is_free_and_stated.any() else is_free)
-    centred_basis = term.basis - np.average(term.basis, axis=0, weights=weights)
-    own_levels = np.eye(feature.size)[:, ~is_free]
-    basis = np.hstack([centred_basis, own_levels]) * is_free[:, None]
-    constant = np.where(is_free, np.average(values, weights=weights), values)
-    term = _with_own_levels(term, basis, own_levels, np.array(feature.shares))
 
+def _part(draft: Draft, binned: Binned, options: FitOptions) -> _Part:
+    name = binned.name
+    term = feature_term(binned)
     pair_values = draft.pair_values(name)
-    for ordering in orderings(feature.shape, values[: ordered_bins(feature)]):
-        # Two bins that were both set by hand are the modeller's business.
-        pairs = [(higher, lower) for higher, lower in ordering if is_free[higher] or is_free[lower]]
-        rows = np.array([basis[higher] - basis[lower] for higher, lower in pairs]).reshape(-1, basis.shape[1])
-        least = [constant[lower] - constant[higher] - least_gap(pair_values, higher, lower) for higher, lower in pairs]
-        limits = LinearConstraints(rows, np.array(least))
-        start = _point_within(limits)
-        if start is not None:
-            return _Part(name=name, term=term, constant=constant, is_free=is_free, limits=limits, start=start)
-    message = (
-        f"The points that were set by hand leave no way to refit {name!r} that keeps its shape, {feature.shape}. "
-        "Set its other points too, or set its keep_points."
-    )
-    raise InputError("invalid_edit", message)
+    is_compact = options.is_compact and draft.parent.kind == "scorecard" and binned.size <= _MAX_COMPACT_BINS
+    if is_compact and binned.counts.any():
+        conditions = compact_conditions(binned, draft.values[name], term.basis, options, is_in_pair=bool(pair_values))
+    else:
+        conditions = shape_conditions(binned, draft.values[name], term.basis)
+    basis = conditions.basis
+    constant = conditions.prior_values
+
+    rows = []
+    least = []
+    for safer, riskier, is_promised in conditions.orderings:
+        if np.array_equal(basis[riskier], basis[safer]):
+            continue  # One is empty, and gets the points of the other.
+        from_pairs = least_gap(pair_values, riskier, safer) if is_promised else 0
+        rows.append(basis[riskier] - basis[safer])
+        least.append(constant[safer] - constant[riskier] - from_pairs - _ROUNDING_ROOM)
+    limits = LinearConstraints(np.array(rows).reshape(-1, basis.shape[1]), np.array(least))
+    unseen_row = np.array(binned.feature.shares) @ basis  # An unseen value scores the average.
+    term = Term(term.cells, np.vstack([basis, unseen_row]), term.prior, signs=np.zeros(basis.shape[1]))
+    return _Part(name=name, term=term, constant=constant, limits=limits, start=_point_within(limits))
 
 
-def _with_own_levels(term: Term, basis: Floats, own_levels: Floats, shares: Floats) -> Term:
-    """Give a term another basis, whose last coefficients are the levels of the bins that were set by hand."""
-    level_count = own_levels.shape[1]
-    step_count = basis.shape[1] - level_count
-    fitted_basis = np.hstack([basis[:, :step_count], own_levels])
-    prior = [replace(component, pattern=np.pad(component.pattern, (0, level_count))) for component in term.prior]
-    if level_count:
-        prior.append(Component("set by hand", np.pad(np.eye(level_count), (step_count, 0))))
-    unseen_row = shares @ basis  # An unseen value scores the average.
-    return Term(term.cells, np.vstack([fitted_basis, unseen_row]), prior, signs=np.zeros(basis.shape[1]))
-
-
-def _point_within(limits: LinearConstraints) -> Floats | None:
-    """Find coefficients that keep within some limits, or None if there are none."""
+def _point_within(limits: LinearConstraints) -> Floats:
+    """Find coefficients that keep within some limits. There always are some, since orderings form no cycle."""
     zeros = np.zeros(limits.rows.shape[1])
     if (limits.least <= 0).all():
         return zeros
-    result = optimize.linprog(zeros, A_ub=-limits.rows, b_ub=-limits.least, bounds=(None, None))
-    return np.asarray(result.x) if result.success else None
+    return np.asarray(optimize.linprog(zeros, A_ub=-limits.rows, b_ub=-limits.least, bounds=(None, None)).x)
 
 
 def _solve(fit: AdditiveFit, parts: list[_Part]) -> None:
@@ -202,14 +211,10 @@ def _solve(fit: AdditiveFit, parts: list[_Part]) -> None:
 def _stored_values(part: _Part, points_per_log_odds: float | None) -> Floats:
     """Round a feature's fitted values, to whole points if their scale is given. No two bins change their order."""
     values = part.constant + part.term.values[:-1]
-    if points_per_log_odds is not None:
-        points = (values * points_per_log_odds).round(_ROUNDING_DECIMALS)
-        values = np.floor(points + 0.5) / points_per_log_odds  # numpy's own rounding sends halves both ways.
-    else:
-        values = values.round(_STORED_DECIMALS)
-    for fixed_value in part.constant[~part.is_free]:
-        values[np.abs(values - fixed_value) < TOLERANCE] = fixed_value
-    return np.where(part.is_free, values, part.constant)
+    if points_per_log_odds is None:
+        return values.round(_STORED_DECIMALS)
+    points = (values * points_per_log_odds).round(_ROUNDING_DECIMALS)
+    return np.floor(points + 0.5) / points_per_log_odds  # numpy's own rounding sends halves both ways.
 
 
 def _log_odds(draft: Draft, bins: dict[str, Ints], rows: int) -> Floats:
