@@ -1,5 +1,6 @@
 """Versions that are made from another by hand."""
 
+import html
 from unittest import mock
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from creditgate.cli import exchange as commands
+from creditgate.cli.training import print_adjustment
+from creditgate.training import service as training
 from creditgate.training import storage
 from creditgate_models import InputError, Model, Scorer
 from creditgate_models.adjustment.workbook import export_points
@@ -66,6 +69,17 @@ def test_an_adjustment_records_parent_editor_changes_note_and_cost(api):
     assert event["actor"] == child["created_by"] == "Ada"
     assert event["details"]["changes"] == [change["text"] for change in record["changes"]]
     assert (event["details"]["note"], event["details"]["gini_cost"]) == ("Agreed", record["gini_cost"])
+
+
+def test_the_report_and_the_terminal_show_the_edits_apart_from_what_the_refit_changed(api, capsys):
+    changes = adjust(api, features=LOWER, refit=True)["adjustment"]["changes"]
+    assert [change["by_refit"] for change in changes] == sorted(change["feature"] != "kind" for change in changes)
+    print_adjustment(training.get_version(api.store, "loans", 2))
+    page = html.unescape(api.get(f"{VERSIONS}/2/report").text)
+    for text, heading in ((capsys.readouterr().out, "Changes that the refit made"), (page, "What the refit changed")):
+        by_hand, by_refit = text.split(heading)
+        assert changes[0]["text"] in by_hand
+        assert changes[2]["text"] in by_refit
 
 
 def test_figures_from_the_training_loans_never_pass_for_a_validation(api):
@@ -207,6 +221,7 @@ def test_retraining_keeps_drops_and_wording_and_says_what_it_loses(api):
     retrained = api.read(f"{VERSIONS}/{result['version']}")
     (warning,) = [warning for warning in retrained["warnings"] if warning["code"] == "adjustments_not_carried_over"]
     assert "'kind'" in warning["message"]
+    assert [note["feature"] for note in retrained["warnings"] if note["code"] == "dropped_by_hand"] == ["bowl"]
     assert (retrained["held_out"], retrained["folds"], retrained["adjustment"]) == (True, 2, None)
     model = model_of(api, result["version"])
     assert "bowl" not in [feature.name for feature in model.features]

@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from creditgate.releases.findings import protected_characteristic_notes
+from creditgate_models import PointsTable
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, fixed
 from tests.support.data import book_of, random_book
 
@@ -67,6 +69,34 @@ def test_the_verdict_quotes_a_decline_threshold_that_is_milder_than_the_default_
     import_card(bare)
     bare.release("m", decline_threshold={"rule": "score", "value": 590})
     assert "flags a score of 590 or less, it approves 0.0%" in report(bare)
+
+
+def test_the_verdict_gives_the_shares_that_are_declined_and_reviewed(bare):
+    import_card(bare)
+    review, decline = ({"rule": "score", "value": score} for score in (520, 480))
+    bare.release("m", review_threshold=review, decline_threshold=decline)
+    assert "It declines 33.3% of the loans, at a score of 480 or less, and sends 33.3% to review." in report(bare)
+
+
+def test_a_protected_characteristic_is_found_by_whole_words_of_a_name():
+    protected = ["SEX", "personal_status", "foreign worker", "ApplicantAge", "age_in_years", "yearOfBirth", "AGE2"]
+    others = ["CLAGE", "mortgage", "account_age", "AgeOfCar", "Essex", "grace_period", "status", "ménage"]
+    features = [{"name": name, "edges": [1], "points": [0, 1]} for name in protected + others]
+    notes = protected_characteristic_notes(PointsTable(features=features).as_model())
+    assert [note.feature for note in notes] == protected
+
+
+def test_a_protected_characteristic_and_a_refits_tie_are_notes_in_a_green_report(bare):
+    loans = book_of((0, 900, 100), (1, 900, 100), (2, 700, 300))
+    loans = loans.rename({loans.columns[0]: "age"})
+    version = bare.train("m", bare.upload(loans), validation={"folds": 2})
+    assert version["warnings"] == []
+    assert re.search("Green: .* Note The name 'age' .* may lawfully be used", html.unescape(report(bare)))
+    new_loans = bare.upload(loans.sample(fraction=0.5, seed=0).with_columns(pl.col("age") + 0.25))
+    edits = {"features": {"age": {"edges": [1, 2]}}, "refit": True, "dataset_id": new_loans}
+    bare.run(f"{MODEL}/versions/1/adjustments", note="Split", **edits)
+    text = report(bare, 2)
+    assert ("tied_by_refit" in text, "equal_neighbours" in text, "Green: " in text) == (True, False, True)
 
 
 def test_a_separate_validation_dataset_is_named_in_the_lineage(bare):

@@ -174,14 +174,24 @@ def print_adjustment(version: Version) -> None:
         return
     changes = adjustment.changes
     parent = f"version {adjustment.parent_version} of {adjustment.parent_model}"
-    stdout.print(f"Changes from {parent}:" if changes else f"Nothing differs from {parent}.")
-    for change in changes[:_MAX_CHANGES_PRINTED]:
-        stdout.print(f"  {change.text}")
-    if len(changes) > _MAX_CHANGES_PRINTED:
-        stdout.print(f"  And {len(changes) - _MAX_CHANGES_PRINTED} more, which `creditgate show --json` lists.")
+    if not changes:
+        stdout.print(f"Nothing differs from {parent}.")
+    by_hand = [change.text for change in changes if not change.by_refit]
+    _print_changes(f"Changes from {parent}:", by_hand)
+    refit_heading = "Changes that the refit made:" if by_hand else f"Changes that the refit made to {parent}:"
+    _print_changes(refit_heading, [change.text for change in changes if change.by_refit])
     if adjustment.gini_cost is not None:
         loans = "held-out loans" if version.held_out else "loans that are not held out"
         stdout.print(f"The Gini went from {adjustment.gini_before:.3f} to {adjustment.gini_after:.3f}, on {loans}.")
+
+
+def _print_changes(heading: str, texts: list[str]) -> None:
+    if texts:
+        stdout.print(heading)
+    for text in texts[:_MAX_CHANGES_PRINTED]:
+        stdout.print(f"  {text}")
+    if len(texts) > _MAX_CHANGES_PRINTED:
+        stdout.print(f"  And {len(texts) - _MAX_CHANGES_PRINTED} more, which `creditgate show --json` lists.")
 
 
 def _print_performance(version: Version) -> None:

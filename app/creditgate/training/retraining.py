@@ -31,7 +31,7 @@ def carry_over(
     settings : VersionSettings
         What to train with.
     warnings : list of Notice
-        One warning, unless everything carries over.
+        A note for each dropped feature, and one warning unless everything carries over.
     """
     settings = trained.settings
     assert settings is not None  # It was trained.
@@ -50,16 +50,24 @@ def carry_over(
     include = None if settings.include is None else tuple(name for name in settings.include if name not in dropped)
     changes = {"features": features, "include": include, "exclude": (*settings.exclude, *dropped)}
 
+    notes = [
+        Notice(
+            code="dropped_by_hand",
+            message=f"{name!r} stays out, since it was dropped by hand in version {adjusted.version} or earlier.",
+            feature=name,
+        )
+        for name in dropped
+    ]
     lost = [
         change.feature or "the base points"
         for change in list_changes(trained_model, adjusted_model)
         if change.kind != "feature_dropped" and (change.kind != "wording" or change.bin is not None)
     ]
     if not lost:
-        return settings.model_copy(update=changes), []
+        return settings.model_copy(update=changes), notes
     message = (
         f"Version {adjusted.version} was adjusted by hand. Its dropped features stay out, and its wording by feature "
         "and by cause is kept. Its bins, its points and its wording of single bins are not carried over: "
         f"{quoted_names(list(dict.fromkeys(lost)), _MAX_NAMES_IN_WARNING)}. Adjust this version again if they apply."
     )
-    return settings.model_copy(update=changes), [Notice(code="adjustments_not_carried_over", message=message)]
+    return settings.model_copy(update=changes), [*notes, Notice(code="adjustments_not_carried_over", message=message)]
