@@ -614,7 +614,7 @@ class ScorecardClassifier(_Classifier):
     >>> model = ScorecardClassifier(features={"loan_to_value": {"shape": "rising"}}).fit(X, book["defaulted"])
     >>> applicants = {"loan_to_value": [0.6, 1.0], "bureau_grade": ["A", "E"]}
     >>> model.predict_pd(applicants).round(3).tolist()
-    [0.002, 0.093]
+    [0.001, 0.105]
     """
 
     kind = "scorecard"

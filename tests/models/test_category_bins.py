@@ -131,3 +131,10 @@ def test_rare_words_outside_the_order_are_fitted_together():
     book = book_of(("< 1 year", 700, 300), ("1 year", 900, 100), ("other", 8, 7), ("unknown", 8, 7))
     rare, worst = Scorer(fitted(book).model).predict({"x": ["other", "< 1 year"]})
     assert rare > worst
+
+
+def test_a_misspelt_category_in_a_group_is_warned_of():
+    book = book_of(("own", 950, 50), ("rent", 700, 300), ("free", 825, 175))
+    settings = TrainingSettings(target="defaulted", features={"x": {"groups": [["Own", "fre"]]}})
+    (warning,) = (notice for notice in train(book, settings).report.warnings if notice.code == "unknown_category")
+    assert "No loan has 'fre' for 'x'" in warning.message

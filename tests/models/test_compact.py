@@ -89,10 +89,9 @@ def check_promises(book, trained):
 
     scorer = Scorer(Model.model_validate_json(trained.model.model_dump_json()))
     pds = scorer.predict(book)
-    is_within_range = (pds > 1e-6) & (pds < 1 - 1e-6)
-    assert (scorer.scores(pds) == printed_scores)[is_within_range].all()
-    assert pds == pytest.approx((1 / (1 + 50 * 2 ** ((printed_scores - 600) / 20))).clip(1e-6, 1 - 1e-6), rel=1e-12)
-    assert len(set(pds[is_within_range])) == len(set(printed_scores[is_within_range]))  # Equal scores, equal PDs.
+    assert (scorer.scores(pds) == printed_scores).all()
+    assert pds == pytest.approx(1 / (1 + 50 * 2 ** ((printed_scores - 600) / 20)), rel=1e-12)
+    assert len(set(pds)) == len(set(printed_scores))  # Equal scores, equal PDs.
     assert [scorer.score(row).pd for row in book.head(200).iter_rows(named=True)] == pds[:200].tolist()
 
 
@@ -272,7 +271,8 @@ def test_pair_tables_come_when_asked_for_with_whole_points_and_unbroken_shapes(s
     trained = trained_on(book, max_pairs=3)
     assert trained.report.pairs
     assert not broken_shapes(trained.model, tolerance=1e-14)  # Beside an unseen value, a tie is not exact.
-    assert "missing_scores_best" not in {warning.code for warning in trained.report.warnings}
+    assert not TABLE_FAULTS & {warning.code for warning in trained.report.warnings}
+    assert trained.report.metrics.train.log_loss < trained_on(book).report.metrics.train.log_loss
     scorer = Scorer(trained.model)
     assert all(score.is_integer() for score in scorer.scores(scorer.predict(book)))
 
@@ -353,3 +353,41 @@ def test_pooling_finds_the_most_likely_turn(seed, shape):
     pooled = np.bincount(groups, defaults)[groups][has_loans] / np.bincount(groups, counts)[groups][has_loans]
     best = max(log_likelihood(turning_at(turn)) for turn in range(len(loans) + 1))
     assert log_likelihood(pooled) == pytest.approx(best, abs=1e-6)
+
+
+@pytest.mark.parametrize("max_pairs", [1, 10])
+def test_pair_tables_only_improve_the_fit_of_a_real_book_with_safe_blanks(max_pairs):
+    book = pl.read_csv(public_file("hmeq.csv"), infer_schema_length=None)
+    without, with_pairs = (trained_on(book, "BAD", max_pairs=count).report for count in (0, max_pairs))
+    assert with_pairs.metrics.train.log_loss < without.metrics.train.log_loss
+    assert not TABLE_FAULTS & {warning.code for warning in with_pairs.warnings}
+    for pair in with_pairs.pairs:
+        assert not np.array(pair.points)[np.array(pair.counts) < 20].any()
+
+
+def test_an_applicant_who_is_worst_in_everything_gets_the_printed_score_and_reasons():
+    book = strong_book(8, 20_000)
+    log_odds = 1.2 * book.drop("defaulted").sum_horizontal().to_numpy()
+    book = book.with_columns(defaulted=np.random.default_rng(1).random(len(book)) < special.expit(log_odds))
+    trained = trained_on(book)
+    printed = trained.report.base_points + sum(table.bins[-1].points for table in trained.report.features)
+    result = Decider(trained.model, DecisionPolicy(review_pd=0.1)).decide({f"x{number}": 9 for number in range(8)})
+    assert result.pd > 1 - 1e-7
+    assert result.score == printed == Scorer(trained.model).scores([result.pd])[0]
+    assert len(result.reasons) == 4
+
+
+def test_a_blank_never_outscores_a_value_that_defaults_less():
+    """Among loans with the same a, a blank is safer than x of 1. On its own it defaults slightly more."""
+    cells = {0: [(0, 950, 50), (1, 900, 100)], 1: [(0, 70, 30), (1, 50, 50), (None, 85, 15)]}
+    book = pl.concat(book_of(*rows).with_columns(a=pl.lit(a)) for a, rows in cells.items())
+    _, stated, blank = next(table for table in trained_on(book).report.features if table.name == "x").bins
+    assert blank.default_rate > stated.default_rate
+    assert blank.points <= stated.points
+
+
+def test_a_jump_just_past_a_round_edge_is_not_cut_again():
+    values = np.repeat(np.arange(100.0, 64_100, 100), 50)
+    edges = round_edges(values, np.ones(len(values)), 1.0 * (values > 20_000), 16)
+    assert 20_000 in edges
+    assert 20_100 not in edges

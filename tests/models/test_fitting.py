@@ -78,7 +78,7 @@ def test_an_edge_is_placed_where_risk_jumps():
     book = book_of(*((x, 19, 1) if x < 517 else (x, 8, 12) for x in range(1000)))
     assert 517 in fitted(book, preset="detailed").model.feature("x").edges
     assert fitted(book, preset="detailed", max_bins=4).model.feature("x").intervals <= 4
-    assert 515 in fitted(book).model.feature("x").edges  # The nearest round number.
+    assert 520 in fitted(book).model.feature("x").edges  # A round number nearby.
 
 
 @pytest.mark.parametrize("preset", PRESETS)

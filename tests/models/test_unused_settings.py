@@ -87,7 +87,7 @@ WHERE = {
     "features.x.order": Case(of_x(order=[*range(8), *(f"{at}a" for at in range(8))])),
     "features.x.special_values": Case(of_x(special_values=FIVE), types=("numeric",)),
     "features.x.reason_code": Case(of_x(reason_code="R1")),
-    "features.x.reason_text": Case(of_x(reason_text="Too much")),
+    "features.x.reason_text": Case({"features": {"u": {"reason_text": "Too much"}}}),
     "features.x.groups": Case(of_x(groups=[[0, 7, "0a", "7a"]])),
     "features.x.label": Case(of_x(label="amount")),
     "features.x.reasons": Case(of_x(reasons={"missing": {"code": "R2"}})),
@@ -204,6 +204,7 @@ MIXED = {"features": {"z": {"type": "categorical"}}}
         (KINDS, {"features": {"defaulted": {"reason_code": "R"}}}, ["features.defaulted.reason_code"]),
         (KINDS, of_x(edges=[3], bin_reasons={">= 3": {"code": "R"}}), []),
         (KINDS, of_x(edges=[3], bin_reasons={">= 4": {"code": "R"}}), ["features.x.bin_reasons"]),
+        (KINDS[:1], of_x(reason_text="Too much"), ["features.x.reason_text"]),  # x has a valley.
         (KINDS, of_x(reasons={"category": {"code": "R"}}), ["features.x.reasons"]),
         (KINDS[:1], {"preset": "detailed", "max_features": 2, "whole_points": True}, ["max_features", "whole_points"]),
         (KINDS, {"exclude": ["x"]}, ["include"]),

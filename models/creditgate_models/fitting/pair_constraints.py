@@ -61,13 +61,28 @@ class Pair:
         changes : ndarray
             For each of those steps and each level of the other feature, the change in `cells`.
         """
+        steps = np.flatnonzero(np.diff(self.levels_of(at)))
+        return steps, np.diff(self.by_bin(at, cells), axis=0)[steps]
+
+    def by_bin(self, position: int, cells: Floats) -> Floats:
+        """Lay the table out by one feature's bins.
+
+        Parameters
+        ----------
+        position : int
+            One of `positions`.
+        cells : ndarray
+            Something for each cell, along the first axis.
+
+        Returns
+        -------
+        ndarray
+            Its first axis is that feature's bins, and its second the other feature's levels.
+        """
         row_levels, column_levels = self.levels
         table = cells.reshape(row_levels.max() + 1, column_levels.max() + 1, *cells.shape[1:])
-        axis = self.positions.index(at)
-        levels = self.levels[axis]
-        by_bin = table.swapaxes(0, axis)[levels]
-        steps = np.flatnonzero(np.diff(levels))
-        return steps, np.diff(by_bin, axis=0)[steps]
+        axis = self.positions.index(position)
+        return table.swapaxes(0, axis)[self.levels[axis]]
 
 
 def shape_constraints(pair_fit: AdditiveFit, pair: Pair, freed: set[int]) -> LinearConstraints:

@@ -22,6 +22,8 @@ _CLEAR_JUMP = 8.0
 # lose no more than this share of its gain.
 _EQUALLY_GOOD = 1.92
 _NEARLY_AS_GOOD = 0.1
+_VALUE_LEEWAY = 0.1  # The cut may also move by this share of its interval's width, as from 20,100 to 20,000.
+_LARGEST_WITH_ROOM = 1e300  # Beyond this, moving it could overflow.
 
 _FLOAT_DIGITS = 17  # Enough significant digits for any float64.
 
@@ -87,11 +89,22 @@ def _at_jumps(
         is_as_good = gains >= gains[best] - max(_EQUALLY_GOOD, _NEARLY_AS_GOOD * gains[best])
         is_near = np.abs(weight_below[cuts] - weight_below[cuts[best]]) <= _LEEWAY * weight_below[-1] * (1 + 1e-9)
         allowed = cuts[in_interval & (is_as_good | is_near)]
-        jump = _roundest(float(distinct[allowed[0] - 1]), float(distinct[allowed[-1]]), whole=whole)
-        if jump is not None:
+        room = _VALUE_LEEWAY * _width_of_interval(edges, int(interval_of_cut[best]) - 1)
+        jump = _roundest(float(distinct[allowed[0] - 1]) - room, float(distinct[allowed[-1]]) + room, whole=whole)
+        # It may have been rounded to the interval's own bound.
+        if jump is not None and splits[0, best] < np.searchsorted(distinct, jump) < splits[2, best]:
             jumps.append(jump)
         gains[in_interval] = 0
     return jumps
+
+
+def _width_of_interval(edges: list[float], number: int) -> float:
+    """Measure an interval. An outer one has no width of its own, and takes its neighbour's."""
+    if len(edges) < 2:
+        return 0.0
+    inner = min(max(number, 1), len(edges) - 1)
+    width = edges[inner] - edges[inner - 1]
+    return width if abs(edges[inner]) + abs(edges[inner - 1]) < _LARGEST_WITH_ROOM else 0.0
 
 
 def _near_quantiles(distinct: Floats, weight_below: Floats, intervals: int, *, whole: bool) -> list[float]:

@@ -81,7 +81,7 @@ class FeatureTable(Record):
     >>> settings = TrainingSettings(target="defaulted", kind="logistic", include=["loan_to_value", "bureau_grade"])
     >>> report = train(mortgage_book(4000), settings).report
     >>> [(feature.name, feature.shape) for feature in report.features]
-    [('loan_to_value', 'rising'), ('bureau_grade', None)]
+    [('loan_to_value', 'rising'), ('bureau_grade', 'rising')]
     """
 
     name: str

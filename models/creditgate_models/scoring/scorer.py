@@ -23,6 +23,8 @@ Number = TypeVar("Number", float, Floats)
 # to the last bit, so the formula must stay as it is.
 _LARGEST_LOG_ODDS = 700.0
 
+_PD_ROUNDING_ERROR = 2 * math.ulp(1.0)
+
 
 class Scored(NamedTuple):
     """One scored applicant. Lists follow the order of the model's features or tables.
@@ -157,7 +159,9 @@ class Scorer:
             contributions.append(value)
             total += value
         pd = self._pd_of_total(total)
-        score = self.model.without_rounding_error(self._score_offset + self._score_factor * math.log((1 - pd) / pd))
+        score = self._score_offset + self._score_factor * math.log((1 - pd) / pd)
+        if self.model.whole_points and abs(score - round(score)) < self._score_tolerance(pd):
+            score = float(round(score))
         unseen = [position for position, size in enumerate(self._sizes) if bins[position] == size]
         return Scored(pd, score, contributions, impacts, unseen)
 
@@ -308,7 +312,7 @@ class Scorer:
         scores: Floats = self._score_offset + self._score_factor * np.log((1 - pds) / pds)
         if not self.model.whole_points:
             return scores
-        return np.where(np.abs(scores - scores.round()) < WHOLE_POINT_TOLERANCE, scores.round(), scores)
+        return np.where(np.abs(scores - scores.round()) < self._score_tolerance(pds), scores.round(), scores)
 
     def impacts(self, bins: Sequence[Ints], rows: int) -> Floats:
         """Compute how far each feature raises each row's risk above the training average.
@@ -394,6 +398,10 @@ class Scorer:
         else:
             pds = totals
         return pds.clip(*self.model.pd_range)
+
+    def _score_tolerance(self, pd: Number) -> Number:
+        """How far rounding error can move a score that comes from a PD. Near 1, a PD has few digits to spare."""
+        return WHOLE_POINT_TOLERANCE + self._score_factor * _PD_ROUNDING_ERROR / (1 - pd)
 
     def _shifted(self, rate: Number) -> Number:
         return self._odds_ratio * rate / (self._odds_ratio * rate + (1 - rate))

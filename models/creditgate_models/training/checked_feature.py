@@ -20,7 +20,7 @@ from creditgate_models.fitting.options import FitOptions
 from creditgate_models.scoring.bin_tables import FeatureTable, PairTable
 from creditgate_models.scoring.features import CategoricalFeature, Feature
 from creditgate_models.scoring.lookup import Lookup
-from creditgate_models.scoring.model import Model, Table
+from creditgate_models.scoring.model import Model
 
 # Reports print points with one decimal, so a smaller difference does not show. On a scale with very few points to
 # double the odds, that would hide real differences, so there is a limit in log-odds too.
@@ -218,24 +218,28 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= MAX_QUOTED_LENGTH else f"{text[:MAX_QUOTED_LENGTH]}...")
 
 
-def table_points(model: Model, table: Table) -> TablePoints:
-    """Express a table in score points.
+def points_of_tables(model: Model) -> list[TablePoints]:
+    """Work out what each of a model's tables adds to the score.
 
     Parameters
     ----------
     model : Model
         A model of any kind.
-    table : Table
-        One of its tables.
 
     Returns
     -------
-    TablePoints
-        Under the link `identity`, these are the scores of the cells' PDs, apart from a constant.
+    list of TablePoints
+        In the order of its tables. Under the link `identity`, these are the scores of the cells' PDs, apart from a
+        constant, with the other tables at their averages.
     """
-    values = table.by_bin(model.sizes(table))
+    by_table = [table.by_bin(model.sizes(table)) for table in model.tables]
     if model.link == "identity":
-        other_averages = sum(Lookup(model, other).flat[-1] for other in model.tables if other is not table)
-        rates = (model.intercept + other_averages + values).clip(0, 1)
-        values = (special.logit(rates) + model.log_odds_shift).clip(*special.logit(model.pd_range))
-    return TablePoints(table.features, -model.scaling.factor * values)
+        averages = [Lookup(model, table).flat[-1] for table in model.tables] if len(by_table) > 1 else [0.0]
+        mean_rate = model.intercept + sum(averages)
+        for position, values in enumerate(by_table):
+            rates = (mean_rate - averages[position] + values).clip(0, 1)
+            by_table[position] = (special.logit(rates) + model.log_odds_shift).clip(*special.logit(model.pd_range))
+    return [
+        TablePoints(table.features, -model.scaling.factor * values)
+        for table, values in zip(model.tables, by_table, strict=True)
+    ]

@@ -76,7 +76,10 @@ def check_raw_rates(checked: CheckedFeature) -> Notice | None:
         return None
     points = checked.points.copy()
     if _is_blank_held_down(checked):
-        points[-1] = points.max()  # Pair tables can hold its average below the best, though it could get no more.
+        # Pair tables can hold its average below the best, though it could get no more. So it counts as level with
+        # the best of the bins that default at least as much.
+        defaults_as_much = defaults * counts[-1] >= defaults[-1] * counts
+        points[-1] = points[defaults_as_much].max()
 
     stated = slice(checked.feature.size - checked.feature.has_missing)
     bins = find_reversal(counts, defaults, points)

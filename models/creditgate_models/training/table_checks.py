@@ -11,7 +11,7 @@ from creditgate_models.fitting.options import FitOptions
 from creditgate_models.scoring.bin_tables import FeatureTable, PairTable
 from creditgate_models.scoring.model import Model
 from creditgate_models.training.bin_checks import check_edges, check_evidence, check_neighbours
-from creditgate_models.training.checked_feature import CheckedFeature, table_points
+from creditgate_models.training.checked_feature import CheckedFeature, points_of_tables
 from creditgate_models.training.point_checks import check_blank, check_order, check_raw_rates, check_shape
 
 MAX_NOTICES_PER_CODE = 15
@@ -97,7 +97,7 @@ def _checked_features(
     options: FitOptions | None,
 ) -> Iterator[CheckedFeature]:
     """Gather what is known about each feature, the most important first."""
-    tables = [table_points(model, table) for table in model.tables]
+    tables = points_of_tables(model)
     has_loans = any(row.count for report in features for row in report.bins)
     column_by_name = columns.columns if isinstance(columns, Loans) else columns or {}
     if options is not None:

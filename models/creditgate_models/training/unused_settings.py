@@ -17,6 +17,7 @@ from creditgate_models.data.values import category_key
 from creditgate_models.fitting.binning import is_numeric
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.presets import preset_defaults
+from creditgate_models.scoring.bin_reasons import withheld_reason_texts
 from creditgate_models.scoring.model import Model
 from creditgate_models.training.settings import TrainingSettings
 
@@ -106,6 +107,7 @@ def unused_in_fit(options: FitOptions, loans: Loans, used: Collection[str], pick
     for name in options.features:
         if name in loans.columns:
             notices += _unused_for_feature(name, options, is_number=name in numeric_names, is_used=name in used)
+            notices += _unknown_in_groups(name, loans.columns[name], options)
         else:
             notices += _unused_for_left_out_feature(name, options)
 
@@ -117,6 +119,8 @@ def unused_in_fit(options: FitOptions, loans: Loans, used: Collection[str], pick
 
 def unused_wordings(model: Model) -> list[Notice]:
     """Warn of reasons that were worded for a bin which the fit did not make, or for a cause that cannot arise.
+
+    Also warn where a feature's one text is not given, because it would be untrue of some bins.
 
     Parameters
     ----------
@@ -139,6 +143,9 @@ def unused_wordings(model: Model) -> list[Notice]:
         if foreign_causes:
             reason = f"the causes of a {feature.type} feature are {quoted_names(_CAUSES_BY_TYPE[feature.type])}"
             notices.append(unused(f"{path}.reasons, for {quoted_names(foreign_causes)},", reason, feature.name))
+    for name, labels in withheld_reason_texts(model).items():
+        reason = "one text cannot be true of all its bins. Word those with reasons or bin_reasons"
+        notices.append(unused(f"features.{name}.reason_text, for {quoted_names(labels)},", reason, name))
     return notices
 
 
@@ -333,6 +340,18 @@ def _unused_for_feature(name: str, options: FitOptions, *, is_number: bool, is_u
             yield unused(f"{path}.special_values", reason, name)
         if feature_options.shape is not None:
             yield unused(f"{path}.shape", f"{name!r} is categorical. To rank its categories, give their order", name)
+
+
+def _unknown_in_groups(name: str, column: Column, options: FitOptions) -> Iterator[Notice]:
+    """Warn of listed categories that no loan has, since they may be misspelt."""
+    groups = options.of(name).groups
+    if not groups:
+        return
+    seen_keys = {category_key(category) for category in value_counts(as_labels(column))}
+    unknown = [category for group in groups for category in group if category_key(category) not in seen_keys]
+    if unknown:
+        message = f"No loan has {quoted_names(unknown)} for {name!r}. Check the spelling in its groups."
+        yield Notice(code="unknown_category", message=message, feature=name)
 
 
 def _special_but_missing(

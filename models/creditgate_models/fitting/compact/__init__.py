@@ -6,7 +6,8 @@
 - `evidence`: keep out the features whose own default rates could differ by chance.
 - `elimination`: fit all features at once under those shapes, and drop the weakest, one at a time.
 - `merging`: merge the bins whose values hardly differ, and refit the short table to the PDs of the long one.
-- `points`: add any pair tables, round to whole points, and build the stored model.
+- `pair_tables`: fit any pair tables that were asked for.
+- `points`: round to whole points, and build the stored model.
 - `notices`: say why each feature was left out, and what the fit held back.
 
 The other modules:

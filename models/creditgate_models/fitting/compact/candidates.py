@@ -21,7 +21,11 @@ from creditgate_models.scoring.features import Shape
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods
 
 INTERVALS = 32
-"""About how many intervals a numeric feature starts with, unless `max_bins` allows more."""
+"""About how many intervals a numeric feature starts with, unless `max_bins` allows more or the candidates are many."""
+
+# Very many candidates share this number of intervals, to bound time and memory, but each gets at least the minimum.
+_INTERVAL_BUDGET = 2400
+_MIN_INTERVALS = 12
 
 CLEAR_TURN = 5.0
 """A peak or valley must fit better than the best monotone shape by this much log-likelihood."""
@@ -53,7 +57,7 @@ def candidate(loans: Loans, name: str, options: FitOptions) -> Draft:
     Draft
         With values of zero. It has only one bin if no two of them follow the shape.
     """
-    fine = bin_feature(loans, name, options, max(INTERVALS, options.max_bins or 0), rounder=True)
+    fine = bin_feature(loans, name, options, max(_intervals(len(loans.columns)), options.max_bins or 0), rounder=True)
     binned = merge_small_bins(arrange_categories(fine, loans, options), options)
     binned = _with_few_bins_outside_order(binned, options)
     signs = np.zeros(max(binned.ordinary - 1, 0))
@@ -66,6 +70,10 @@ def candidate(loans: Loans, name: str, options: FitOptions) -> Draft:
         signs = signs[np.diff(groups) > 0]
         binned = binned.merged(groups, shape=pooling.shape)
     return Draft(binned, signs, values=np.zeros(binned.size))
+
+
+def _intervals(candidate_count: int) -> int:
+    return int(np.clip(_INTERVAL_BUDGET // candidate_count, _MIN_INTERVALS, INTERVALS))
 
 
 def _with_few_bins_outside_order(binned: Binned, options: FitOptions) -> Binned:

@@ -59,11 +59,11 @@ def shorten(drafts: list[Draft], long_fit: AdditiveFit, options: FitOptions) -> 
 
     drafts = merged(with_values(drafts, long_fit))
     while True:  # Each round but the last removes a bin.
-        rows = [_ordering_rows(draft, options) for draft in drafts]
-        terms = [_term(draft, feature_rows) for draft, feature_rows in zip(drafts, rows, strict=True)]
+        rows = [ordering_rows(draft, options) for draft in drafts]
+        terms = [bin_term(draft, feature_rows) for draft, feature_rows in zip(drafts, rows, strict=True)]
         all_rows = linalg.block_diag(np.zeros((0, 1)), *rows)  # The first column is the intercept's.
         fit = AdditiveFit(loans_with_pds, terms)
-        fit.solve(_REFIT_TOLERANCE, LinearConstraints(all_rows, np.full(len(all_rows), -_ROUNDING_ROOM)))
+        solve_within(fit, all_rows)
 
         fitted = with_values(drafts, fit)
         drafts = merged(fitted)
@@ -79,18 +79,44 @@ def with_values(drafts: list[Draft], fit: AdditiveFit) -> list[Draft]:
     drafts : list of Draft
         The features.
     fit : AdditiveFit
-        A fit with a term for each of them after the intercept.
+        A fit with a term for each of them after the intercept. Any further terms are passed over.
 
     Returns
     -------
     list of Draft
         Copies, in the same order.
     """
-    return [replace(draft, values=term.values) for draft, term in zip(drafts, fit.terms[1:], strict=True)]
+    return [replace(draft, values=term.values) for draft, term in zip(drafts, fit.terms[1:], strict=False)]
 
 
-def _ordering_rows(draft: Draft, options: FitOptions) -> Floats:
-    """Write each ordering as a row whose product with the values may not be negative. Thin bins are not fitted."""
+def solve_within(fit: AdditiveFit, rows: Floats) -> None:
+    """Solve a fit under orderings that hold at its start.
+
+    Parameters
+    ----------
+    fit : AdditiveFit
+        It is changed in place.
+    rows : ndarray
+        A row for each ordering, whose product with all the coefficients may not be negative.
+    """
+    fit.solve(_REFIT_TOLERANCE, LinearConstraints(rows, np.full(len(rows), -_ROUNDING_ROOM)))
+
+
+def ordering_rows(draft: Draft, options: FitOptions) -> Floats:
+    """Write a feature's orderings as constraints, except those of thin bins, which are not fitted.
+
+    Parameters
+    ----------
+    draft : Draft
+        The feature.
+    options : FitOptions
+        For the limit on a blank's points.
+
+    Returns
+    -------
+    ndarray
+        A row for each ordering, whose product with the feature's values may not be negative.
+    """
     is_thin = draft.thin_bins()
     feature_orderings = [
         ordering for ordering in orderings(draft, options) if not is_thin[[ordering.safer, ordering.riskier]].any()
@@ -102,15 +128,28 @@ def _ordering_rows(draft: Draft, options: FitOptions) -> Floats:
     return rows
 
 
-def _term(draft: Draft, ordering_rows: Floats) -> Term:
-    """Set up a term with a coefficient for each bin, starting from the nearest values that keep the orderings."""
+def bin_term(draft: Draft, rows: Floats) -> Term:
+    """Set up a term with a coefficient for each bin.
+
+    Parameters
+    ----------
+    draft : Draft
+        The feature.
+    rows : ndarray
+        Its orderings, as `ordering_rows` gives them.
+
+    Returns
+    -------
+    Term
+        It starts from the values nearest to the draft's that keep the orderings.
+    """
     size = draft.binned.size
     prior = [Component("value", np.eye(size), _VALUE_VARIANCE)]
     basis = draft.with_thin_bins_averaged(np.eye(size))
     term = Term(cells=draft.binned.bins, basis=basis, prior=prior, signs=np.zeros(size))
     weights = np.array(draft.binned.feature.shares) + _EMPTY_BIN_WEIGHT
-    least = np.full(len(ordering_rows), -_ROUNDING_ROOM)
-    term.coefficients = minimise_within(np.diag(weights), weights * draft.values, ordering_rows, least)
+    least = np.full(len(rows), -_ROUNDING_ROOM)
+    term.coefficients = minimise_within(np.diag(weights), weights * draft.values, rows, least)
     return term
 
 

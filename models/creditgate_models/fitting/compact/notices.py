@@ -99,7 +99,7 @@ def fit_warnings(used: list[Draft], options: FitOptions) -> list[Notice]:
         if _is_blank_held(draft, options):
             message = (
                 f"Loans with a blank {draft.name!r} default less than those with its best value, but get no more "
-                "points, so that leaving it out never pays. To let them, set missing_may_score_best."
+                "points than that value. To let them, set missing_may_score_best."
             )
             warnings.append(Notice(code="missing_held", message=message, feature=draft.name))
     points_to_double = options.scaling.points_to_double

@@ -47,8 +47,14 @@ def orderings(draft: Draft, options: FitOptions) -> list[Ordering]:
             wanted.append(Ordering(safer, riskier, is_promised=bool(binned.ordered)))
     if is_blank_limited(draft, options):
         wanted.append(Ordering(best_stated_bin(draft), binned.size - 1, is_promised=True))
-    for safer, riskier in permutations(np.flatnonzero(~draft.thin_bins()).tolist(), 2):
+    pairs_of_bins = list(permutations(np.flatnonzero(~draft.thin_bins()).tolist(), 2))
+    for safer, riskier in pairs_of_bins:
         if plainly_defaults_more(binned, riskier, safer):
+            wanted.append(Ordering(safer, riskier, is_promised=False))
+    # A blank, a special value or "unknown" gets no benefit of the doubt over a value that defaults less.
+    rates = (binned.defaults / np.maximum(binned.counts, 1e-300)).round(12)
+    for safer, riskier in pairs_of_bins:
+        if safer < binned.ordinary <= riskier and binned.counts[safer] and rates[riskier] > rates[safer]:
             wanted.append(Ordering(safer, riskier, is_promised=False))
 
     accepted = []

@@ -22,18 +22,15 @@ from creditgate_models.scoring.model import Model, Table
 
 _FRACTIONAL_DECIMALS = 4  # Of points, where they need not be whole.
 
+# The served score must be the sum of the printed points, also for an applicant who is worst in everything. At the
+# default scaling, these PDs allow for scores from -310 to 1284.
+_PD_RANGE = (1e-12, 1 - 1e-12)
+
 
 class _PairPoints(NamedTuple):
-    """A pair table in points."""
-
     pair: Pair
     points: Floats
-    """A matrix of the first feature's levels by the second's."""
-
-    def by_bin_of(self, position: int) -> Floats:
-        """Lay the points out as a matrix of one feature's bins by the other's levels."""
-        axis = self.pair.positions.index(position)
-        return self.points.swapaxes(0, axis)[self.pair.levels[axis]]
+    """For each cell, row by row."""
 
 
 def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: FitOptions) -> Model:
@@ -63,22 +60,22 @@ def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: F
         return (-scaling.factor * values).round(_FRACTIONAL_DECIMALS + 2).round(decimals)
 
     def as_values(points: Floats) -> tuple[float, ...]:
-        return tuple((0.0 - points / scaling.factor).ravel().tolist())
+        return tuple((0.0 - points / scaling.factor).tolist())
 
-    pair_points = [_PairPoints(pair, as_points(_centred_matrix(pair, loans))) for pair in pairs]
-    pair_points = [table for table in pair_points if np.ptp(table.points)]
+    pair_points = [_PairPoints(pair, as_points(pair.term.values)) for pair in pairs]
+    pair_points = [table for table in pair_points if table.points.any()]
     row_points = np.zeros(len(loans))
     features = []
     tables = []
     first_bins: dict[int, Ints] = {}  # For each feature, the first of the draft's bins in each merged bin.
     for position, draft in enumerate(drafts):
-        in_pairs = [table.by_bin_of(position) for table in pair_points if position in table.pair.positions]
+        in_pairs = [pair.by_bin(position, cells) for pair, cells in pair_points if position in pair.positions]
         points = _in_order(as_points(draft.centred_values()), orderings(draft, options), in_pairs).round(decimals)
         if not in_pairs:
             points = _with_empty_bins_filled(draft.binned, points)
             if not np.ptp(points):
                 continue
-        levels = [table.pair.levels_of(position) for table in pair_points if position in table.pair.positions]
+        levels = [pair.levels_of(position) for pair, _ in pair_points if position in pair.positions]
         merged, first_bins[position] = _merge_alike(draft.binned, np.column_stack([-points, *levels]))
         merged_points = points[first_bins[position]]
         row_points += points[draft.binned.bins]
@@ -86,7 +83,7 @@ def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: F
         tables.append(Table(features=(draft.name,), values=as_values(merged_points)))
 
     for pair, points in pair_points:
-        row_points += points.ravel()[pair.term.cells]
+        row_points += points[pair.term.cells]
         names = tuple(drafts[position].name for position in pair.positions)
         stored_levels = tuple(tuple(pair.levels_of(axis)[first_bins[axis]].tolist()) for axis in pair.positions)
         tables.append(Table(features=names, levels=stored_levels, values=as_values(points)))
@@ -102,13 +99,9 @@ def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: F
         features=tuple(features),
         tables=tuple(tables),
         scaling=scaling,
+        pd_range=_PD_RANGE,
         whole_points=whole_points and bool(tables),
     )
-
-
-def _centred_matrix(pair: Pair, loans: Loans) -> Floats:
-    values: Floats = pair.term.values - np.average(pair.term.row_values(), weights=loans.weights)
-    return values.reshape([levels.max() + 1 for levels in pair.levels])
 
 
 def _in_order(points: Floats, feature_orderings: list[Ordering], in_pairs: list[Floats]) -> Floats:

@@ -10,8 +10,9 @@ from creditgate_models.fitting.compact.candidates import candidate
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.elimination import Ground, eliminate
 from creditgate_models.fitting.compact.evidence import with_evidence
-from creditgate_models.fitting.compact.merging import shorten, with_values
+from creditgate_models.fitting.compact.merging import shorten
 from creditgate_models.fitting.compact.notices import fit_warnings, why_left_out
+from creditgate_models.fitting.compact.pair_tables import refit_with_pairs
 from creditgate_models.fitting.compact.points import build_model
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.pair_constraints import Pair
@@ -112,10 +113,8 @@ def _with_pairs(loans: Loans, drafts: list[Draft], options: FitOptions) -> tuple
     if not pairs:
         return drafts, []
     fit.solve(_TOLERANCE)
-    drafts = with_values(drafts, fit)
-    for position in freed:
-        drafts[position] = _without_shape(drafts[position])
-    return drafts, pairs
+    drafts = [_without_shape(draft) if position in freed else draft for position, draft in enumerate(drafts)]
+    return refit_with_pairs(drafts, pairs, fit, options)
 
 
 def _without_shape(draft: Draft) -> Draft:
