@@ -49,7 +49,8 @@ _FEATURES = {
     "years_in_job": {
         "shape": "falling",
         "reason_code": "TENURE",
-        "reason_text": "Time in the current job is short or unknown",
+        "reason_text": "Time in the current job is short",
+        "reasons": {"missing": {"text": "Time in the current job was not given"}},
     },
     "credit_lines": {"shape": "rising", "reason_code": "LINES", "reason_text": "There are many open credit lines"},
 }
