@@ -70,9 +70,10 @@ def test_a_failed_job_says_why_and_leaves_no_model(api):
 def test_public_files_go_from_upload_to_decisions_unedited(api, name):
     target, default, unused = PUBLIC_BOOKS[name]
     path = public_file(f"{name}.csv")
-    trained = api.train(name, api.upload(path.read_bytes()), target, default_value=default)
+    trained = api.train(name, api.upload(path.read_bytes()), target, default_value=default, validation={"folds": 2})
     api.release(name)
-    rows = pl.read_csv(path, infer_schema=False).head(1000).to_dicts()  # Every value as text, as it stands in the file.
+    as_text = pl.read_csv(path, infer_schema=False)  # Every value as it stands in the file.
+    rows = as_text.sample(1000, seed=0).to_dicts()
     answer = expect(
         api.post(f"/v1/models/{name}/decisions/batch", json={"applications": [{"features": row} for row in rows]}), 201
     )

@@ -90,6 +90,14 @@ def test_figures_from_the_training_loans_never_pass_for_a_validation(api):
     assert api.read(f"{VERSIONS}/2/cutoffs")["held_out"] is False
     assert api.get(f"{VERSIONS}/2/report").status_code == 200
 
+    assert "not_held_out" in codes(api.release("loans", 2))
+    outcomes = []
+    for number, row in enumerate(BOOK.head(20).to_dicts()):
+        api.decide("loans", row, application_id=str(number))
+        outcomes.append({"application_id": str(number), "defaulted": bool(row["defaulted"])})
+    api.create("/v1/admin/models/loans/outcomes", outcomes=outcomes)
+    assert "no_baseline" in codes(api.run("/v1/admin/models/loans/monitoring-reports"))
+
 
 def test_only_new_loans_give_held_out_figures_and_a_child_is_measured_on_them_too(api):
     fresh = random_book(2, rows=1500)

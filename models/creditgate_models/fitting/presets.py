@@ -62,5 +62,5 @@ def with_original_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
     """
     if "preset" in stored:
         return dict(stored)
-    preset = "detailed" if stored["kind"] == "scorecard" else None
+    preset = "detailed" if stored.get("kind", "scorecard") == "scorecard" else None
     return {**stored, "preset": preset, "natural_order": False}
