@@ -24,6 +24,11 @@ def stored_size(estimator):
     return sum(len(table.values) for table in estimator.model_.tables)
 
 
+def optbinning_size(scorecard):
+    """Its table has rows for special and missing values even where there are none. Those do not count."""
+    return (scorecard.table(style="detailed")["Count"] > 0).sum()
+
+
 def ebm_size(estimator):
     return sum(scores.size for scores in estimator.term_scores_)
 
@@ -32,7 +37,7 @@ MODELS = {  # How to fit each model, and how to count the rows and cells of its 
     "compact": (lambda X, y: ScorecardClassifier().fit(X, y), stored_size),
     "detailed": (lambda X, y: ScorecardClassifier(preset="detailed").fit(X, y), stored_size),
     "logistic": (lambda X, y: WoeLogisticClassifier().fit(X, y), stored_size),
-    "optbinning": (optbinning, lambda scorecard: len(scorecard.table())),
+    "optbinning": (optbinning, optbinning_size),
     "EBM": (ebm, ebm_size),
 }
 

@@ -14,7 +14,8 @@ from creditgate_models import Scorer, TrainingSettings, train
 from tests.support.data import low_default_book
 
 SETTINGS = {
-    "scorecard": {},
+    "scorecard, compact": {},
+    "scorecard, detailed": {"preset": "detailed"},
     "logistic": {"kind": "logistic"},
     "logistic, stepwise": {"kind": "logistic", "selection": {"max_count": 8}},
     "isotonic": {"kind": "isotonic"},

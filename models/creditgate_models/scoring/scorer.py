@@ -387,7 +387,10 @@ class Scorer:
     def _pds_of_totals(self, totals: Floats) -> Floats:
         if self.model.whole_points:
             # Many applicants share a score, and thresholds fall on scores. numpy's exponential can differ from
-            # Python's in the last bit, which would move them all across. There are few distinct totals.
+            # Python's in the last bit, which would move them all across. So each distinct score is worked out alone.
+            scores = self._score_offset - self._score_factor * totals
+            is_whole = np.abs(scores - scores.round()) < WHOLE_POINT_TOLERANCE
+            totals = np.where(is_whole, (self._score_offset - scores.round()) / self._score_factor, totals)
             distinct_totals, positions = np.unique(totals, return_inverse=True)
             return np.array([self._pd_of_total(total) for total in distinct_totals.tolist()])[positions]
         if self.model.link == "logit":
