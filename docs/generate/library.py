@@ -20,6 +20,7 @@ SUBJECTS = {
     "fitting": "Fitting",
     "estimators": "scikit-learn estimators",
     "scoring": "Models and scoring",
+    "adjustment": "Hand adjustment",
     "policy": "Thresholds and decisions",
     "metrics": "Metrics",
     "study": "Panels and comparisons",
