@@ -18,8 +18,9 @@ _QUANTILE_LEEWAY = 0.2
 _EVEN_SPACING_WEIGHT = 0.15
 _COSINE_SPACING_WEIGHT = 0.85
 
-# The gain in log-likelihood that makes a jump clear. Chance reaches it somewhere in about one feature of a hundred.
-_CLEAR_JUMP = 8.0
+CLEAR_JUMP = 8.0
+"""The gain in log-likelihood that makes a jump clear. Chance reaches it in about one feature of a hundred."""
+
 # Cuts within this much log-likelihood of the best count as equally good, which leaves room for a round edge.
 _EQUALLY_GOOD = 0.5
 # Jumps are sought at about this many quantiles. More would place them more exactly, and take longer.
@@ -100,6 +101,38 @@ def jump_edges(values: Floats, weights: Floats, defaulted: Floats, edges: list[f
     distinct, loans_below = running_totals(values, weights)
     if len(distinct) <= len(edges) + 1:
         return []
+    cuts, interval_of_cut, gains = candidate_cuts(distinct, loans_below, values, weights, defaulted, edges)
+
+    new_edges: list[float] = []
+    while len(new_edges) < MAX_JUMPS and gains.max(initial=0) > CLEAR_JUMP:
+        in_best_interval = interval_of_cut == interval_of_cut[gains.argmax()]
+        best_cuts = cuts[in_best_interval & (gains >= gains.max() - _EQUALLY_GOOD)]
+        new_edges.append(_roundest(distinct[best_cuts[0] - 1], distinct[best_cuts[-1]]))
+        gains[in_best_interval] = 0
+    return sorted(new_edges)
+
+
+def candidate_cuts(
+    distinct: Floats, loans_below: Floats, values: Floats, weights: Floats, defaulted: Floats, edges: list[float]
+) -> tuple[Ints, Ints, Floats]:
+    """Measure what a further edge would gain, at many quantiles.
+
+    Parameters
+    ----------
+    distinct, loans_below : ndarray
+        What `running_totals` gives for the values and weights.
+    values, weights, defaulted, edges
+        As for `jump_edges`.
+
+    Returns
+    -------
+    cuts : ndarray of int
+        Indices into `distinct`: i stands for the gap just below distinct[i].
+    interval_of_cut : ndarray of int
+        The interval that each cut lies in, counted from 1.
+    gains : ndarray
+        The log-likelihood that each would gain.
+    """
     is_default = defaulted == 1
     distinct_in_defaults, running_defaults = running_totals(values[is_default], weights[is_default])
 
@@ -115,15 +148,7 @@ def jump_edges(values: Floats, weights: Floats, defaulted: Floats, edges: list[f
     defaults_below = running_defaults[np.searchsorted(distinct_in_defaults, split_values)]
     counts = np.diff(loans_below[splits], axis=0)
     defaults = np.diff(defaults_below, axis=0).clip(0, counts)
-    gains = split_gains(counts, defaults)
-
-    new_edges: list[float] = []
-    while len(new_edges) < MAX_JUMPS and gains.max(initial=0) > _CLEAR_JUMP:
-        in_best_interval = interval_of_cut == interval_of_cut[gains.argmax()]
-        best_cuts = cuts[in_best_interval & (gains >= gains.max() - _EQUALLY_GOOD)]
-        new_edges.append(_roundest(distinct[best_cuts[0] - 1], distinct[best_cuts[-1]]))
-        gains[in_best_interval] = 0
-    return sorted(new_edges)
+    return cuts, interval_of_cut, split_gains(counts, defaults)
 
 
 def _quantile_windows(intervals: int, *, tails: bool) -> Floats:

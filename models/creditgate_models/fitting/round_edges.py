@@ -6,18 +6,15 @@ from decimal import Decimal
 
 import numpy as np
 
-from creditgate_models.common.arrays import Floats
+from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.data.whole_numbers import are_mostly_whole
-from creditgate_models.fitting.edges import MAX_JUMPS, running_totals, split_gains
+from creditgate_models.fitting.edges import CLEAR_JUMP, MAX_JUMPS, candidate_cuts, running_totals
 
 # For narrow tails, quantiles are a blend of even spacing and cosine spacing, which crowds toward both ends.
 _EVEN_SPACING_WEIGHT = 0.15
 # To reach a rounder number, an edge may pass this share of the loans beyond its window.
 _LEEWAY = 0.002
 
-# A jump is sought at about this many quantiles, and needs this gain in log-likelihood to be clear.
-_JUMP_CANDIDATES = 1000
-_CLEAR_JUMP = 8.0
 # The roundest cut is taken among those that cannot be told from the best at the 5% level, in log-likelihood, or that
 # lose no more than this share of its gain.
 _EQUALLY_GOOD = 1.92
@@ -61,29 +58,18 @@ def round_edges(values: Floats, weights: Floats, defaulted: Floats, intervals: i
     if len(distinct) <= len(edges) + 1:
         return edges
 
-    is_default = defaulted == 1
-    distinct_in_defaults, running_defaults = running_totals(values[is_default], weights[is_default])
-    defaults_below = running_defaults[np.searchsorted(distinct_in_defaults, np.r_[distinct, np.inf])]
-    return sorted(edges + _at_jumps(distinct, weight_below, defaults_below, edges, whole=whole))
+    candidates = candidate_cuts(distinct, weight_below, values, weights, defaulted, edges)
+    return sorted(edges + _at_jumps(distinct, weight_below, candidates, edges, whole=whole))
 
 
 def _at_jumps(
-    distinct: Floats, weight_below: Floats, defaults_below: Floats, edges: list[float], *, whole: bool
+    distinct: Floats, weight_below: Floats, candidates: tuple[Ints, Ints, Floats], edges: list[float], *, whole: bool
 ) -> list[float]:
     """Find at most one further edge in each interval, where the default rate clearly jumps."""
-    # Bounds and cuts are indices into `distinct`: i stands for the gap just below distinct[i].
+    cuts, interval_of_cut, gains = candidates
     bounds = np.r_[0, np.searchsorted(distinct, edges), len(distinct)]
-    even_totals = np.linspace(0, weight_below[-1], _JUMP_CANDIDATES)[1:-1]
-    cuts = np.setdiff1d(np.searchsorted(weight_below, even_totals), bounds)
-    interval_of_cut = np.searchsorted(bounds, cuts)
-
-    # Each cut has a column, with its interval's start, itself, and its interval's end.
-    splits = np.stack([bounds[interval_of_cut - 1], cuts, bounds[interval_of_cut]])
-    counts = np.diff(weight_below[splits], axis=0)
-    gains = split_gains(counts, np.diff(defaults_below[splits], axis=0).clip(0, counts))
-
     jumps: list[float] = []
-    while len(jumps) < MAX_JUMPS and gains.max(initial=0) > _CLEAR_JUMP:
+    while len(jumps) < MAX_JUMPS and gains.max(initial=0) > CLEAR_JUMP:
         best = gains.argmax()
         in_interval = interval_of_cut == interval_of_cut[best]
         is_as_good = gains >= gains[best] - max(_EQUALLY_GOOD, _NEARLY_AS_GOOD * gains[best])
@@ -92,7 +78,9 @@ def _at_jumps(
         room = _VALUE_LEEWAY * _width_of_interval(edges, int(interval_of_cut[best]) - 1)
         jump = _roundest(float(distinct[allowed[0] - 1]) - room, float(distinct[allowed[-1]]) + room, whole=whole)
         # It may have been rounded to the interval's own bound.
-        if jump is not None and splits[0, best] < np.searchsorted(distinct, jump) < splits[2, best]:
+        start = bounds[interval_of_cut[best] - 1]
+        end = bounds[interval_of_cut[best]]
+        if jump is not None and start < np.searchsorted(distinct, jump) < end:
             jumps.append(jump)
         gains[in_interval] = 0
     return jumps
