@@ -25,9 +25,9 @@ from .estimators import WoeLogisticClassifier as WoeLogisticClassifier
 from .exchange.pmml import to_pmml as to_pmml
 from .exchange.points_table import PointsTable as PointsTable
 from .exchange.sql import to_sql as to_sql
+from .fitting.feature_options import FeatureOptions as FeatureOptions
 from .fitting.lattice import LatticeFit as LatticeFit
 from .fitting.lattice import fit_lattice as fit_lattice
-from .fitting.options import FeatureOptions as FeatureOptions
 from .fitting.options import Selection as Selection
 from .forecast.backtest import History as History
 from .forecast.estimators import Population as Population

@@ -44,7 +44,9 @@ then tie, and the first one wins, so that the order of the rows does not change 
 Modules
 -------
 options
-    What a modeller can set: `FitOptions`, `FeatureOptions` and `Selection`.
+    What a modeller can set: `FitOptions` and `Selection`.
+feature_options
+    What a modeller can set about one feature: `FeatureOptions`.
 presets
     The defaults of a compact scorecard and of a detailed one.
 fit
