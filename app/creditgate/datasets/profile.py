@@ -1,7 +1,7 @@
 """Describing a table: a hash of its content, and a profile of each column."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import orjson
 import polars as pl
@@ -16,7 +16,7 @@ _MAX_VALUE_LENGTH = 200
 _ROWS_HASHED_AT_ONCE = 100_000
 
 
-def describe(columns: Iterable[pl.Series]) -> tuple[str, list[ColumnProfile]]:
+def describe(columns: Iterable[pl.Series], percentage_columns: Collection[str] = ()) -> tuple[str, list[ColumnProfile]]:
     """Compute a table's content hash and its columns' profiles, in one pass over the columns.
 
     The hash is SHA-256 of each column in turn: a JSON list of its name, type and length, then its values.
@@ -29,7 +29,7 @@ def describe(columns: Iterable[pl.Series]) -> tuple[str, list[ColumnProfile]]:
     for column in columns:
         for block in _bytes_to_hash(column):
             content_hash.update(block)
-        profiles.append(_profile(column))
+        profiles.append(_profile(column, is_percentage=column.name in percentage_columns))
     return content_hash.hexdigest(), profiles
 
 
@@ -46,7 +46,7 @@ def _bytes_to_hash(column: pl.Series) -> Iterator[bytes]:
             yield text.str.join("\0").item().encode() + b"\0"
 
 
-def _profile(column: pl.Series) -> ColumnProfile:
+def _profile(column: pl.Series, *, is_percentage: bool) -> ColumnProfile:
     values = column.drop_nulls().alias("value").sort()
     # Counting the runs in sorted values takes less memory than a hash table.
     counts = values.rle().struct.unnest().select("value", count="len")
@@ -56,6 +56,7 @@ def _profile(column: pl.Series) -> ColumnProfile:
         "missing": column.null_count(),
         "distinct": len(counts),
         "most_common": _most_common(counts),
+        "percentage": is_percentage,
     }
     return ColumnProfile.model_validate(fields | _summary_statistics(values))
 

@@ -61,6 +61,8 @@ class ColumnProfile(Record):
     """The numbers a quarter, half and three quarters of the way through the sorted values. Null for other types."""
     most_common: tuple[ValueCount, ...]
     """Up to ten values that occur more than once; or all values, if there are no more than ten."""
+    percentage: bool = False
+    """Whether the file wrote the column with percent signs. The dataset holds fractions: 12.5% is 0.125."""
 
 
 class DatasetSummary(Record):
@@ -107,3 +109,8 @@ class Dataset(DatasetSummary):
     def column_names(self) -> list[str]:
         """The columns' names, in the table's order."""
         return [column.name for column in self.columns]
+
+    @property
+    def percentage_columns(self) -> list[str]:
+        """The names of the columns that were written with percent signs."""
+        return [column.name for column in self.columns if column.percentage]

@@ -17,6 +17,9 @@ from creditgate.datasets.tables import datasets
 
 _ID_CHARACTERS_SHOWN = 80  # A message repeats no more than this of an unknown id. A judgment.
 
+# As earlier releases stored it, so it must not follow the reader's wording.
+_STORED_PERCENTAGE_NOTE = "Read the percentages in {!r} as fractions: 5% is 0.05."
+
 
 def get_dataset(store: Store, dataset_id: str, field: str | None = None) -> Dataset:
     """Return a dataset without its rows.
@@ -27,7 +30,27 @@ def get_dataset(store: Store, dataset_id: str, field: str | None = None) -> Data
         If there is no such dataset. The error names `field`, the part of the request that held the id.
     """
     with store.read() as connection:
-        return from_row(Dataset, _row(connection, dataset_id, field))
+        row = _row(connection, dataset_id, field)
+    dataset = from_row(Dataset, row)
+    if all("percentage" in column for column in row.columns):
+        return dataset
+    return _with_percentages(store, dataset)
+
+
+def _with_percentages(store: Store, dataset: Dataset) -> Dataset:
+    """Complete the profiles of a dataset that was stored before they had `percentage`, from its notes or its source."""
+    names = inherited_percentages(store, dataset.source)
+    names |= {name for name in dataset.column_names if _STORED_PERCENTAGE_NOTE.format(name) in dataset.notes}
+    columns = tuple(column.model_copy(update={"percentage": column.name in names}) for column in dataset.columns)
+    return dataset.model_copy(update={"columns": columns})
+
+
+def inherited_percentages(store: Store, source: dict[str, Any]) -> set[str]:
+    """Name the columns of percentages in the dataset that `source` says a table was made from, if it is stored."""
+    if "dataset_id" in source:
+        with suppress(NotFound):
+            return set(get_dataset(store, source["dataset_id"]).percentage_columns)
+    return set()
 
 
 def lineage(store: Store, dataset_id: str) -> list[Dataset]:

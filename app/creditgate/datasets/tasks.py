@@ -1,7 +1,7 @@
 """Work on a dataset's rows. It needs polars, so it runs outside the serving process."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -20,7 +20,7 @@ from creditgate.datasets import service
 from creditgate.datasets.profile import describe
 from creditgate.datasets.schemas import Dataset, UploadOptions
 from creditgate.datasets.tables import datasets
-from creditgate.files.reader import convert_table
+from creditgate.files.reader import Conversion, convert_table
 from creditgate.files.spill import groups_of_columns
 from creditgate.files.writer import write_table
 
@@ -35,31 +35,40 @@ def ingest(store: Store, actor: Actor, path: Path, options: UploadOptions) -> Da
     source = {"file_hash": file_hash, "options": read_options}
     with TemporaryDirectory(prefix="creditgate-") as folder:
         parquet_path = Path(folder, "table")
-        notes = convert_table(path, parquet_path, options, store.settings)
-        return _store_parquet(store, actor, parquet_path, options.name, source, notes)
+        conversion = convert_table(path, parquet_path, options, store.settings)
+        return _store_parquet(store, actor, parquet_path, options.name, source, conversion)
 
 
 def save(
-    store: Store, actor: Actor, frame: pl.DataFrame, name: str | None, source: dict[str, Any], notes: list[str]
+    store: Store,
+    actor: Actor,
+    frame: pl.DataFrame,
+    name: str | None,
+    source: dict[str, Any],
+    notes: list[str],
+    *,
+    percentage_columns: Collection[str] = (),
 ) -> Dataset:
     """Store a table that was made in Creditgate as a dataset.
 
     `source` says how it was made, and is part of its id. Its key "dataset_id" names the dataset that it was made from.
+    That dataset's columns of percentages stay so, and `percentage_columns` names any others.
     """
+    conversion = Conversion(notes, {*percentage_columns, *service.inherited_percentages(store, source)})
     with TemporaryDirectory(prefix="creditgate-") as folder:
         parquet_path = Path(folder, "table")
         write_table(frame.lazy(), parquet_path, "parquet")
-        return _store_parquet(store, actor, parquet_path, name, source, notes)
+        return _store_parquet(store, actor, parquet_path, name, source, conversion)
 
 
 def _store_parquet(
-    store: Store, actor: Actor, path: Path, name: str | None, source: dict[str, Any], notes: list[str]
+    store: Store, actor: Actor, path: Path, name: str | None, source: dict[str, Any], conversion: Conversion
 ) -> Dataset:
     """Store a Parquet file as a dataset. If the same table from the same source is there already, return that."""
     table = pl.scan_parquet(path, glob=False)
     row_count = table.select(pl.len()).collect().item()
     columns = chain.from_iterable(groups_of_columns(table, row_count))
-    content_hash, profiles = describe(columns)
+    content_hash, profiles = describe(columns, conversion.percentage_columns)
     dataset = Dataset(
         id=_dataset_id(content_hash, source),
         name=name,
@@ -67,7 +76,7 @@ def _store_parquet(
         source=source,
         rows=row_count,
         columns=tuple(profiles),
-        notes=tuple(notes),
+        notes=tuple(conversion.notes),
         created_at=now(),
         created_by=actor.name,
     )

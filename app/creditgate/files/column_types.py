@@ -194,7 +194,7 @@ class _ColumnTyper:
             description = "a decimal comma" if convention == "comma" else f"the {convention.replace('_', ' ')}"
             notes.append(f"Read {name!r} with {description}.")
         if isinstance(parsed, NumberColumn):
-            converted = _check_units(name, parsed.values, converted, notes)
+            converted = _check_units(name, parsed.values, converted, self._context)
         if converted.has_nulls():
             return self._keep_as_text(text, parsed, converted)
         missing_words = set(text.filter(text.is_in(list(MISSING_AMONG_FIGURES))).unique())
@@ -238,18 +238,19 @@ def _parse_numbers_or_dates(text: pl.Series, date_order: str | None) -> Ambiguou
     return NumberColumn.parse(values) or DateColumn.parse(values, date_order)
 
 
-def _check_units(name: str, values: pl.Series, numbers: pl.Series, notes: list[str]) -> pl.Series:
+def _check_units(name: str, values: pl.Series, numbers: pl.Series, context: ReadContext) -> pl.Series:
     """Note percentages and mixed currencies. Return the numbers, with null for those whose unit is unclear."""
     is_percentage = values.str.ends_with("%")
     if is_percentage.any():
         # Beside 5%, a bare 7 could be 7% or 700%, so it is treated like a stray word.
         is_unclear = ~is_percentage & (numbers.abs() > 1)
         numbers = numbers.set(is_unclear.fill_null(value=False), None)
-        notes.append(f"Read the percentages in {name!r} as fractions: 5% is 0.05.")
+        context.percentage_columns.add(name)
+        context.notes.append(f"Read the percentages in {name!r} as fractions: 5% is 0.05.")
     amounts = values.filter(numbers.is_not_null())
     currencies = amounts.str.extract(CURRENCY).drop_nulls().unique().sort()
     if len(currencies) > 1:
-        notes.append(f"{name!r} mixes the currencies {quoted_names(currencies)}. Nothing was converted.")
+        context.notes.append(f"{name!r} mixes the currencies {quoted_names(currencies)}. Nothing was converted.")
     return numbers
 
 

@@ -33,6 +33,8 @@ class ReadContext:
     """A folder for temporary files, which is removed after the reading."""
     notes: list[str] = field(default_factory=list)
     """Sentences for the user on what was assumed. Every step adds its own."""
+    percentage_columns: set[str] = field(default_factory=set)
+    """The names of the columns that the file writes with percent signs."""
     delimiter: str | None = None
     """The character between cells, if the file is delimited text."""
     characters_in_part: int = 0

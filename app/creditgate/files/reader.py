@@ -26,21 +26,25 @@ class ReadResult(NamedTuple):
     notes: list[str]
 
 
+class Conversion(NamedTuple):
+    """What was learnt about a file, beside its table."""
+
+    notes: list[str]
+    """Notes for the user on what was assumed."""
+    percentage_columns: set[str]
+    """The names of the columns that the file writes with percent signs. The table has them as fractions."""
+
+
 def read_table(path: Path, options: ReadOptions, limits: InputLimits) -> ReadResult:
     """Read a file's table into memory. It reads and refuses the same files as `convert_table`."""
     with TemporaryDirectory(prefix="creditgate-") as folder:
         parquet_path = Path(folder, "table")
-        notes = convert_table(path, parquet_path, options, limits)
+        notes = convert_table(path, parquet_path, options, limits).notes
         return ReadResult(pl.read_parquet(parquet_path, glob=False), notes)
 
 
-def convert_table(path: Path, destination: Path, options: ReadOptions, limits: InputLimits) -> list[str]:
+def convert_table(path: Path, destination: Path, options: ReadOptions, limits: InputLimits) -> Conversion:
     """Read a file's table, and write it to `destination` as Parquet. The table need not fit in memory.
-
-    Returns
-    -------
-    list of str
-        Notes for the user on what was assumed.
 
     Raises
     ------
@@ -55,7 +59,7 @@ def convert_table(path: Path, destination: Path, options: ReadOptions, limits: I
         with open_table(unpacked_path, context) as raw_table:
             table = _name_and_type_columns(raw_table, context)
         write_table(table, destination, "parquet")
-    return context.notes
+    return Conversion(context.notes, context.percentage_columns)
 
 
 def _name_and_type_columns(raw_table: RawTable, context: ReadContext) -> pl.LazyFrame:
