@@ -55,6 +55,8 @@ result
     What a fit returns.
 screening
     Keeps identifiers, dates and leaks of the outcome out. It is called before `fit`.
+data_checks
+    The checks that `screening` runs, each in its own module.
 reversed_classes
     Warns if the class that is taken for default looks like the good loans.
 edges

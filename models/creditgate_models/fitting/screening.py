@@ -5,9 +5,10 @@ excellent in training, and useless at acceptance. `_examine` holds the checks on
 """
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from creditgate_models.data.columns import Column, Labels, as_columns, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import category_key
 from creditgate_models.fitting.binning import Binned, bin_feature, is_numeric
+from creditgate_models.fitting.data_checks.findings import DataFinding
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.metrics import Curve
 
@@ -50,12 +52,94 @@ _OVERLAP_MARGIN = 0.05  # The share of validation rows that may repeat training 
 _HASH_MULTIPLIER = 1_000_003
 _MAX_REASONS_IN_ERROR = 10
 
+_Options = TypeVar("_Options", bound=FitOptions)
 
-class _Finding(NamedTuple):
-    """Something wrong with a column."""
 
-    notice: Notice
-    is_usable: bool
+@dataclass(frozen=True)
+class Screening:
+    """What the checks found in a sample, and what is then left to fit."""
+
+    findings: tuple[DataFinding, ...]
+    """Every finding, with what training does about it."""
+    loans: Loans
+    """The sample with its usable columns only, of which there may be none."""
+    special_values: Mapping[str, tuple[float | str, ...]]
+    """For each feature in which sentinels were found, all its special values."""
+    refusal: InputError | None = None
+    """The error of the first column that cannot be read."""
+
+    @property
+    def left_out(self) -> list[Notice]:
+        """Why each other column was left out."""
+        return [finding.notice for finding in self.findings if finding.action == "left_out"]
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """The notices about the usable columns, the target and the rows."""
+        return [finding.notice for finding in self.findings if finding.action in ("warned", "special_value")]
+
+    def applied_to(self, options: _Options) -> _Options:
+        """Give the sentinels their bins, in every fit that is made with the result.
+
+        Parameters
+        ----------
+        options : FitOptions
+            The options that the sample was checked with.
+
+        Returns
+        -------
+        FitOptions
+            A copy of the same class, in which the sentinels are special values.
+        """
+        features = dict(options.features)
+        for name, special_values in self.special_values.items():
+            features[name] = options.of(name).model_copy(update={"special_values": special_values})
+        return options.model_copy(update={"features": features})
+
+    def require_features(self) -> None:
+        """Refuse a sample that cannot be fitted.
+
+        Raises
+        ------
+        InputError
+            If a column cannot be read with its settings, or if no column is usable.
+        """
+        if self.refusal is not None:
+            raise self.refusal
+        if not self.loans.columns:
+            reasons = " ".join(notice.message for notice in self.left_out[:_MAX_REASONS_IN_ERROR])
+            raise InputError("no_features", f"No column is left to predict from. {reasons}".strip(), "exclude")
+
+
+def check_loans(loans: Loans, options: FitOptions) -> Screening:
+    """Run every check before fitting.
+
+    Parameters
+    ----------
+    loans : Loans
+        The training sample, with all candidate columns.
+    options : FitOptions
+        For the features' settings, and `max_categories`.
+
+    Returns
+    -------
+    Screening
+        The findings, and the columns that may be fitted.
+    """
+    findings = []
+    refusal = None
+    for name in loans.columns:
+        try:
+            finding = _examine(loans, name, options)
+        except InputError as error:
+            refusal = refusal or error
+            notice = Notice(code=error.code, message=error.message, feature=name)
+            finding = DataFinding(notice=notice, action="refused", settings={"exclude": [name]})
+        if finding is not None:
+            findings.append(finding)
+    unusable = {finding.notice.feature for finding in findings if finding.action in ("refused", "left_out")}
+    usable = loans.only([name for name in loans.columns if name not in unusable])
+    return Screening(tuple(findings), usable, {}, refusal)
 
 
 def screen(loans: Loans, options: FitOptions) -> tuple[Loans, list[Notice], list[Notice]]:
@@ -84,22 +168,9 @@ def screen(loans: Loans, options: FitOptions) -> tuple[Loans, list[Notice], list
     InputError
         If no column is usable, or if one cannot be read with its settings.
     """
-    usable = []
-    left_out = []
-    warnings = []
-    for name in loans.columns:
-        finding = _examine(loans, name, options)
-        if finding is None:
-            usable.append(name)
-        elif finding.is_usable:
-            usable.append(name)
-            warnings.append(finding.notice)
-        else:
-            left_out.append(finding.notice)
-    if not usable:
-        reasons = " ".join(notice.message for notice in left_out[:_MAX_REASONS_IN_ERROR])
-        raise InputError("no_features", f"No column is left to predict from. {reasons}".strip(), "exclude")
-    return loans.only(usable), left_out, warnings
+    screening = check_loans(loans, options)
+    screening.require_features()
+    return screening.loans, screening.left_out, screening.warnings
 
 
 def leak_warnings(loans: Loans) -> list[Notice]:
@@ -172,14 +243,15 @@ def _row_hashes(columns: dict[str, Column]) -> Ints:
     return hashes
 
 
-def _examine(loans: Loans, name: str, options: FitOptions) -> _Finding | None:
+def _examine(loans: Loans, name: str, options: FitOptions) -> DataFinding | None:
     """Find the first thing that is wrong with a column, if anything is."""
     column = loans.columns[name]
     feature_options = options.of(name)
     how_to_keep = f"To use it all the same, set features.{name}.keep."
 
-    def finding(code: str, message: str, *, is_usable: bool = False) -> _Finding:
-        return _Finding(Notice(code=code, message=f"{name!r} {message}", feature=name), is_usable)
+    def finding(code: str, message: str, *, is_usable: bool = False) -> DataFinding:
+        notice = Notice(code=code, message=f"{name!r} {message}", feature=name)
+        return DataFinding(notice=notice, action="warned" if is_usable else "left_out", settings={"exclude": [name]})
 
     holds_dates = column.are_dates if isinstance(column, Labels) else _look_like_dates(column)
     if holds_dates and feature_options.type is None:

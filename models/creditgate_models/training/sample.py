@@ -18,6 +18,7 @@ from creditgate_models.data.target import (
     value_counts,
 )
 from creditgate_models.data.values import category_key
+from creditgate_models.fitting.screening import Screening, check_loans
 from creditgate_models.training.settings import TrainingSettings
 
 
@@ -106,6 +107,32 @@ def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sampl
     if not settings.weights_are_counts:
         warnings += weight_warnings(weights[rows], defaulted[rows])
     return Sample(loans=loans, rows=rows, split_by=split_by, warnings=warnings)
+
+
+def check_sample(sample: Sample, settings: TrainingSettings) -> Screening:
+    """Run the checks that `train` runs before it fits.
+
+    Parameters
+    ----------
+    sample : Sample
+        The usable rows, as `prepare` gives them.
+    settings : TrainingSettings
+        The resolved settings, as `prepare` gives them.
+
+    Returns
+    -------
+    Screening
+        Its `findings` say what is suspect, what training does about it, and which settings settle it.
+
+    Examples
+    --------
+    >>> from creditgate_models.synthetic import mortgage_book
+    >>> settings = TrainingSettings(target="defaulted", include=["loan_id", "age"])
+    >>> settings, sample = prepare(mortgage_book(2_000), settings)
+    >>> [(found.notice.code, found.action, found.settings) for found in check_sample(sample, settings).findings]
+    [('identifier', 'left_out', {'exclude': ['loan_id']})]
+    """
+    return check_loans(sample.loans, settings)
 
 
 def _outcome_warnings(target: Column, defaulted: Floats, default_value: object) -> list[Notice]:
