@@ -8,6 +8,8 @@ Modules
 -------
 columns
     Columns of pandas, polars and numpy, in the two forms that the methods work on.
+date_codes
+    Dates that are written as one number, such as 202401 or 31012024.
 frames
     Tables as polars frames, for the methods that work on whole rows.
 grades
@@ -34,13 +36,16 @@ whole_numbers
     Telling a count from a feature that is measured in fractions.
 word_scales
     Words that form a scale, such as low, medium and high.
+written_dates
+    Dates as people write them, such as 31/01/2024 or Jan-2024.
 
 Notes
 -----
 A new marker of a missing value goes in `values.MISSING_WORDS`, a new currency in `numerals`, a new agency's
-grades in `grades`, and a new way to write a date in `times.read_times`. Stored models read applications through
+grades in `grades`, and a new way to write a date in `written_dates`. Stored models read applications through
 `values` and `numerals`, so a change there can change their decisions.
 
 `values`, `names` and `numerals` run for every decision, and must stay quick. A serving process does not load
-polars, so it must not import `frames` or `times`, and the other modules import polars only inside a function.
+polars, so it must not import `frames`, `times`, `date_codes` or `written_dates`. The other modules import polars only
+inside a function.
 """
