@@ -81,6 +81,7 @@ from .scoring.model import Model as Model
 from .scoring.model import Scaling as Scaling
 from .scoring.model import Step as Step
 from .scoring.model import Table as Table
+from .scoring.ranges import TrainingRange as TrainingRange
 from .scoring.reason_texts import BinReason as BinReason
 from .scoring.reasons import Reason as Reason
 from .scoring.scorer import Scored as Scored

@@ -153,6 +153,9 @@ def test_a_stored_version_retrains_to_the_model_that_it_was(store, kind, tmp_pat
         then, now = (api.read(f"{path}/versions/{version}/export") for version in (1, number))
         settings = api.read(f"{path}/versions/{number}")["settings"]
     assert (settings["preset"] == "detailed", settings["natural_order"]) == (kind == "scorecard", False)
+    assert not any("training_range" in feature for feature in then["features"])
+    for feature in now["features"]:  # Only today's training remembers ranges.
+        assert (feature.pop("training_range", None) is not None) == (feature["type"] == "numeric")
     assert now["features"] == then["features"]
     applications = pl.DataFrame(applicants())
     pds_then, pds_now = (Scorer(Model.model_validate(model)).predict(applications) for model in (then, now))

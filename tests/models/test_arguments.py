@@ -388,6 +388,7 @@ MADE_BY_THE_LIBRARY = {
     *("Metrics", "Migration", "MonotoneSeries", "Notice", "Posterior", "PriorChoice", "Ranking", "RatingScale"),
     *("Reason", "ReversedClassesWarning", "Scored", "Study", "Trained", "Transitions"),
     *("Adjusted", "BinReason", "Change"),
+    "TrainingRange",
 }
 CHECKS_THEMSELVES = {"InputError", "are_shares", "require_pds"}
 

@@ -86,6 +86,8 @@ WHERE = {
     "features.x.edges": Case(of_x(edges=[3.5]), refused=("categorical",)),
     "features.x.order": Case(of_x(order=[*range(8), *(f"{at}a" for at in range(8))])),
     "features.x.special_values": Case(of_x(special_values=FIVE), types=("numeric",)),
+    "features.x.range": Case(of_x(range=[0, 9]), refused=("categorical",)),
+    "features.x.percentage": Case(of_x(percentage=True), types=("numeric",)),
     "features.x.reason_code": Case(of_x(reason_code="R1")),
     "features.x.reason_text": Case({"features": {"u": {"reason_text": "Too much"}}}),
     "features.x.groups": Case(of_x(groups=[[0, 7, "0a", "7a"]])),

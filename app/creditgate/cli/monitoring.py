@@ -122,6 +122,9 @@ def _print_monitoring(result: Monitoring) -> None:
         value = percent(check.value, 2) if check.is_rate else figure(check.value)
         rows.append((check.title, check.light, value, figure(check.adjusted_p_value, 4)))
     print_table(title, ["Check", "Light", "Value", "Adjusted p"], rows, text_columns=2)
+    if result.range_counts:
+        counts = [(name, figure(warned, 0), figure(refused, 0)) for name, warned, refused in result.range_counts]
+        print_table("Numbers out of range", ["Feature", "Decisions warned", "Requests refused"], counts)
     for fairness in result.fairness:
         _print_fairness(fairness)
     print_warnings(result.warnings)

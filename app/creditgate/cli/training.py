@@ -27,6 +27,7 @@ from creditgate.core.formatting import figure, percent
 from creditgate.core.paging import PageRequest
 from creditgate.core.store import Store
 from creditgate.training import service as training
+from creditgate.training.range_table import RANGE_HEADINGS, range_rows
 from creditgate.training.schemas import TrainRequest, Version
 from creditgate_models.fitting.presets import Preset
 from creditgate_models.metrics import Metrics
@@ -120,6 +121,7 @@ def show(
         return
     print_version(shown)
     print_adjustment(shown)
+    _print_ranges(shown)
     _print_bins(shown)
     _print_pair_tables(shown)
     _print_lattice(shown)
@@ -225,6 +227,12 @@ def _print_left_out(version: Version) -> None:
         stdout.print("\nLeft out:")
     for explanation in explanations:
         stdout.print(f"  {explanation}")
+
+
+def _print_ranges(version: Version) -> None:
+    rows = range_rows(version.features)
+    if rows:
+        print_table("Ranges", RANGE_HEADINGS, rows, text_columns=len(RANGE_HEADINGS))
 
 
 def _print_bins(version: Version) -> None:

@@ -1,4 +1,4 @@
-"""Prometheus metrics. Labels hold route templates and model names, never a caller's data."""
+"""Prometheus metrics. Labels hold route templates and the names of models and features, never a caller's data."""
 
 from prometheus_client import Counter, Gauge, Histogram
 
@@ -35,3 +35,17 @@ UNSEEN = Counter(
     labelnames=["model"],
 )
 """Counted with `DECISIONS`, once for a decision however many such values it has."""
+
+OUT_OF_RANGE_WARNINGS = Counter(
+    name="creditgate_out_of_range",
+    documentation="Logged decisions with a number far outside the training range, or in other units.",
+    labelnames=["model", "feature"],
+)
+"""Counted with `DECISIONS`, once for each such feature of a decision."""
+
+RANGE_REFUSALS = Counter(
+    name="creditgate_range_refusals",
+    documentation="Requests that were refused for a number outside a declared range.",
+    labelnames=["model", "feature"],
+)
+"""Counted once for a request, under the feature that its error names."""

@@ -12,6 +12,7 @@ An application passes through these, in this order:
 Beside them stand:
 
 - `service`: reading the log.
+- `refusals`: counting the requests that a declared range refuses, apart from the log.
 - `input_schema`: what a live model asks of an application.
 
 The rules for verdicts and reasons are not here, but in `creditgate_models.policy`. Search, replay and erasure are in

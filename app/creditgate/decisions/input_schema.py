@@ -1,13 +1,16 @@
 """What a live model asks of an application, for whoever integrates it."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from creditgate.decisions.loaded_release import LoadedRelease
-from creditgate.decisions.schemas import MAX_APPLICATION_ID_LENGTH, Application, InputDescription
+from creditgate.decisions.schemas import MAX_APPLICATION_ID_LENGTH, Application, InputDescription, ModelReference
+from creditgate_models.data.values import number_or_text
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
+from creditgate_models.scoring.ranges import closed, range_in_words
 
 
 def describe(release: LoadedRelease) -> InputDescription:
@@ -35,7 +38,14 @@ def describe(release: LoadedRelease) -> InputDescription:
     }
     typical_values = {feature.name: _typical_value(feature) for feature in features}
     example = Application(application_id="A-1001", features=typical_values)
-    return InputDescription.model_validate({"model": release.reference, "json_schema": schema, "example": example})
+    training_ranges = {
+        feature.name: feature.training_range
+        for feature in features
+        if isinstance(feature, NumericFeature) and feature.training_range
+    }
+    return InputDescription(
+        model=ModelReference(**release.reference), json_schema=schema, example=example, training_ranges=training_ranges
+    )
 
 
 def _feature_schema(feature: Feature) -> dict[str, Any]:
@@ -55,15 +65,47 @@ def _number_schema(feature: NumericFeature, about_null: str) -> dict[str, Any]:
     description = f"A number. {about_null}"
     if special_values:
         description += f" Special values: {special_values}."
-    number_or_null = {"type": ["number", "null"]}
-    special_words = [value for value in special_values if isinstance(value, str)]
-    if special_words:
-        return {"description": description, "anyOf": [number_or_null, {"enum": special_words}]}
+    description += _about_ranges(feature)
+
+    least, most = closed(feature.range)
+    number_or_null: dict[str, Any] = {"type": ["number", "null"]}
+    if math.isfinite(least):
+        number_or_null["minimum"] = least
+    if math.isfinite(most):
+        number_or_null["maximum"] = most
+    missing_codes = [code for code in map(number_or_text, feature.missing_values) if not isinstance(code, str)]
+    codes = dict.fromkeys([*special_values, *missing_codes])
+    other_codes = [code for code in codes if isinstance(code, str) or not least <= code <= most]
+    if other_codes:
+        return {"description": description, "anyOf": [number_or_null, {"enum": other_codes}]}
     return {"description": description, **number_or_null}
 
 
+def _about_ranges(feature: NumericFeature) -> str:
+    text = ""
+    if feature.range:
+        text += f" It must be {range_in_words(feature.range)}."
+    seen = feature.training_range
+    if seen:
+        if seen.percentage:
+            text += " It is a percentage: send 12.5% as 0.125."
+        text += f" Training saw {seen.in_words((seen.least, seen.most))}."
+        text += f" A number outside {seen.in_words(seen.limits)} gets the warning out_of_range."
+    return text
+
+
 def _typical_value(feature: Feature) -> object:
-    return _typical_number(feature) if isinstance(feature, NumericFeature) else _typical_category(feature)
+    if isinstance(feature, NumericFeature):
+        return _within_ranges(_typical_number(feature), feature)
+    return _typical_category(feature)
+
+
+def _within_ranges(number: float, feature: NumericFeature) -> float:
+    """Move a number to the nearest that training saw and that the declared range allows."""
+    usual = feature.training_range.usual if feature.training_range else None
+    for least, most in (closed(usual), closed(feature.range)):
+        number = min(max(number, least), most)
+    return number
 
 
 def _typical_category(feature: CategoricalFeature) -> object:

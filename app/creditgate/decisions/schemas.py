@@ -17,6 +17,7 @@ from creditgate.core.clock import Moment
 from creditgate.core.limits import MAX_BATCH
 from creditgate_models.common.records import Notice, Record
 from creditgate_models.policy.decision import Verdict
+from creditgate_models.scoring.ranges import TrainingRange
 from creditgate_models.scoring.reasons import Cause, ScoredValue
 
 MAX_APPLICATION_ID_LENGTH = 200
@@ -117,7 +118,8 @@ class Decision(Record):
     reasons: list[Reason]
     """The reasons against the applicant, worst first. Each raises the risk, and another value would score better."""
     warnings: list[Notice]
-    """A warning for each value that training never saw."""
+    """`unseen_value` for each value that training never saw, and `out_of_range` for each number that is far outside
+    those that it saw, or in other units."""
     base_points: float | None
     """The score points that every applicant starts with. Null if the model's score is not a sum of points."""
     points: dict[str, float] | None
@@ -185,3 +187,5 @@ class InputDescription(Record):
     """JSON Schema (2020-12) of a request for one decision."""
     example: Application
     """An application with typical values, which can be posted as it is."""
+    training_ranges: dict[str, TrainingRange]
+    """What training saw of each numeric feature. A number beyond its `limits` is decided on, with a warning."""

@@ -10,20 +10,22 @@ from creditgate.core.actors import Actor
 from creditgate.core.cache import StoreCache
 from creditgate.core.clock import as_text, new_id, now
 from creditgate.core.errors import InputError, NotFound
-from creditgate.core.metrics import DECISIONS, UNSEEN
+from creditgate.core.metrics import DECISIONS, OUT_OF_RANGE_WARNINGS, UNSEEN
 from creditgate.core.store import Store
 from creditgate.decisions.idempotency import claim_key, first_answers
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.log import DecisionLog
+from creditgate.decisions.refusals import RefusalCounter
 from creditgate.decisions.schemas import Application, Batch
 from creditgate.decisions.writer import DecisionRow, Entry
 from creditgate.releases import service as releases
+from creditgate_models.scoring.range_check import OUT_OF_RANGE, OUTSIDE_DECLARED_RANGE
 
 _ROWS_PER_TURN = 50  # A long batch lets other requests in this often.
 _MAX_NAME_QUOTED = 80  # An error repeats no more than this of a name that the caller made up.
 
-_Scored = tuple[DecisionRow, bool]
-"""A decision's row for the log, and whether the application has a value that training never saw."""
+_Scored = tuple[DecisionRow, list[dict[str, Any]]]
+"""A decision's row for the log, and its warnings."""
 
 
 class Answer(NamedTuple):
@@ -43,6 +45,12 @@ class DecisionService:
         self.live: StoreCache[str, LoadedRelease] = StoreCache(self._load_live_releases)
         """The live release of each model, by the model's name."""
         self.log = DecisionLog(store)
+        self.refusals = RefusalCounter(store)
+
+    async def close(self) -> None:
+        """Store what is waiting, and stop."""
+        await self.log.close()
+        await self.refusals.close()
 
     async def live_release(self, name: str) -> LoadedRelease:
         """Find a model's live release.
@@ -87,12 +95,13 @@ class DecisionService:
                 scored = [self._score(actor, release, request)]
             else:
                 scored = await self._score_batch(actor, release, request)
-        except InputError:
+        except InputError as error:
             # The first answer stands even if a release since then would refuse the request.
             if claim:
                 first_answer = await self._first_answer(claim.digest, request)
                 if first_answer:
                     return first_answer
+            self._count_refusal(name, error)
             raise
         rows = [row for row, _ in scored]
         while not await self.log.append(Entry(rows, claim)):
@@ -101,10 +110,10 @@ class DecisionService:
                 first_answer = await self._first_answer(claim.digest, request)
                 if first_answer:
                     return first_answer
-        for row, has_unseen_value in scored:
+        for row, warnings in scored:
             _decision_counter(name, row["decision"]).inc()
-            if has_unseen_value:
-                UNSEEN.labels(name).inc()
+            if warnings:
+                _count_warnings(name, warnings)
         return Answer([row["answer"] for row in rows], is_replay=False)
 
     def _load_live_releases(self, loaded: dict[str, LoadedRelease]) -> dict[str, LoadedRelease]:
@@ -148,7 +157,13 @@ class DecisionService:
             "features": orjson.dumps(application.features).decode(),
             "answer": orjson.dumps(answer).decode(),
         }
-        return row, bool(result["warnings"])
+        return row, result["warnings"]
+
+    def _count_refusal(self, name: str, error: InputError) -> None:
+        """Count an error that `_located_in_request` has restated, if a declared range is its cause."""
+        if error.code == OUTSIDE_DECLARED_RANGE:
+            _, _, feature = str(error.field).partition("features.")
+            self.refusals.add(name, feature)
 
     async def _first_answer(self, digest: str, request: Application | Batch) -> Answer | None:
         answers = await asyncio.to_thread(first_answers, self.store, digest, request)
@@ -162,6 +177,14 @@ def _located_in_request(error: InputError, position_in_batch: int | None) -> Inp
         return InputError(error.code, error.message, field)
     application = f"applications.{position_in_batch}"
     return InputError(error.code, f"{application}: {error.message}", f"{application}.{field}")
+
+
+def _count_warnings(name: str, warnings: list[dict[str, Any]]) -> None:
+    out_of_range = [warning["feature"] for warning in warnings if warning["code"] == OUT_OF_RANGE]
+    for feature in out_of_range:
+        OUT_OF_RANGE_WARNINGS.labels(name, feature).inc()
+    if len(out_of_range) < len(warnings):
+        UNSEEN.labels(name).inc()
 
 
 @lru_cache(maxsize=4096)

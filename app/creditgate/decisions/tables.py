@@ -63,5 +63,17 @@ reviews = sa.Table(
 )
 """Reviewers' verdicts, at most one for a decision."""
 
+range_refusals = sa.Table(
+    "range_refusals",
+    metadata,
+    sa.Column("id", Identifier, primary_key=True),
+    sa.Column("created_at", Timestamp, nullable=False),  # When the first of these requests was refused.
+    sa.Column("model", sa.Text, nullable=False),
+    sa.Column("feature", sa.Text, nullable=False),
+    sa.Column("requests", sa.Integer, nullable=False),
+    sa.Index(None, "model", "created_at"),
+)
+"""How many requests a declared range refused within a moment. It holds nothing that a caller sent."""
+
 ERASED = "null"
 """The `features` of a decision whose personal data have been erased."""

@@ -20,8 +20,9 @@ from creditgate.outcomes.service import mature_outcome, with_outcomes
 from creditgate.releases.planning import plan_policy
 from creditgate.scorings.tables import scorings
 from creditgate.training import service as training
-from creditgate_models.common.messages import count_of
+from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
+from creditgate_models.scoring.range_check import OUTSIDE_DECLARED_RANGE
 from creditgate_models.training.unused_settings import changed, unused
 
 # The columns of the file that lists the decisions that would differ.
@@ -53,6 +54,7 @@ class _ChallengeTally:
         self.decisions_by_move = Counter[_Move]()
         self.defaults_by_move = Counter[_Move]()
         self.left_out_count = 0
+        self.refusals = Counter[str]()
         self.change_batches = [pl.DataFrame(schema=_CHANGE_COLUMNS)]
 
     def add(self, rows: Sequence[sa.Row[*tuple[Any, ...]]]) -> None:
@@ -62,8 +64,11 @@ class _ChallengeTally:
             features = orjson.loads(row.features) or {}  # An erased decision has none.
             try:
                 answer = self._challenger.decide(features)
-            except InputError:
-                self.left_out_count += 1
+            except InputError as error:
+                if error.code == OUTSIDE_DECLARED_RANGE:
+                    self.refusals[str(error.field)] += 1
+                else:
+                    self.left_out_count += 1
                 continue
             move = _Move(row.decision, answer["decision"])
             outcome = mature_outcome(row, self._request)
@@ -96,6 +101,8 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     for rows in scan(store, with_outcomes(champion_name, request)):
         lease.progress(_PROGRESS_WHILE_REPLAYING, "Replaying")
         tally.add(rows)
+    if tally.refusals and not tally.decisions_by_move:
+        raise InputError("no_decisions", _refusals_in_words(tally))
     if not tally.decisions_by_move:
         raise InputError("no_decisions", "No decision in that period has the features that the challenger needs.")
     warnings += _challenge_warnings(tally, request)
@@ -114,6 +121,7 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
             flag_rate=_compare_flagged(tally.decisions_by_move, divisor=decision_count),
             defaults=tally.defaults_by_move.total(),
             defaults_caught=_compare_flagged(tally.defaults_by_move),
+            range_refusals=dict(tally.refusals.most_common()),
             policy=policy.model_dump(mode="json"),
             file=f"/v1/admin/scorings/{lease.job_id}/file",
             warnings=[warning.model_dump() for warning in warnings],
@@ -126,6 +134,8 @@ def _challenge_warnings(tally: _ChallengeTally, request: ChallengeRequest) -> li
         applications = count_of(tally.left_out_count, "application")
         message = f"Left out, as erased or without the challenger's features: {applications}."
         warnings.append(Notice(code="rows_left_out", message=message))
+    if tally.refusals:
+        warnings.append(Notice(code="range_refusals", message=_refusals_in_words(tally)))
     if tally.defaults_by_move.total():
         message = (
             "Declined applicants have no outcome, so defaults that only the challenger would let through are "
@@ -136,6 +146,14 @@ def _challenge_warnings(tally: _ChallengeTally, request: ChallengeRequest) -> li
         if setting in _SETTINGS_WITHOUT_EFFECT:
             warnings.append(unused(setting, "a challenge compares verdicts, and releases nothing"))
     return warnings
+
+
+def _refusals_in_words(tally: _ChallengeTally) -> str:
+    applications = count_of(tally.refusals.total(), "application")
+    features = quoted_names(tally.refusals)
+    return (
+        f"Left out, as the challenger would refuse a number outside the declared range of {features}: {applications}."
+    )
 
 
 def _list_moves(tally: _ChallengeTally) -> list[dict[str, Any]]:

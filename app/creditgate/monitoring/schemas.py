@@ -72,6 +72,11 @@ class Monitoring(Record):
     """The PSI of the score and of each feature."""
     drift: tuple[Drift, ...]
     """The counts by bin behind each PSI."""
+    out_of_range: dict[str, int] = Field(default_factory=dict)
+    """For each feature, the number of tested decisions with the warning `out_of_range`. A count of 0 is left out."""
+    range_refusals: dict[str, int] = Field(default_factory=dict)
+    """For each feature, the number of the period's requests that were refused for a number outside its declared range.
+    They are no decisions. A batch counts once, and a count of 0 is left out."""
     outcomes: int
     """The number of tested decisions that have a mature outcome."""
     gini: float | None
@@ -92,6 +97,12 @@ class Monitoring(Record):
     """The path of the printable page."""
     warnings: tuple[Notice, ...]
     """What the result leaves out, or could not test."""
+
+    @property
+    def range_counts(self) -> list[tuple[str, int, int]]:
+        """Each feature that was out of range or refused, with those two counts."""
+        names = self.out_of_range | self.range_refusals
+        return [(name, self.out_of_range.get(name, 0), self.range_refusals.get(name, 0)) for name in names]
 
 
 class ChallengeRequest(ReleaseRequest, MaturePeriod):

@@ -14,6 +14,7 @@ from creditgate.monitoring.schemas import MonitoringRequest
 from creditgate.outcomes.service import mature_outcome
 from creditgate_models.data.columns import Labels
 from creditgate_models.data.names import spellings
+from creditgate_models.scoring.range_check import RangeCheck
 from creditgate_models.scoring.scorer import Scorer
 
 
@@ -52,6 +53,8 @@ class Tally:
         1 if the application was sent to review or declined, and otherwise 0.
     bin_counts : list of ndarray
         For each of the model's features, the tested decisions in each bin. The last count is of unseen values.
+    out_of_range : Counter
+        For each feature, the tested decisions that have the warning `out_of_range`.
     attributes : dict of str to AttributeValues
         The values of each attribute that the request compares groups by.
     last_features : dict
@@ -61,6 +64,7 @@ class Tally:
     def __init__(self, request: MonitoringRequest, scorer: Scorer, release_numbers: set[int]) -> None:
         self._request = request
         self._scorer = scorer
+        self._range_check = RangeCheck(scorer.model)
         self._release_numbers = release_numbers
 
         self.decision_counts = Counter[str]()
@@ -75,6 +79,7 @@ class Tally:
         self.outcomes = array("d")
         self.flagged = array("b")
         self.bin_counts = [np.zeros(feature.size + 1) for feature in scorer.model.features]
+        self.out_of_range = Counter[str]()
         self.attributes = {name: AttributeValues(name, scorer.names) for name in request.fairness}
         self.last_features: dict[str, Any] = {}
 
@@ -109,7 +114,10 @@ class Tally:
                 continue
 
             outcome = None if defaulted is None else mature_outcome(row, self._request)
-            bins_by_decision.append(self._scorer.bins_of(features))
+            bins = self._scorer.bins_of(features)
+            bins_by_decision.append(bins)
+            for warning in self._range_check.warnings(features, bins):  # Quicker than parsing the logged answer.
+                self.out_of_range[str(warning.feature)] += 1
             self.last_features = features
             self.served_pds.append(pd)
             self.outcomes.append(np.nan if outcome is None else outcome)

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from creditgate.core.actors import Actor
 from creditgate.core.store import Store
+from creditgate.decisions.refusals import refusals_by_feature
 from creditgate.decisions.service import during, scan
 from creditgate.decisions.tables import decisions
 from creditgate.jobs.lease import Lease
@@ -86,7 +87,8 @@ def monitor(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
         lease.progress(_READING_SHARE_OF_PROGRESS * share_read, "Reading the log")
         tally.add(rows)
 
-    monitoring = _assemble_result(version, request, tally, lease.job_id)
+    refusals = refusals_by_feature(store, name, request)
+    monitoring = _assemble_result(version, request, tally, refusals, lease.job_id)
     with lease.publish() as (_, result):
         result.update(monitoring.model_dump(mode="json"))
 
@@ -132,7 +134,9 @@ def _load_monitored_version(
     )
 
 
-def _assemble_result(version: _MonitoredVersion, request: MonitoringRequest, tally: Tally, job_id: str) -> Monitoring:
+def _assemble_result(
+    version: _MonitoredVersion, request: MonitoringRequest, tally: Tally, refusals: dict[str, int], job_id: str
+) -> Monitoring:
     measured = _measure(version, tally)
     checks = _run_checks(version, tally, measured, request.limits)
     performance = None if measured.curve is None else measured.curve.metrics()
@@ -165,6 +169,8 @@ def _assemble_result(version: _MonitoredVersion, request: MonitoringRequest, tal
         override_rate=tally.override_count / tally.reviewed_count if tally.reviewed_count else None,
         psi=_collect_psis(checks),
         drift=tuple(measured.drifts),
+        out_of_range=dict(tally.out_of_range.most_common()),
+        range_refusals=refusals,
         outcomes=outcome_count,
         gini=None if performance is None else performance.gini,
         initial_gini=version.initial_gini,

@@ -13,13 +13,14 @@ from creditgate.core.clock import now
 from creditgate.core.formatting import figure, percent
 from creditgate.releases.cutoff_text import cutoff_score
 from creditgate.reports import plots
+from creditgate.training.range_table import RANGE_HEADINGS, range_rows
 
 
 def render_page(template_name: str, **variables: Any) -> str:
     """Fill one of the files in `templates`, and return its HTML. All values are escaped.
 
     Besides `variables`, a template can use the time `made_at`, the filters `percent`, `figure`, `cutoff_score` and
-    `utc_time`, and `plot_url(plots.name, ...)`, which gives the `src` of an image.
+    `utc_time`, `plot_url(plots.name, ...)`, which gives the `src` of an image, and `range_rows` with `range_headings`.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("creditgate.reports"),
@@ -29,7 +30,7 @@ def render_page(template_name: str, **variables: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(percent=percent, figure=figure, cutoff_score=cutoff_score, utc_time=_utc_time)
-    environment.globals.update(plots=plots, plot_url=_plot_url)
+    environment.globals.update(plots=plots, plot_url=_plot_url, range_headings=RANGE_HEADINGS, range_rows=range_rows)
     return environment.get_template(template_name).render(**variables, made_at=now())
 
 

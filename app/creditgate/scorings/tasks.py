@@ -38,12 +38,15 @@ class _Totals:
 
     pd_sum: float = 0.0
     rows_with_unseen_values: int = 0
+    rows_out_of_range: int = 0
     verdicts: Counter[str] = field(default_factory=Counter)
 
     def add(self, scored: pl.DataFrame) -> None:
         """Count one part."""
         self.pd_sum += math.fsum(scored["pd"].to_numpy())
         self.rows_with_unseen_values += scored["unseen"].count()
+        if "out_of_range" in scored.columns:
+            self.rows_out_of_range += scored["out_of_range"].count()
         if "decision" in scored.columns:
             self.verdicts.update(dict(scored["decision"].value_counts().rows()))
 
@@ -55,14 +58,15 @@ def score_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     if job["release"] is not None:
         policy = releases.get_release(store, job["model"], job["release"]).policy.as_decision_policy()
     model = training.load_model(store, job["model"], job["version"])
-    row_count = datasets.get_dataset(store, job["dataset_id"]).rows
+    dataset = datasets.get_dataset(store, job["dataset_id"])
+    row_count = dataset.rows
     keep_columns = job["keep_columns"]
 
     totals = _Totals()
     part_files = []
     with scan(store, job["dataset_id"]) as book, TemporaryDirectory() as folder:
         lease.progress(0, "Scoring")
-        for start, scored in _scored_parts(book, row_count, model, policy):
+        for start, scored in _scored_parts(book, row_count, model, policy, dataset.percentage_columns):
             totals.add(scored)
             kept = book.select(_columns_named(book, keep_columns)).slice(start, len(scored)).collect()
             part_file = Path(folder, f"{start}.parquet")
@@ -83,12 +87,13 @@ def score_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
                 mean_pd=totals.pd_sum / row_count,
                 decisions=None if policy is None else dict(sorted(totals.verdicts.items())),
                 rows_with_unseen_values=totals.rows_with_unseen_values,
+                rows_out_of_range=totals.rows_out_of_range,
                 file=f"/v1/admin/scorings/{lease.job_id}/file",
             )
 
 
 def _scored_parts(
-    book: pl.LazyFrame, row_count: int, model: Model, policy: DecisionPolicy | None
+    book: pl.LazyFrame, row_count: int, model: Model, policy: DecisionPolicy | None, percentages: list[str]
 ) -> Iterator[tuple[int, pl.DataFrame]]:
     """Yield each part's first row and its scores, in order. Only the model's own columns leave this process.
 
@@ -98,6 +103,7 @@ def _scored_parts(
     used_columns = {find_column(columns, feature.name, "dataset_id") for feature in model.features}
     # A model with no features still needs one column, or the table would have no rows.
     inputs = book.select(_columns_named(book, used_columns or columns[:1]))
+    used_percentages = [name for name in percentages if name in used_columns]
     workers = joblib.effective_n_jobs(None)
     parts_per_round = 1 if workers == 1 else min(_PARTS_PER_WORKER * workers, _MOST_PARTS_AT_ONCE)
 
@@ -107,7 +113,7 @@ def _scored_parts(
         tasks = []
         for start in starts:
             applications = inputs.slice(start, _ROWS_PER_PART).collect()
-            tasks.append(joblib.delayed(_score_part)(applications, start, model, policy))
+            tasks.append(joblib.delayed(_score_part)(applications, start, model, policy, used_percentages))
         run_in_parallel = joblib.Parallel()
         yield from zip(starts, run_in_parallel(tasks), strict=True)
 
@@ -117,10 +123,12 @@ def _columns_named(book: pl.LazyFrame, names: Collection[str]) -> list[pl.Expr]:
     return [pl.nth(position) for position, name in enumerate(book.collect_schema()) if name in names]
 
 
-def _score_part(applications: pl.DataFrame, start: int, model: Model, policy: DecisionPolicy | None) -> pl.DataFrame:
+def _score_part(
+    applications: pl.DataFrame, start: int, model: Model, policy: DecisionPolicy | None, percentages: list[str]
+) -> pl.DataFrame:
     """Score the rows from `start` on. The column `row` and errors count the dataset's rows, from 1."""
     try:
-        scored = score_book(model, applications, policy)
+        scored = score_book(model, applications, policy, percentages=percentages)
     except RowError as error:
         raise error.shifted(start) from None
     row_numbers = pl.Series("row", np.arange(len(scored)) + start + 1)

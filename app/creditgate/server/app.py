@@ -137,7 +137,7 @@ async def _serving_state(settings: Settings) -> AsyncIterator[dict[str, Any]]:
     }
     for refresher in refreshers:
         refresher.cancel()
-    await decision_service.log.close()
+    await decision_service.close()
     store.close()
     prompt_store.close()
 

@@ -6,6 +6,7 @@
 - `limits`: the operator's limits on the size of a model.
 - `tasks`: the training job.
 - `storage`: storing a model as a version, whether it was trained, imported or adjusted.
+- `range_table`: a version's ranges as text, for its report and for the terminal.
 - `routes`, `schemas`: training and versions over HTTP.
 - `tables`: the tables of models and versions.
 

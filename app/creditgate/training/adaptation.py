@@ -31,6 +31,21 @@ def adapt_to_dataset(request: Request, dataset: Dataset, limits: InputLimits) ->
     return _with_sample_roles(request, dataset)
 
 
+def with_percentages(request: Request, dataset: Dataset) -> Request:
+    """Mark the features that the dataset's file wrote with percent signs, unless the request says otherwise.
+
+    This is no part of a version's settings, since the file that it is retrained on may be written in another way.
+    """
+    candidates = set(request.candidates(dataset.column_names))
+    features = dict(request.features)
+    for name in dataset.percentage_columns:
+        feature = request.of(name)
+        may_be_numeric = feature.type != "categorical" and not feature.order and not feature.groups
+        if name in candidates and feature.percentage is None and may_be_numeric:
+            features[name] = feature.model_copy(update={"percentage": True})
+    return request.model_copy(update={"features": features})
+
+
 def _check_target(request: TrainingSettings, dataset: Dataset) -> None:
     """Refuse a target whose values cannot be read as outcomes, if the profile lists them all."""
     target = dataset.columns[dataset.column_names.index(request.target)]

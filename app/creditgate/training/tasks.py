@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from creditgate.core.actors import Actor
+from creditgate.datasets.service import get_dataset
 from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
+from creditgate.training.adaptation import with_percentages
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
 from creditgate_models.common.records import Notice
@@ -26,8 +28,9 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     test_frame = None
     if request.validation.dataset_id is not None:
         test_frame = load(store, request.validation.dataset_id)
+    settings = with_percentages(request, get_dataset(store, request.dataset_id))
     # The training table gets no name here, so that its memory is freed before the version is stored.
-    trained = train(load(store, request.dataset_id), request, test_frame=test_frame, progress=lease.progress)
+    trained = train(load(store, request.dataset_id), settings, test_frame=test_frame, progress=lease.progress)
     report = trained.report.model_copy(update={"warnings": (*warnings, *trained.report.warnings)})
     trained = replace(trained, report=report)
     with (

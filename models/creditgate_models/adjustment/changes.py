@@ -13,8 +13,9 @@ from creditgate_models.common.arrays import Floats
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Record
 from creditgate_models.scoring.bin_tables import level_labels
-from creditgate_models.scoring.features import Feature
+from creditgate_models.scoring.features import Feature, NumericFeature
 from creditgate_models.scoring.model import Model, Table
+from creditgate_models.scoring.ranges import range_in_words
 
 ChangeKind = Literal[
     "points", "bins", "shape", "wording", "feature_dropped", "feature_added", "pair_table", "base_points", "other"
@@ -95,6 +96,7 @@ def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:
             changes.append(Change(kind="feature_dropped", feature=old.name, before=tuple(old.labels), text=text))
             continue
         changes += _bin_changes(old, new)
+        changes += _range_changes(old, new)
         if have_points:
             changes += _point_changes(old, new, old_points[old.name], new_points[new.name])
         changes += _wording_changes(old, new)
@@ -107,9 +109,9 @@ def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:
 
 
 def score_alike(parent: Model, model: Model) -> bool:
-    """Tell whether two models differ in nothing but the wording of their reasons."""
-    wording: Any = {"features": {"__all__": set(WORDING_FIELDS)}}
-    return parent.model_dump(exclude=wording) == model.model_dump(exclude=wording)
+    """Tell whether two models differ in nothing but their ranges and the wording of their reasons."""
+    unscored: Any = {"features": {"__all__": {*WORDING_FIELDS, "range", "training_range"}}}
+    return parent.model_dump(exclude=unscored) == model.model_dump(exclude=unscored)
 
 
 def features_with_same_bins(parent: Model, model: Model) -> set[str]:
@@ -179,6 +181,27 @@ def _bin_changes(old: Feature, new: Feature) -> Iterator[Change]:
         if before != after:
             text = f"The {field} of {name!r} went from {before} to {after}."
             yield Change(kind="other", feature=name, before=before, after=after, text=text)
+
+
+def _range_changes(old: Feature, new: Feature) -> Iterator[Change]:
+    if not isinstance(old, NumericFeature) or not isinstance(new, NumericFeature):
+        return
+    name = old.name
+    before = range_in_words(old.range or (None, None))
+    after = range_in_words(new.range or (None, None))
+    if before != after:
+        text = f"{name!r} had to be {before}, and now must be {after}."
+        yield Change(kind="other", feature=name, before=before, after=after, text=text)
+    if old.training_range != new.training_range:
+        before = _limits_in_words(old)
+        after = _limits_in_words(new)
+        text = f"The training range of {name!r} changed. Its limits were {before}, and are {after}."
+        yield Change(kind="other", feature=name, before=before, after=after, text=text)
+
+
+def _limits_in_words(feature: NumericFeature) -> str:
+    seen = feature.training_range
+    return "absent" if seen is None else seen.in_words(seen.limits)
 
 
 def _point_changes(old: Feature, new: Feature, old_points: list[float], new_points: list[float]) -> Iterator[Change]:
@@ -264,6 +287,6 @@ def _model_changes(parent: Model, model: Model, have_points: bool) -> Iterator[C
     for field in _OTHER_MODEL_FIELDS:
         before = str(getattr(parent, field))
         after = str(getattr(model, field))
-        if before != after:
+        if getattr(parent, field) != getattr(model, field):
             text = f"The model's {field} went from {before} to {after}."
             yield Change(kind="other", before=before, after=after, text=text)

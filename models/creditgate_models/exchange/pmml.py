@@ -56,7 +56,8 @@ def to_pmml(
     Notes
     -----
     PMML reads values more narrowly than `Scorer` does. A numeric feature must be sent as a number. A category is
-    trimmed and lowered, and an unusual spelling of it counts as unseen.
+    trimmed and lowered, and an unusual spelling of it counts as unseen. A number outside its declared range is invalid,
+    and gets no score.
 
     Read the reasons from the outputs. An evaluator's own ranking of a Scorecard's reason codes can differ.
 
@@ -80,7 +81,7 @@ def to_pmml(
         refuse("reason_method", "must be 'cause' or 'average'.")
     _check_exportable(model)
 
-    data_fields = [node("DataField", name=feature.name, **_FIELD_TYPES[feature.type]) for feature in model.features]
+    data_fields = [_data_field(feature) for feature in model.features]
     document = node(
         "PMML",
         node("Header", node("Application", name="Creditgate")),
@@ -105,6 +106,30 @@ def _check_exportable(model: Model) -> None:
             raise InputError("not_exportable", message, "format")
 
 
+def _declared_ends(feature: Feature) -> dict[str, float]:
+    """Give the ends of a feature's declared range, by the names that PMML has for them. An open end is left out."""
+    if not isinstance(feature, NumericFeature) or feature.range is None:
+        return {}
+    ends = zip(("leftMargin", "rightMargin"), feature.range, strict=True)
+    return {name: end for name, end in ends if end is not None}
+
+
+def _data_field(feature: Feature) -> Element:
+    """Describe an input. With a declared range, its valid numbers are that range and its codes."""
+    ends = _declared_ends(feature)
+    intervals = []
+    if ends:
+        codes = dict.fromkeys(rule.number for rule in rules(feature) if rule.test == "equals")
+        intervals.append(node("Interval", closure="closedClosed", **ends))
+        intervals += [node("Interval", closure="closedClosed", leftMargin=code, rightMargin=code) for code in codes]
+    return node("DataField", *intervals, name=feature.name, **_FIELD_TYPES[feature.type])
+
+
+def _mining_field(feature: Feature) -> Element:
+    treatment = "returnInvalid" if _declared_ends(feature) else "asIs"
+    return node("MiningField", name=feature.name, invalidValueTreatment=treatment)
+
+
 def _check_field_names(document: Element) -> None:
     """Refuse a document in which two fields share a name.
 
@@ -122,7 +147,7 @@ def _check_field_names(document: Element) -> None:
 def _scorecard(model: Model, name: str, max_reasons: int, reason_method: ReasonMethod) -> Element:
     # A table over two features has no one reason code to give.
     uses_reason_codes = all(len(table.features) == 1 for table in model.tables)
-    inputs = [node("MiningField", name=feature.name, invalidValueTreatment="asIs") for feature in model.features]
+    inputs = [_mining_field(feature) for feature in model.features]
     lowered_fields = [_lowered(feature) for feature in model.features if not isinstance(feature, NumericFeature)]
     return node(
         "Scorecard",

@@ -12,6 +12,7 @@ from creditgate_models.data.values import category_key
 from creditgate_models.fitting.options import SpecialValues
 from creditgate_models.scoring.features import AS_PRINTED, Feature
 from creditgate_models.scoring.model import Model, Scaling
+from creditgate_models.scoring.ranges import DeclaredRange
 from creditgate_models.scoring.wording import FeatureCause, Label, Wording
 
 
@@ -46,6 +47,8 @@ class FeaturePoints(Record):
     """For a categorical feature: its categories, singly or in groups that share their points."""
     special_values: SpecialValues = ()
     """For a numeric feature: codes, such as -999, that each have their own points."""
+    range: DeclaredRange | None = None
+    """For a numeric feature: the least and the most that a decision accepts, either of which may be null."""
     points: tuple[Points, ...] = Field(min_length=1)
     """The score points of each interval, category or group, and then of each special value."""
     missing_points: Points | None = None
@@ -86,8 +89,8 @@ class FeaturePoints(Record):
     def _has_points_for_each_bin(self) -> Self:
         is_numeric = self.edges is not None
         is_categorical = self.categories is not None
-        if is_numeric == is_categorical or (is_categorical and self.special_values):
-            raise ValueError("give edges, perhaps with special_values, or categories")
+        if is_numeric == is_categorical or (is_categorical and (self.special_values or self.range)):
+            raise ValueError("give edges, perhaps with special_values and a range, or categories")
         if self.categories is None:
             interval_count = len(self.edges or ()) + 1
             bin_count = interval_count + len(self.special_values)
@@ -197,7 +200,8 @@ def _model_feature(feature: FeaturePoints) -> dict[str, Any]:
         "shares": [share / total_share for share in shares],
     }
     if feature.categories is None:
-        return fields | {"type": "numeric", "edges": feature.edges, "special_values": feature.special_values}
+        numeric_fields = {"edges": feature.edges, "special_values": feature.special_values, "range": feature.range}
+        return fields | {"type": "numeric", **numeric_fields}
     groups = [(group,) if isinstance(group, str) else group for group in feature.categories]
     return fields | {"type": "categorical", "groups": groups}
 

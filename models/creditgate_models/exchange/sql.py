@@ -61,9 +61,9 @@ def to_sql(model: Model, table: str, dialect: Dialect) -> str:
 
     Notes
     -----
-    A row's `pd` is the one that `Scorer` gives for its values, or null. It is null where `Scorer` refuses a value, and
-    where the database cannot be sure to read one in the same way, as with "1.200,50 EUR". That feature's bin is then
-    null too.
+    A row's `pd` is the one that `Scorer` gives for its values, or null. It is null where `Scorer` refuses a value,
+    where a number is outside its declared range, and where the database cannot be sure to read a value in the same way,
+    as with "1.200,50 EUR". That feature's bin is then null too.
 
     SQLite needs its math functions, and PostgreSQL the encoding UTF8.
 

@@ -20,6 +20,7 @@ from creditgate_models.data.values import (
 from creditgate_models.exchange.sql_case_folding import as_sql_folds, case_folds
 from creditgate_models.exchange.sql_dialects import WRAP, Branch, Syntax
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
+from creditgate_models.scoring.ranges import closed
 
 Value = TypeVar("Value", str, float)
 """What a cell may be compared with: a word or a number."""
@@ -98,7 +99,8 @@ def _numeric_reading(feature: NumericFeature, column: str, syntax: Syntax) -> _R
     word_bins = _bins_of(_words_as_sql_reads(declared_words, folds={}), locate)
     accepted_word_bins = {word: bin_number for word, bin_number in word_bins.items() if bin_number is not None}
     code_bins = _bins_of(declared_codes, locate)
-    edge_bins = _bins_of(feature.edges, locate)
+    bounds = [bound for bound in feature.range or () if bound is not None]
+    edge_bins = _bins_within_range(feature, [*feature.edges, *bounds])
     interval_branches, last_interval = syntax.intervals(feature.edges)
     branches = [
         *_is_among("text", exact_word_bins, syntax.text),
@@ -106,11 +108,30 @@ def _numeric_reading(feature: NumericFeature, column: str, syntax: Syntax) -> _R
         (f"number IS NULL OR ABS(number) > {_LARGEST_NUMBER}", None),
         *syntax.close_calls(edge_bins | code_bins),
         *_is_among("number", code_bins, syntax.number),
+        *_outside_range(feature, syntax),
         *interval_branches,
     ]
     return _Reading(
         text=syntax.trimmed(column), number=_stored_or(syntax.numeral()), branches=branches, otherwise=last_interval
     )
+
+
+def _bins_within_range(feature: NumericFeature, numbers: list[float]) -> dict[float, int | None]:
+    """Find each number's bin, or None if it is outside the declared range."""
+    least, most = closed(feature.range)
+    bins = _bins_of(numbers, feature.locator())
+    return {number: bin_number if least <= number <= most else None for number, bin_number in bins.items()}
+
+
+def _outside_range(feature: NumericFeature, syntax: Syntax) -> list[Branch]:
+    """Write the branches that give no bin to a number which a decision would refuse."""
+    least, most = feature.range or (None, None)
+    branches: list[Branch] = []
+    if least is not None:
+        branches.append((f"number < {syntax.number(least)}", None))
+    if most is not None:
+        branches.append((f"number > {syntax.number(most)}", None))
+    return branches
 
 
 def _categorical_reading(feature: CategoricalFeature, column: str, syntax: Syntax) -> _Reading:

@@ -51,6 +51,8 @@ presets
     The defaults of a compact scorecard and of a detailed one.
 fit
     The entry point for a fit of any kind.
+training_ranges
+    What a model remembers of each feature's numbers, and the rule for its limits.
 result
     What a fit returns.
 screening

@@ -11,6 +11,7 @@ from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.scorecard import fit_scorecard
 from creditgate_models.fitting.selection import select
+from creditgate_models.fitting.training_ranges import with_ranges
 
 MAX_FEATURES = 300
 """The most features that one fit takes, after any selection. Time and memory grow faster than their number."""
@@ -31,7 +32,8 @@ def fit(loans: Loans, options: FitOptions, *, describe: bool = True) -> Fit:
     options : FitOptions
         The kind of model and its settings.
     describe : bool
-        Whether to report the selection's steps. Each costs one more fit.
+        Whether to report the selection's steps, each of which costs one more fit, and to give the model its ranges.
+        A fit that only scores a fold needs neither.
 
     Returns
     -------
@@ -57,6 +59,8 @@ def fit(loans: Loans, options: FitOptions, *, describe: bool = True) -> Fit:
             )
             raise InputError("too_many_features", message, "exclude")
         result = fitter(loans.only(selected), options)
+    if describe:
+        result = with_ranges(result, loans, options)
     left_out = (*result.left_out, *_unused_features(loans, selected, result))
     warnings = (*result.warnings, *_fit_warnings(result))
     return result.model_copy(update={"left_out": left_out, "selection": selection_steps, "warnings": warnings})

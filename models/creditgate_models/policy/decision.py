@@ -20,6 +20,7 @@ from creditgate_models.common.records import Notice, Probability, Record
 from creditgate_models.policy.calibration import adjusted_model
 from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.scoring.model import MAX_LOG_ODDS_SHIFT, Model
+from creditgate_models.scoring.range_check import RangeCheck
 from creditgate_models.scoring.reason_finder import reason_finder
 from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, Reason, ReasonMethod, rank_reasons
 from creditgate_models.scoring.scorer import Scorer
@@ -49,7 +50,8 @@ class DecisionPolicy(Record):
     decline_pd: Probability | None = None
     """A PD at or above this fraction is declined. Without one, nothing is."""
     on_unseen: Literal["review", "score"] = "review"
-    """What a value that training never saw does to an `accept`: send it to `review`, or only warn."""
+    """What a value that training never saw, or a number far outside its range, does to an `accept`: send it to
+    `review`, or only warn."""
     max_reasons: int = Field(default=DEFAULT_MAX_REASONS, ge=1)
     """The most reasons that a decision gives."""
     reason_method: ReasonMethod = "cause"
@@ -88,7 +90,8 @@ class DecisionResult:
     reasons: tuple[Reason, ...]
     """Worst first. Each raises the risk, and another value of its feature would score at least a point more."""
     warnings: tuple[Notice, ...]
-    """One for each value that training never saw."""
+    """`unseen_value` for each value that training never saw, and then `out_of_range` for each number that is far
+    outside those that it saw, or in other units."""
     base_points: float | None
     """The score before any table's points. None if the model is not a sum of points."""
     points: dict[str, float] | None
@@ -122,7 +125,7 @@ def apply_policy(
     pds : float or array of float
         Fractions, with the policy's shift and floor already applied.
     has_unseen : bool or array of bool
-        Whether the applicant has a value that training never saw.
+        Whether the applicant has a value that training never saw, or a number that is out of range.
     impacts : list of float or array of float
         The impact of each feature's reason, as a reason finder gives it: a list for one applicant, or a matrix with a
         row for each.
@@ -185,6 +188,7 @@ class Decider:
         self.policy = as_instance(policy, "policy", DecisionPolicy)
         served_model = adjusted_model(model, policy.log_odds_shift, policy.pd_floor)
         self.scorer = Scorer(served_model)
+        self._range_check = RangeCheck(served_model)
         self._grader = Grader(policy.grades)
         self._reason_finder = reason_finder(self.scorer, policy.reason_method)
         self._table_names = [table.name for table in served_model.tables]
@@ -207,7 +211,7 @@ class Decider:
         Raises
         ------
         InputError
-            If a feature is absent, or its value is of the wrong type.
+            If a feature is absent, its value is of the wrong type, or it is a number outside the declared range.
 
         Examples
         --------
@@ -218,12 +222,14 @@ class Decider:
         ('review', 0.39, ['LTV'])
         """
         bins = self.scorer.bins_of(application)
+        range_warnings = self._range_check.warnings(application, bins)
         scored = self.scorer.score_bins(bins)
+        warnings = [_unseen_warning(self.scorer.names[position]) for position in scored.unseen]
+        warnings += range_warnings
         findings = self._reason_finder.find(bins, scored)
-        outcome = apply_policy(self.policy, scored.pd, bool(scored.unseen), findings.impacts)
+        outcome = apply_policy(self.policy, scored.pd, bool(warnings), findings.impacts)
         band = self.policy.grades[self._grader.positions(scored.pd)] if self.policy.grades else None
         reasons = [self._reason_finder.reason(application, findings, position) for position in outcome.reasons]
-        warnings = [_unseen_warning(self.scorer.names[position]) for position in scored.unseen]
         return DecisionResult(
             pd=scored.pd,
             score=scored.score,

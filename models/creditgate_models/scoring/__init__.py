@@ -5,6 +5,7 @@ Everything here works on a model that already exists. `fitting` makes one, and `
 - `model`: the one stored form of every kind of model.
 - `features`: a feature's bins, and the rule that puts a value into one of them.
 - `ranges`: the numbers that a feature may have, and those that training saw.
+- `range_check`: whether an applicant's numbers lie within those ranges.
 - `lookup`: a table of the model, laid out so that its values are quick to look up.
 - `scorer`: PDs, scores and impacts, for one applicant or for a table.
 - `reasons`: what a reason is, and the order in which reasons are given.

@@ -9,13 +9,15 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from creditgate_models.common.arrays import Floats, Ints, Matrix, as_matrix
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.loans import Loans
 from creditgate_models.scoring.bin_reasons import bin_reasons
 from creditgate_models.scoring.features import Feature, NumericFeature, Shape
 from creditgate_models.scoring.model import Model, Step, Table
+from creditgate_models.scoring.ranges import DeclaredRange, TrainingRange
 from creditgate_models.scoring.reason_texts import BinReason
 from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.scoring.weight_of_evidence import information_values, weight_of_evidence
@@ -100,6 +102,10 @@ class FeatureTable(Record):
     """The mean absolute impact over the training rows: in log-odds, or in PD for an isotonic model."""
     unseen_points: float | None
     """The points of a value that training never saw: the training average."""
+    range: DeclaredRange | None = Field(default=None, exclude_if=is_empty)
+    """The least and the most that a decision accepts. Absent unless the modeller declared them."""
+    training_range: TrainingRange | None = Field(default=None, exclude_if=is_empty)
+    """The numbers that training saw, and the limits for the warning `out_of_range`. Absent if the model has none."""
     bins: tuple[Bin, ...]
     """Intervals or groups, then special values, then missing."""
 
@@ -317,6 +323,8 @@ def _feature_table(
         iv=None if iv is None else iv.sum(),
         importance=importance,
         unseen_points=None if points is None else np.average(points, weights=feature.shares),
+        range=feature.range if isinstance(feature, NumericFeature) else None,
+        training_range=feature.training_range if isinstance(feature, NumericFeature) else None,
         bins=tuple(rows),
     )
 

@@ -28,6 +28,7 @@ from creditgate_models.data.values import (
     number_or_text,
     plain_value,
 )
+from creditgate_models.scoring.ranges import DeclaredRange, TrainingRange
 from creditgate_models.scoring.reasons import ScoredValue, average_reason_text, default_reason_code
 from creditgate_models.scoring.wording import FeatureCause, Label, Wording
 
@@ -159,6 +160,11 @@ class NumericFeature(_Feature):
     """Declared codes that training never saw. They count as unseen, and never fall in an interval."""
     shape: Shape = "free"
     """How risk moves across the intervals, whatever the other features are. `rising` means that risk rises."""
+    range: DeclaredRange | None = Field(default=None, exclude_if=is_empty)
+    """The least and the most that the modeller allows, either of which may be null. A decision on a number outside
+    them is refused."""
+    training_range: TrainingRange | None = Field(default=None, exclude_if=is_empty)
+    """The numbers that training saw, and the limits beyond which a decision warns. Without it, none does."""
 
     @model_validator(mode="after")
     def _edges_rise(self) -> Self:
@@ -232,6 +238,38 @@ class NumericFeature(_Feature):
             raise InputError("not_a_number", message, name) from None
 
         return locate
+
+    def ordinary_numbers(self, column: Column, bins: Ints) -> Floats:
+        """Read the numbers of a column that fall in an interval.
+
+        Parameters
+        ----------
+        column : list, array or series
+            The feature's values.
+        bins : array of int
+            Their bins, as `locate` gives them.
+
+        Returns
+        -------
+        array of float
+            Each row's number, or NaN for a special or a missing value.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable
+        >>> table = PointsTable(features=[{"name": "ltv", "edges": [], "special_values": [-1], "points": [20, 0]}])
+        >>> ltv = table.as_model().feature("ltv")
+        >>> ltv.ordinary_numbers(["85%", -1], ltv.locate(["85%", -1])).tolist()
+        [0.85, nan]
+        """
+        column = as_column(column)
+        is_ordinary = np.asarray(bins) < self.intervals
+        if not isinstance(column, Labels):
+            return np.where(is_ordinary, column, np.nan)
+        number_by_code = np.full(len(column.values), np.nan)
+        for code in np.unique(column.codes[is_ordinary]).tolist():
+            number_by_code[code] = as_number(column.values[code])
+        return number_by_code[column.codes]
 
     def scored_value(self, value: object) -> ScoredValue:
         """Give a value as it is scored, in a type that JSON has.

@@ -12,12 +12,11 @@ import numpy as np
 from scipy.special import expit
 
 from creditgate_models.common.arrays import Floats, Ints, Mask
-from creditgate_models.data.names import spellings
 from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
 from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model
 from creditgate_models.scoring.reason_texts import BinReason, FeatureWording
 from creditgate_models.scoring.reasons import Reason, ReasonMethod, default_reason_code
-from creditgate_models.scoring.scorer import Number, Scored, Scorer
+from creditgate_models.scoring.scorer import Number, Scored, Scorer, sent_value
 
 ONE_POINT = 1 - WHOLE_POINT_TOLERANCE
 """The score that another value must gain. A gain of exactly one point counts, whatever its rounding error."""
@@ -216,7 +215,7 @@ class CauseFinder:
         feature = self.better_values[source].feature
         value = None
         if cause != "missing":
-            value = feature.scored_value(_sent_value(application, feature.name, self._scorer.names))
+            value = feature.scored_value(sent_value(application, feature.name, self._scorer.names))
         return Reason(feature.name, code, text, findings.impacts[position], cause, value)
 
     def find_in_rows(self, bins: Sequence[Ints], scores: Floats) -> RowFindings:
@@ -327,12 +326,3 @@ def _probability(log_odds: Number) -> Number:
     if isinstance(log_odds, float):
         return float(expit(log_odds))  # A scalar of numpy's would slow all that follows.
     return np.asarray(expit(log_odds))
-
-
-def _sent_value(application: Mapping[str, object], name: str, all_names: list[str]) -> object:
-    """Look up a feature's value, under whichever spelling of its name the scorer found it."""
-    try:
-        return application[name]
-    except (LookupError, TypeError):
-        values = {str(key): value for key, value in application.items()}
-        return values[spellings(values, all_names)[name][0]]

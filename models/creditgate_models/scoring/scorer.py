@@ -408,3 +408,27 @@ class Scorer:
 
     def _shifted(self, rate: Number) -> Number:
         return self._odds_ratio * rate / (self._odds_ratio * rate + (1 - rate))
+
+
+def sent_value(application: Mapping[str, object], name: str, all_names: list[str]) -> object:
+    """Look up a feature's value, under whichever spelling of its name the scorer found it.
+
+    Parameters
+    ----------
+    application : mapping or pandas series
+        An application that `Scorer.bins_of` has accepted.
+    name : str
+        The feature's name, as the model spells it.
+    all_names : list of str
+        The names of all the model's features.
+
+    Returns
+    -------
+    object
+        The value as it was sent.
+    """
+    try:
+        return application[name]
+    except (LookupError, TypeError):
+        values = {str(key): value for key, value in application.items()}
+        return values[spellings(values, all_names)[name][0]]

@@ -3,7 +3,8 @@
 A setting counts as given if it differs from its default, since stored settings are complete. A limit
 that the data stay within has been honoured, and so has a special value that they happen to lack.
 The service fills in `max_lattice_cells` for every kind, and a `type` for every column that was
-uploaded as text, so neither is warned of where there is nothing for it to act on.
+uploaded as text, so neither is warned of where there is nothing for it to act on. Nor is the
+`percentage` of a numeric feature, which only says how its column was written.
 """
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -244,6 +245,8 @@ def unused_in_ranking(settings: TrainingSettings) -> list[Notice]:
         for setting in changed(feature_options):
             if setting in _WORDING_SETTINGS:
                 notices.append(unused(f"features.{name}.{setting}", "a ranking gives no reasons", name))
+        if feature_options.range:
+            notices.append(unused(f"features.{name}.range", "a ranking makes no decisions", name))
     return notices
 
 
@@ -319,7 +322,7 @@ def _unused_special_values(
 def _unused_for_left_out_feature(name: str, options: FitOptions) -> Iterator[Notice]:
     """Warn of the settings of a feature that never reached the fit."""
     for setting in changed(options.of(name)):
-        if setting != "type":
+        if setting not in ("type", "percentage"):
             yield unused(f"features.{name}.{setting}", f"{name!r} is left out before the fit", name)
 
 
@@ -330,11 +333,15 @@ def _unused_for_feature(name: str, options: FitOptions, *, is_number: bool, is_u
     path = f"features.{name}"
     if feature_options.keep and not is_used:
         yield unused(f"{path}.keep", f"it overrules screening only, and the fit left {name!r} out", name)
+    if feature_options.range and not is_used:
+        yield unused(f"{path}.range", f"the model does not use {name!r}, so no decision checks it", name)
     if is_number:
         yield from _special_but_missing(f"{path}.special_values", special_values, options, name)
         if feature_options.shape == "unimodal" and options.kind != "scorecard":
             yield unused(f"{path}.shape", _why_not_unimodal(options), name)
     else:
+        if feature_options.percentage:
+            yield unused(f"{path}.percentage", f"{name!r} is categorical", name)
         if special_values:
             reason = f"{name!r} is categorical, so these values may share a bin with other categories"
             yield unused(f"{path}.special_values", reason, name)
