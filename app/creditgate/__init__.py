@@ -6,6 +6,7 @@ This package is the service: the HTTP API, the commands, the jobs and the store.
 Each capability has a package. In the order of the main job, they are:
 
 - `datasets`: stored tables, which `files` reads from uploads.
+- `inspections`: what training would find in a dataset.
 - `training`: models, and their trained versions.
 - `releases`: a version with its thresholds, made live.
 - `decisions`: scoring applications, and the log of what was answered.

@@ -16,6 +16,7 @@ from creditgate_models import synthetic
 LIBRARY = creditgate_models.__name__
 
 SUBJECTS = {
+    "inspection": "Inspecting loans",
     "training": "Training",
     "fitting": "Fitting",
     "estimators": "scikit-learn estimators",

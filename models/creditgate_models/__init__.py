@@ -8,6 +8,7 @@ The code is in packages by subject. Each imports only from the lines below its o
 
 - `estimators`: the models as scikit-learn classifiers. `synthetic`: made-up loans, for examples and tests.
 - `study`: loan panels, and comparisons of models. `adjustment`: changing a model by hand.
+  `inspection`: what training would find in a table, column by column.
 - `training`: a whole training run, with its validation and report.
 - `forecast`: default rates under prior shift. `exchange`: models as SQL, PMML and points tables.
 - `ratings`: rating scales, monotone series and migration matrices.

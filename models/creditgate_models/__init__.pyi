@@ -39,6 +39,8 @@ from .forecast.records import Band as Band
 from .forecast.records import Forecast as Forecast
 from .forecast.records import ForecastOptions as ForecastOptions
 from .forecast.records import PeriodColumns as PeriodColumns
+from .inspection.inspector import inspect_book as inspect_book
+from .inspection.records import Inspection as Inspection
 from .metrics import Curve as Curve
 from .metrics import Metrics as Metrics
 from .monitoring.fairness import Fairness as Fairness

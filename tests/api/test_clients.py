@@ -185,6 +185,9 @@ def review_and_monitor(call):
 
 
 def study_and_export(call, dataset_id):
+    inspection = call("inspect_dataset", dataset_id)
+    assert call("get_inspection", dataset_id, inspection.id) == inspection
+    assert [item.id for item in call("list_inspections", dataset_id).items] == [inspection.id]
     call("create_acceptance_sample", dataset_id)
     call.run("rank_features", dataset_id)
     call.run("compare_models", MODEL)

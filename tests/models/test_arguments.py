@@ -382,6 +382,7 @@ TESTED_WITH_THEIR_MODULES = {
     *("Selection", "TrainingSettings", "Validation", "rank_features", "train"),
     *("Edits", "FeatureEdit", "PairEdit", "adjust_model", "export_points", "import_points", "list_changes"),
     *("Wording", "bin_reasons"),
+    "inspect_book",
 }
 MADE_BY_THE_LIBRARY = {
     *("AcceptanceSample", "BackTest", "Cutoff", "DecisionResult", "Estimate", "Fairness", "Forecast", "LatticeFit"),
@@ -389,6 +390,7 @@ MADE_BY_THE_LIBRARY = {
     *("Reason", "ReversedClassesWarning", "Scored", "Study", "Trained", "Transitions"),
     *("Adjusted", "BinReason", "Change"),
     "TrainingRange",
+    "Inspection",
 }
 CHECKS_THEMSELVES = {"InputError", "are_shares", "require_pds"}
 

@@ -5,6 +5,7 @@ prints the result. Rules and calculations do not belong here, but in the service
 
 The commands, by module:
 
+- `inspections`: `inspect`, whose tables `inspection_text` prints.
 - `training`: `train` and `show`.
 - `adjustments`: `adjust`.
 - `releases`: `release` and `rollback`.

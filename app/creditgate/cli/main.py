@@ -19,6 +19,7 @@ _COMMANDS = {
     "demo": "creditgate.cli.demo:demo",
     "serve": "creditgate.cli.serving:serve",
     "worker": "creditgate.cli.serving:worker",
+    "inspect": "creditgate.cli.inspections:inspect",
     "train": "creditgate.cli.training:train",
     "show": "creditgate.cli.training:show",
     "adjust": "creditgate.cli.adjustments:adjust",

@@ -2,6 +2,10 @@
 
 import getpass
 import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from creditgate.core.actors import Actor
 from creditgate.core.migrate import migrate
@@ -14,6 +18,16 @@ def open_store() -> Store:
     store = Store(Settings())
     migrate(store)
     return store
+
+
+@contextmanager
+def temporary_store() -> Iterator[Store]:
+    """Open an empty store with the operator's limits, for a command that keeps nothing. It is deleted afterwards."""
+    with TemporaryDirectory(prefix="creditgate-") as folder:
+        settings = Settings(database_url=f"sqlite:///{Path(folder, 'store.db')}")
+        with closing(Store(settings)) as store:
+            migrate(store)
+            yield store
 
 
 def current_user() -> Actor:

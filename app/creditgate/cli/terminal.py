@@ -105,6 +105,11 @@ def _print_columns(title: str, labels: list[_Column], figures: list[_Column]) ->
     stdout.print(table)
 
 
+def printable(text: str) -> str:
+    """Escape the characters of a user's text that a terminal would obey or hide, such as ESC or a line break."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
 def print_json(record: BaseModel) -> None:
     """Print a record as the API would send it, but indented."""
     print(record.model_dump_json(indent=2))

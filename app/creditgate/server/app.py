@@ -34,6 +34,7 @@ from creditgate.exchange import routes as exchange
 from creditgate.forecasts import routes as forecasts
 from creditgate.health import routes as health
 from creditgate.health.probe import Probe
+from creditgate.inspections import routes as inspections
 from creditgate.jobs import routes as jobs
 from creditgate.keys import routes as keys
 from creditgate.keys.service import active_keys, configured_keys
@@ -54,6 +55,7 @@ from creditgate.training import routes as training
 _CAPABILITIES = (
     decisions,
     datasets,
+    inspections,
     training,
     adjustments,
     releases,

@@ -21,7 +21,7 @@ Probabilities are fractions. Errors are `application/problem+json`, with a stabl
 """The text at the top of the documentation."""
 
 TAGS = [
-    {"name": "Datasets", "description": "Upload past loans."},
+    {"name": "Datasets", "description": "Upload past loans, and inspect them before training."},
     {"name": "Training", "description": "Fit a model, and check every number behind it."},
     {"name": "Releases", "description": "Choose thresholds, go live, roll back."},
     {"name": "Decisions", "description": "What a loan origination system calls."},

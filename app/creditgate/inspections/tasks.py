@@ -1,0 +1,47 @@
+"""Inspecting a dataset's rows, outside the serving process."""
+
+from threadpoolctl import threadpool_limits
+
+from creditgate.core.actors import Actor
+from creditgate.core.store import Store
+from creditgate.datasets import service as datasets
+from creditgate.datasets.tasks import load
+from creditgate.inspections import service
+from creditgate.inspections.schemas import DatasetInspection, InspectionRequest, StoredInspection
+from creditgate.training.adaptation import adapt_to_dataset
+from creditgate_models.inspection.inspector import inspect_book
+from creditgate_models.inspection.starting_settings import starting_settings
+
+
+def create(store: Store, actor: Actor, dataset_id: str, request: InspectionRequest) -> StoredInspection:
+    """Inspect a dataset, and store the result."""
+    return service.save(store, actor, dataset_id, request, inspect_dataset(store, dataset_id, request))
+
+
+def inspect_dataset(store: Store, dataset_id: str, request: InspectionRequest) -> DatasetInspection:
+    """Inspect a dataset with the settings that a training job would get.
+
+    Raises
+    ------
+    NotFound
+        If there is no such dataset.
+    InputError
+        If the settings do not suit the data.
+    """
+    dataset = datasets.get_dataset(store, dataset_id)
+    missing_values = datasets.missing_values(store, dataset_id, request.missing_values)
+    adapted = adapt_to_dataset(request, dataset, store.settings).model_copy(update={"missing_values": missing_values})
+    with threadpool_limits(limits=1):
+        inspection = inspect_book(load(store, dataset_id), adapted)
+
+    # Training adds for itself what the dataset and the operator's limits imply, so the settings do not repeat it.
+    settings = starting_settings(request, dataset.column_names, inspection.all_findings)
+    settings.pop("name", None)
+    # The dataset holds percentages as plain fractions, so only its profile knows how they were written.
+    percentages = {name for name in dataset.percentage_columns if adapted.of(name).percentage is None}
+    columns = [
+        column.model_copy(update={"percentage": True}) if column.name in percentages else column
+        for column in inspection.columns
+    ]
+    fields = dict(inspection) | {"settings": settings, "columns": columns}
+    return DatasetInspection(**fields, notes=dataset.notes)
