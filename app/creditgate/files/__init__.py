@@ -24,6 +24,8 @@ From bytes to cells:
 - `layout`: cutting the table out of a grid.
 - `headers`: finding a grid's header row.
 - `footers`: leaving out totals and remarks below the data.
+- `headings`, `subtotals`: finding such rows among the data.
+- `usual_rows`: what the data rows usually look like, which those two compare a row with.
 - `spill`: keeping tables on disk, so that a file may be larger than memory.
 
 From cells to typed columns:

@@ -98,7 +98,7 @@ def dates_if_year_is_last(column: pl.Series, context: ReadContext) -> pl.Series:
             return column
         is_likely = column.str.starts_with("0").any()
     elif column.dtype.is_numeric():
-        is_likely = _DATE_NAME.search(column.name) or _PERIOD_NAME.search(column.name)
+        is_likely = bool(_DATE_NAME.search(column.name) or _PERIOD_NAME.search(column.name))
     else:
         return column
     if not is_likely or not holds_periods(as_column(column)):

@@ -10,11 +10,10 @@ from creditgate.files.numbers import parse_by_each_mark, tidy_numerals
 from creditgate.files.raw_table import LINE
 from creditgate.files.spill import collect
 
-_TOTAL = re.compile(
-    r"(grand |sub)?(total[est]?|totaal|totaux|sum(a|ma|me)?|gesamt(ergebnis|summe)?|razem|celkem|toplam|итого|合[計计])"
-    r"( g[eé]n[eé]ral| geral)?( \(.*\))?\W*",
-    re.IGNORECASE,
-)
+TOTAL_WORD = r"total[est]?|totaal|totaux|sum(?:a|ma|me)?|gesamt(?:ergebnis|summe)?|razem|celkem|toplam|итого|合[計计]"
+"""A pattern for the word "total", in several languages."""
+
+_TOTAL = re.compile(rf"(grand |sub)?({TOTAL_WORD})( g[eé]n[eé]ral| geral)?( \(.*\))?\W*", re.IGNORECASE)
 _ROW_COUNT = re.compile(r"\(?\d+ (rows?|records?)\b.*", re.IGNORECASE)
 _REMARK = re.compile(r"\D.*\s.*", re.DOTALL)  # Several words, which do not start with a digit.
 

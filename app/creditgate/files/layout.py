@@ -6,13 +6,19 @@ from creditgate.core.errors import InputError
 from creditgate.files.context import SPARE_ROWS, ReadContext, unreadable
 from creditgate.files.footers import drop_footer
 from creditgate.files.headers import find_header
+from creditgate.files.headings import find_headings, find_repeats, may_be_heading, refuse_reordered_header
 from creditgate.files.options import MAX_HEADER_ROW
 from creditgate.files.raw_table import LINE, WIDTH, RawTable, cell_columns
 from creditgate.files.spill import collect
+from creditgate.files.subtotals import find_subtotals, has_total_word, may_be_subtotal
+from creditgate.files.usual_rows import find_usual_rows, name_lines
 from creditgate_models.common.messages import count_of
 
 _RULED_LINE = r"^[-=+ ]{2,}$"
 _ROW_NAME_SAMPLE_ROWS = 1000  # A judgment.
+_CELLS_THAT_SHOW_A_GAP = 4  # A heading or a subtotal lacks one of the first so many. Looking at all would be slow.
+_CELLS_WITH_A_LABEL = 2  # Or, if it lacks none, it has its label in one of the first so many.
+_MAX_SUSPECT_CELLS = 10_000_000  # It bounds the memory that a file of mostly empty rows takes.
 
 
 def drop_blank_rows(grid: pl.DataFrame) -> pl.DataFrame:
@@ -43,12 +49,16 @@ def extract_table(grid: pl.LazyFrame, context: ReadContext) -> RawTable:
     last_line_above_data = top[LINE][data_index - 1] if data_index else 0
     body = grid.filter(pl.col(LINE) > last_line_above_data)
     names: list[str | None] = [None] * len(columns)
+    repeats = top[LINE].clear()
     if header_index is not None:
         names = list(top.select(columns).row(header_index))
-        body = _drop_repeated_headers(body, columns, names, context)
+        body, repeats = _drop_repeated_headers(body, columns, top.head(data_index), context)
+        refuse_reordered_header(body, columns, names)
     if collect(body.head(1)).is_empty():
         raise unreadable("The file has no data rows. If its one row is data, set header_row to 0.", "header_row")
-    body = drop_footer(body, columns, context)
+    if not context.options.keep_all_rows:
+        body = drop_footer(body, columns, context)
+        body = _drop_headings_and_subtotals(body, columns, repeats, context)
     if WIDTH in top.columns:
         if header_index is None:
             expected_width = _usual_width(body)
@@ -64,14 +74,51 @@ def extract_table(grid: pl.LazyFrame, context: ReadContext) -> RawTable:
 
 
 def _drop_repeated_headers(
-    body: pl.LazyFrame, columns: list[str], names: list[str | None], context: ReadContext
+    body: pl.LazyFrame, columns: list[str], rows_above: pl.DataFrame, context: ReadContext
+) -> tuple[pl.LazyFrame, pl.Series]:
+    """Drop the rows that repeat the header or a title, and also return their lines."""
+    repeats = find_repeats(body, columns, rows_above)
+    if len(repeats):
+        context.notes.append(f"Left out the header where it is repeated, in {name_lines(repeats)}.")
+    return _without_lines(body, repeats), repeats
+
+
+def _drop_headings_and_subtotals(
+    body: pl.LazyFrame, columns: list[str], repeats: pl.Series, context: ReadContext
 ) -> pl.LazyFrame:
-    holds_its_name = [pl.col(column) == name for column, name in zip(columns, names, strict=True) if name]
-    repeat_lines = collect(body.filter(pl.all_horizontal(holds_its_name)).select(LINE)).to_series()
-    if repeat_lines.is_empty():
+    """Drop the headings and subtotals among the data. Notes name them, and the rows that were in doubt."""
+    usual = find_usual_rows(body, columns)
+    if len(usual.filled) < 2:
         return body
-    context.notes.append(f"Left out the header where it is repeated, first in line {repeat_lines[0]}.")
-    return body.filter(~pl.col(LINE).is_in(repeat_lines.implode()))
+    lacks_first_cells = pl.any_horizontal(pl.col(usual.filled[:_CELLS_THAT_SHOW_A_GAP]).is_null())
+    unusual_rows = body.filter(lacks_first_cells | has_total_word(columns[:_CELLS_WITH_A_LABEL]))
+    if collect(unusual_rows.select(LINE).head(1)).is_empty():
+        return body
+    is_suspect = may_be_heading(columns, usual) | may_be_subtotal(columns, usual)
+    suspects = collect(unusual_rows.filter(is_suspect).head(_MAX_SUSPECT_CELLS // len(columns)))
+    if suspects.is_empty():
+        return body
+    last_line = collect(body.select(pl.col(LINE).max())).item()
+    headings, doubtful_headings = find_headings(suspects.filter(pl.col(LINE) < last_line), columns, usual)
+    suspects = suspects.filter(~pl.col(LINE).is_in(headings.implode()))
+    breaks = pl.concat([repeats, headings])
+    subtotals, doubtful_subtotals = find_subtotals(suspects, body, columns, usual, breaks, context)
+
+    for lines, kind in ((headings, "a heading"), (subtotals, "a subtotal")):
+        if len(lines):
+            context.notes.append(f"Left out {name_lines(lines)} as {kind}. If that is data, set keep_all_rows.")
+    doubtful = pl.concat([doubtful_headings, doubtful_subtotals]).unique().sort()
+    doubtful = doubtful.filter(~doubtful.is_in(subtotals.implode()))
+    if len(doubtful):
+        context.notes.append(f"Kept {name_lines(doubtful)} as data. If that is a heading or a subtotal, remove it.")
+    body = _without_lines(body, pl.concat([headings, subtotals]))
+    if len(subtotals):  # Only now do the columns add up to a grand total.
+        body = drop_footer(body, columns, context)
+    return body
+
+
+def _without_lines(body: pl.LazyFrame, lines: pl.Series) -> pl.LazyFrame:
+    return body.filter(~pl.col(LINE).is_in(lines.implode())) if len(lines) else body
 
 
 def _usual_width(body: pl.LazyFrame) -> int:

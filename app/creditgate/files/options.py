@@ -38,3 +38,5 @@ class ReadOptions(Record):
     """More words that mean missing, beside NA, N/A, #N/A, NULL, NaN and a lone dot."""
     fill_short_rows: bool = False
     """Take the cells that a short row lacks as missing, where it would otherwise be refused."""
+    keep_all_rows: bool = False
+    """Keep the rows that look like headings, subtotals, totals or remarks, which are otherwise left out."""
