@@ -39,6 +39,8 @@ NOTE_CODES = frozenset(
         # The fit kept a blank from scoring best, or the modeller allowed it to.
         "missing_held",
         "missing_scores_best_allowed",
+        # Values with too few loans count as unseen.
+        "rare_values",
         # A refit gave bins the same points.
         "tied_by_refit",
         # A person must judge whether a feature may be used.

@@ -10,6 +10,7 @@ from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.orderings import Ordering, orderings
 from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.thin_bins import with_thin_bins_averaged
 
 _EMPTY_BIN_WEIGHT = 1e-9  # Keeps a mean over bins without loans defined.
 _TIE_BREAK = 1e-9  # Times a default rate, in log-odds. It decides only between bins that have the same points.
@@ -49,8 +50,8 @@ def compact_conditions(
     basis = basis - np.average(basis, axis=0, weights=_weights_in_mean(binned))
     is_thin = draft.thin_bins()
     return Conditions(
-        prior_values=draft.with_thin_bins_averaged(values[sources]),
-        basis=draft.with_thin_bins_averaged(basis[sources]),
+        prior_values=with_thin_bins_averaged(draft.binned, values[sources]),
+        basis=with_thin_bins_averaged(draft.binned, basis[sources]),
         orderings=[
             ordering for ordering in orderings(draft, options) if not is_thin[[ordering.safer, ordering.riskier]].any()
         ],

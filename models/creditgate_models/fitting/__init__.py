@@ -67,8 +67,12 @@ round_edges
     Where a compact scorecard cuts one.
 binning
     A feature's type and its fine bins, which every kind starts from.
+evidence
+    How many loans a bin needs before its default rate is believed.
+thin_bins
+    Takes out the bins that lack those loans and cannot merge, so that their values count as unseen.
 category_bins
-    Puts categories in their natural order, and into the groups that the modeller fixed.
+    Puts categories in their natural order, into the groups that the modeller fixed, or aside as rare.
 coarse_binning
     Merges fine bins until they follow a shape and are large enough.
 scorecard

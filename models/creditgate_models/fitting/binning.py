@@ -12,7 +12,7 @@ from creditgate_models.common.messages import quoted_names
 from creditgate_models.data.columns import Column, Labels, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import as_number, category_key, category_label
-from creditgate_models.fitting.edges import jump_edges, quantile_edges
+from creditgate_models.fitting.edges import jump_edges, outer_jump_edges, quantile_edges
 from creditgate_models.fitting.options import FitOptions, ShapeRule
 from creditgate_models.fitting.round_edges import round_edges
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
@@ -46,6 +46,8 @@ class Binned:
     """Whether the modeller gave the edges, or the groups of ordered categories, so that all bins should stay."""
     fixed_groups: int = 0
     """How many of the last groups of unordered categories the modeller fixed. They merge with no other."""
+    has_rare_group: bool = False
+    """Whether one more group follows those, of categories that lack evidence. It merges with no other either."""
     own_shape_rule: ShapeRule | None = None
     """The shapes allowed to words in their natural order. For other features the options say."""
 
@@ -60,11 +62,16 @@ class Binned:
         return len(self.counts)
 
     @property
+    def stated(self) -> int:
+        """The number of intervals or groups of categories. Special values and blanks follow them."""
+        return self.feature.intervals if isinstance(self.feature, NumericFeature) else len(self.feature.groups)
+
+    @property
     def ordinary(self) -> int:
         """The number of intervals or groups of categories that may merge. The other bins follow, and stand alone."""
         if isinstance(self.feature, NumericFeature):
             return self.feature.intervals
-        return len(self.feature.groups) - self.feature.unordered_groups - self.fixed_groups
+        return len(self.feature.groups) - self.feature.unordered_groups - self.fixed_groups - self.has_rare_group
 
     @property
     def ordered(self) -> int:
@@ -149,6 +156,27 @@ class Binned:
         changes = {"groups": (*self.feature.groups[: self.ordinary], *outside), "unordered_groups": len(outside)}
         return self._renumbered(new_numbers, changes)
 
+    def with_rare_group(self, is_rare: Mask) -> "Binned":
+        """Move some categories of a feature without an order into one last group, which stands alone.
+
+        Parameters
+        ----------
+        is_rare : ndarray of bool
+            For each ordinary bin, whether it goes into that group.
+
+        Returns
+        -------
+        Binned
+            The feature with its new bins and their counts.
+        """
+        assert isinstance(self.feature, CategoricalFeature)
+        places = np.arange(self.size)
+        places[: self.ordinary][is_rare] = self.stated
+        places[self.stated :] += 1
+        _, new_numbers = np.unique(places, return_inverse=True)
+        groups = _merge_categories(self.feature.groups, new_numbers[: self.stated])
+        return replace(self._renumbered(new_numbers.astype(np.int16), {"groups": groups}), has_rare_group=True)
+
     def _renumbered(self, new_numbers: Ints, changes: dict[str, Any]) -> "Binned":
         counts = sum_by_group(new_numbers, self.counts)
         defaults = sum_by_group(new_numbers, self.defaults)
@@ -181,6 +209,7 @@ def bin_feature(
     *,
     tails: bool = False,
     at_jumps: bool = False,
+    at_outer_jumps: bool = False,
     rounder: bool = False,
 ) -> Binned:
     """Cut a numeric column into intervals, or give each category a bin.
@@ -201,8 +230,10 @@ def bin_feature(
         Whether to make the intervals narrower at both ends.
     at_jumps : bool
         Whether to add edges where the default rate clearly jumps, beyond `intervals`.
+    at_outer_jumps : bool
+        Whether to add those in the first and the last interval, which set off a small group at either end.
     rounder : bool
-        Whether to cut only at round numbers, as `round_edges` does. It goes without `tails` and `at_jumps`.
+        Whether to cut only at round numbers, as `round_edges` does. It goes without the three before.
 
     Returns
     -------
@@ -218,7 +249,8 @@ def bin_feature(
     feature_options = options.of(name)
     feature: Feature
     if is_numeric(column, name, options):
-        feature = _numeric_feature(loans, name, options, intervals, tails=tails, at_jumps=at_jumps, rounder=rounder)
+        cutting = _Cutting(intervals, tails, at_jumps, at_outer_jumps, rounder)
+        feature = _numeric_feature(loans, name, options, cutting)
     else:
         feature = _categorical_feature(as_labels(column), loans.weights, name, options)
     from_options = {
@@ -356,16 +388,27 @@ def _text_is_numeric(column: Labels, name: str, options: FitOptions) -> bool:
     return number_count > 0 and not stray_words
 
 
-def _numeric_feature(
-    loans: Loans,
-    name: str,
-    options: FitOptions,
-    intervals: int,
-    *,
-    tails: bool,
-    at_jumps: bool,
-    rounder: bool,
-) -> NumericFeature:
+class _Cutting(NamedTuple):
+    """How to cut a numeric feature. The fields are arguments of `bin_feature`."""
+
+    intervals: int
+    tails: bool
+    at_jumps: bool
+    at_outer_jumps: bool
+    rounder: bool
+
+    def edges(self, values: Floats, weights: Floats, defaulted: Floats) -> tuple[float, ...]:
+        if self.rounder:
+            return tuple(round_edges(values, weights, defaulted, self.intervals))
+        cuts = quantile_edges(values, weights, self.intervals, tails=self.tails)
+        if self.at_jumps:
+            cuts += jump_edges(values, weights, defaulted, cuts)
+        elif self.at_outer_jumps:
+            cuts += outer_jump_edges(values, weights, defaulted, cuts)
+        return tuple(sorted(cuts))
+
+
+def _numeric_feature(loans: Loans, name: str, options: FitOptions, cutting: _Cutting) -> NumericFeature:
     special_values = options.special_values_of(name)
     # A feature without edges puts all ordinary numbers in bin 0. Then come the special values, and missing is last.
     uncut = NumericFeature(
@@ -382,14 +425,7 @@ def _numeric_feature(
     if edges is None:
         is_ordinary: Mask = uncut_bins == 0
         values = _numbers_in(loans.columns[name])[is_ordinary]
-        weights = loans.weights[is_ordinary]
-        if rounder:
-            cuts = round_edges(values, weights, loans.defaulted[is_ordinary], intervals)
-        else:
-            cuts = quantile_edges(values, weights, intervals, tails=tails)
-        if at_jumps:
-            cuts += jump_edges(values, weights, loans.defaulted[is_ordinary], cuts)
-        edges = tuple(sorted(cuts))
+        edges = cutting.edges(values, loans.weights[is_ordinary], loans.defaulted[is_ordinary])
     return NumericFeature(
         name=name,
         edges=edges,

@@ -1,4 +1,4 @@
-"""Putting a feature's categories in their natural order, and into the groups that the modeller fixed."""
+"""Putting a feature's categories in their natural order, into the groups that the modeller fixed, or aside as rare."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from creditgate_models.data.natural_order import NaturalOrder, contradicts_order
 from creditgate_models.data.values import category_key
 from creditgate_models.fitting.binning import MAX_CATEGORY_BINS, Binned, tallied
 from creditgate_models.fitting.options import FitOptions, ShapeRule, are_neighbours
+from creditgate_models.fitting.thin_bins import with_rare_categories_pooled
 from creditgate_models.scoring.features import CategoricalFeature
 
 Groups = tuple[tuple[str, ...], ...]
@@ -17,6 +18,8 @@ Groups = tuple[tuple[str, ...], ...]
 
 def arrange_categories(fine: Binned, loans: Loans, options: FitOptions) -> Binned:
     """Give a feature's categories the order of their words, and the groups that the options fix.
+
+    Categories in an order can merge with their neighbours. Among the others, the rare ones are pooled.
 
     Parameters
     ----------
@@ -43,10 +46,10 @@ def arrange_categories(fine: Binned, loans: Loans, options: FitOptions) -> Binne
     if in_order is not None:
         return in_order
     if not fixed_groups:
-        return fine
+        return with_rare_categories_pooled(fine)
     other_groups = _without(fine.feature.groups, fixed_groups)
     grouped = fine.feature.model_copy(update={"groups": (*other_groups, *fixed_groups)})
-    return replace(tallied(grouped, loans), fixed_groups=len(fixed_groups))
+    return with_rare_categories_pooled(replace(tallied(grouped, loans), fixed_groups=len(fixed_groups)))
 
 
 def _groups_that_occur(feature: CategoricalFeature, groups: Groups) -> Groups:

@@ -2,7 +2,7 @@
 
 Intervals are made monotone by pooling adjacent violators, as in Yang (2019), "Resolutions to flip-over credit
 risk and beyond", section 6.3. The logistic and isotonic kinds are fitted on these coarse bins. A scorecard is
-fitted on fine bins, and uses only `merge_small_bins`.
+fitted on fine bins, and uses only `merge_small_bins` and `merge_nearly_empty_bins`.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.binning import Binned, bin_feature, sum_by_group
 from creditgate_models.fitting.category_bins import arrange_categories
+from creditgate_models.fitting.evidence import CLEAR_DIFFERENCE, FEW_LOANS, loans_needed
 from creditgate_models.fitting.options import FitOptions, ShapeRule
 from creditgate_models.scoring.features import Shape
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods, weight_of_evidence
@@ -20,7 +21,7 @@ FINE_INTERVALS = 20
 """How many intervals merging starts from, unless more coarse ones than that are allowed."""
 
 MIN_BIN_SHARE = 0.05
-"""The least share of the loans in a coarse bin, unless the options give one."""
+"""The least share of the loans in a coarse bin, unless it is clearly unlike its neighbours or the options give one."""
 
 # Unless the options give a minimum, a bin needs this many defaults. In a book with few defaults it needs only its
 # share of them, as if they were spread evenly over this many bins.
@@ -54,7 +55,7 @@ def coarse_bins(loans: Loans, name: str, options: FitOptions, most: int, *, keep
     Binned
         The feature with its coarse bins. Categories without a declared order are in order of default rate.
     """
-    fine = bin_feature(loans, name, options, intervals=max(FINE_INTERVALS, most))
+    fine = bin_feature(loans, name, options, intervals=max(FINE_INTERVALS, most), at_outer_jumps=True)
     fine = arrange_categories(fine, loans, options)
     has_fixed_edges = options.of(name).edges is not None
     if has_fixed_edges and (keep_edges or options.of(name).shape is None):
@@ -69,8 +70,9 @@ def coarse_bins(loans: Loans, name: str, options: FitOptions, most: int, *, keep
     else:
         binned = _sort_by_default_rate(fine)
     if not binned.is_fixed:
-        min_share = MIN_BIN_SHARE if options.min_bin_share is None else options.min_bin_share
-        binned = _merge_to_size(binned, min_share=min_share, min_defaults=options.min_bin_defaults, max_bins=most)
+        binned = _merge_to_size(
+            binned, min_share=options.min_bin_share, min_defaults=options.min_bin_defaults, max_bins=most
+        )
     if shape in ("rising", "falling"):
         binned = _merge_until_woe_is_monotone(binned, shape)
     return binned
@@ -97,6 +99,24 @@ def merge_small_bins(fine: Binned, options: FitOptions) -> Binned:
         return fine
     binned = fine if fine.ordered else _sort_by_default_rate(fine)
     return _merge_to_size(binned, min_share=min_share, min_defaults=min_defaults, max_bins=binned.size)
+
+
+def merge_nearly_empty_bins(fine: Binned) -> Binned:
+    """Merge each ordered bin that has only a few loans into the neighbour that it is most like.
+
+    Parameters
+    ----------
+    fine : Binned
+        The feature with its fine bins.
+
+    Returns
+    -------
+    Binned
+        The merged feature, or `fine` itself if it has no order or the modeller gave the edges.
+    """
+    if fine.is_fixed or not fine.ordered:
+        return fine
+    return _merge_to_size(fine, min_share=0, min_defaults=0, max_bins=fine.size)
 
 
 def pool_intervals(rule: ShapeRule, counts: Floats, defaults: Floats) -> tuple[Shape, Ints]:
@@ -189,9 +209,14 @@ def _sort_by_default_rate(categories: Binned) -> Binned:
     return categories.merged(ranks)
 
 
-def _merge_to_size(binned: Binned, *, min_share: float, min_defaults: float | None, max_bins: int) -> Binned:
-    """Merge the neighbours that cost the least likelihood, until all bins are large enough and few enough."""
-    min_count = min_share * binned.counts.sum()
+def _merge_to_size(binned: Binned, *, min_share: float | None, min_defaults: float | None, max_bins: int) -> Binned:
+    """Merge the neighbours that cost the least likelihood, until all bins are large enough and few enough.
+
+    A minimum that is given holds for every bin. One that is None has a default, which yields to evidence.
+    """
+    book_loans = float(binned.counts.sum())
+    min_count = max((min_share or 0) * book_loans, loans_needed(FEW_LOANS, book_loans))
+    usual_count = MIN_BIN_SHARE * book_loans if min_share is None else 0
     max_cost_for_defaults = np.inf
     if min_defaults is None:
         min_defaults = min(_MIN_BIN_DEFAULTS, binned.defaults.sum() / _BINS_SHARING_DEFAULTS)
@@ -203,8 +228,11 @@ def _merge_to_size(binned: Binned, *, min_share: float, min_defaults: float | No
         # Entry i of these arrays is about merging bin i with bin i + 1.
         costs = _merge_costs(counts, defaults)
         lacks_loans = _either_neighbour(counts < min_count * _ROUNDING_ALLOWANCE)
+        is_small = _either_neighbour(counts < usual_count * _ROUNDING_ALLOWANCE)
         lacks_defaults = _either_neighbour(defaults < min_defaults * _ROUNDING_ALLOWANCE)
-        is_needed = lacks_loans | (lacks_defaults & (costs < max_cost_for_defaults))
+        is_needed = lacks_loans
+        is_needed |= is_small & (costs < CLEAR_DIFFERENCE)
+        is_needed |= lacks_defaults & (costs < max_cost_for_defaults)
         if is_needed.any():
             costs[~is_needed] = np.inf
         elif len(counts) <= max_bins:

@@ -112,6 +112,34 @@ def jump_edges(values: Floats, weights: Floats, defaulted: Floats, edges: list[f
     return sorted(new_edges)
 
 
+def outer_jump_edges(values: Floats, weights: Floats, defaulted: Floats, edges: list[float]) -> list[float]:
+    """Find a clear jump in the default rate in the first interval, and in the last.
+
+    That is where a monotone feature can hide a group that is too small for a quantile, such as those over their limit.
+
+    Parameters
+    ----------
+    values, weights, defaulted, edges
+        As for `jump_edges`.
+
+    Returns
+    -------
+    list of float
+        At most two further edges, in increasing order.
+
+    Examples
+    --------
+    >>> values = np.arange(1000.0)
+    >>> outer_jump_edges(values, np.ones(1000), 1.0 * (values >= 980), [50.0, 950.0])
+    [980.0]
+    """
+    outer_intervals = [values < edges[0], values >= edges[-1]] if edges else []
+    jumps = []
+    for inside in outer_intervals:
+        jumps += jump_edges(values[inside], weights[inside], defaulted[inside], [])
+    return jumps
+
+
 def candidate_cuts(
     distinct: Floats, loans_below: Floats, values: Floats, weights: Floats, defaulted: Floats, edges: list[float]
 ) -> tuple[Ints, Ints, Floats]:

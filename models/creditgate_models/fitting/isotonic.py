@@ -5,9 +5,11 @@ cells' default rates, and the model stores the steps of that fit.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.data.loans import Loans
@@ -16,8 +18,10 @@ from creditgate_models.fitting.coarse_binning import coarse_bins, pool_intervals
 from creditgate_models.fitting.lattice import LatticeFit, fit_lattice
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.result import Fit
+from creditgate_models.fitting.thin_bins import can_rank, thin_bin_notices, without_thin_bins
 from creditgate_models.scoring.features import Shape
 from creditgate_models.scoring.model import Model, Step, Table, check_lattice
+from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
 
 # The default number of bins per feature. It falls as features are added, since their bins multiply into cells.
 _BINS_BY_FEATURE_COUNT = {1: 10, 2: 10, 3: 6}
@@ -52,7 +56,9 @@ def fit_isotonic(loans: Loans, options: FitOptions) -> Fit:
     InputError
         If the lattice would have too many cells.
     """
-    axes = _axes(loans, options)
+    max_bins = options.max_bins or _BINS_BY_FEATURE_COUNT.get(len(loans.columns), _BINS_FOR_MORE_FEATURES)
+    candidates = [coarse_bins(loans, name, options, max_bins, keep_edges=True) for name in loans.columns]
+    axes = [_order_by_risk(without_thin_bins(binned), options) for binned in candidates if can_rank(binned)]
     check_lattice([axis.binned.size for axis in axes], options.max_lattice_cells)
     default_weight = options.class_weight or 1.0
     if default_weight == "balanced":
@@ -72,30 +78,34 @@ def fit_isotonic(loans: Loans, options: FitOptions) -> Fit:
         pd_range=(pd_floor, 1 - pd_floor),
         scaling=options.scaling,
     )
-    return Fit(model=model, converged=lattice.converged)
+    return Fit(model=model, converged=lattice.converged, warnings=tuple(thin_bin_notices(model, candidates)))
 
 
-def _axes(loans: Loans, options: FitOptions) -> list[_Axis]:
-    """Make an axis of each feature that has more than one bin."""
-    max_bins = options.max_bins or _BINS_BY_FEATURE_COUNT.get(len(loans.columns), _BINS_FOR_MORE_FEATURES)
-    axes = []
-    for name in loans.columns:
-        binned = coarse_bins(loans, name, options, max_bins, keep_edges=True)
-        if binned.size > 1:
-            axes.append(_order_by_risk(binned, options))
-    return axes
+def _rate_corrections(binned: Binned) -> Floats:
+    """Work out how far each bin's default rate moves toward the book's. It is 0 for all but a few.
+
+    A bin that stands alone cannot merge, however little evidence it has. Without a default, it would get a PD of 0.
+    So if it lacks one class, it takes the rate that its smoothed weight of evidence implies, as in a logistic model.
+    """
+    rates = _rates(binned.defaults, binned.counts)
+    book_rate = binned.defaults.sum() / binned.counts.sum()
+    is_corrected = (np.arange(binned.size) >= binned.ordinary) & ((rates <= 0) | (rates >= 1))
+    if not (is_corrected.any() and 0 < book_rate < 1):
+        return np.zeros(binned.size)
+    smoothed = special.expit(special.logit(book_rate) - weight_of_evidence(binned.counts, binned.defaults))
+    return np.where(is_corrected, smoothed - rates, 0)
 
 
 def _order_by_risk(binned: Binned, options: FitOptions) -> _Axis:
     """Give each bin a level. Intervals follow their shape, and all other bins are placed by their default rates."""
-    rates = _rates(binned.defaults, binned.counts)
+    rates = _rates(binned.defaults, binned.counts) + _rate_corrections(binned)
     tie_breaker = np.arange(binned.size)
     if binned.ordered:
         shape, shaped_rates = _shaped_rates(binned, options)
         rates[: binned.ordered] = shaped_rates
         if shape == "falling":
             tie_breaker = -tie_breaker
-        binned = binned.merged(np.arange(binned.ordered), shape=shape)  # Merges nothing, but records the shape.
+        binned = replace(binned, feature=binned.feature.model_copy(update={"shape": shape}))
     safest_first = np.lexsort((tie_breaker, rates.round(12)))
     return _Axis(binned, levels=np.argsort(safest_first))
 
@@ -116,10 +126,19 @@ def _shaped_rates(binned: Binned, options: FitOptions) -> tuple[Shape, Floats]:
 
 
 def _tally_cells(loans: Loans, axes: list[_Axis], default_weight: float) -> tuple[Floats, Floats]:
-    """Count the loans and the defaults in each cell of the lattice, a default counting `default_weight` times."""
+    """Count the loans and the defaults in each cell of the lattice, a default counting `default_weight` times.
+
+    A loan with a value that counts as unseen is in no cell.
+    """
     cells = np.zeros(len(loans), dtype=np.intp)
+    is_in_lattice = np.ones(len(loans), dtype=bool)
+    corrections = np.zeros(len(loans))
     for binned, levels in axes:
-        cells = cells * binned.size + levels[binned.bins]
+        cells = cells * binned.size + np.append(levels, 0)[binned.bins]
+        is_in_lattice &= binned.bins < binned.size
+        own_corrections = np.append(_rate_corrections(binned), 0)[binned.bins]
+        corrections = np.where(np.abs(own_corrections) > np.abs(corrections), own_corrections, corrections)
+    loans = Loans({}, loans.defaulted + corrections, loans.weights * is_in_lattice)
     sizes = [axis.binned.size for axis in axes] or [1]  # Without features, the lattice is one cell.
     counts, defaults = loans.tally(cells, math.prod(sizes))
     weighted_counts = counts + (default_weight - 1) * defaults

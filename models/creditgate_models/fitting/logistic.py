@@ -16,6 +16,7 @@ from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.coarse_binning import coarse_bins
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.result import Coefficient, Fit
+from creditgate_models.fitting.thin_bins import can_rank, thin_bin_notices, without_thin_bins
 from creditgate_models.scoring.features import Feature, NumericFeature, Shape
 from creditgate_models.scoring.model import Model, Scaling, Table
 from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
@@ -71,8 +72,8 @@ def fit_logistic(loans: Loans, options: FitOptions) -> Fit:
         against its declared shape.
     """
     candidates = [coarse_bins(loans, name, options, options.max_bins or INTERVALS) for name in loans.columns]
-    candidates = [feature for feature in candidates if feature.size > 1]
-    features, left_out = _drop_collinear(candidates, loans)
+    usable = [without_thin_bins(feature) for feature in candidates if can_rank(feature)]
+    features, left_out = _drop_collinear(usable, loans)
     while True:
         design = woe_design(features, len(loans))
         regression = regress(design, loans)
@@ -88,12 +89,13 @@ def fit_logistic(loans: Loans, options: FitOptions) -> Fit:
 
     model = _build_model(features, regression, options.scaling)
     coefficients = _coefficient_table(features, design, loans, regression)
+    warnings = _warnings(features, coefficients, options, is_separated=is_separated)
     return Fit(
         model=model,
         converged=regression.converged,
         coefficients=coefficients,
         left_out=tuple(left_out),
-        warnings=_warnings(features, coefficients, options, is_separated=is_separated),
+        warnings=(*warnings, *thin_bin_notices(model, candidates)),
     )
 
 
@@ -110,11 +112,13 @@ def woe_design(features: list[Binned], rows: int) -> Floats:
     Returns
     -------
     ndarray
-        Rows by columns: first a column of ones, and then each feature's weight of evidence.
+        Rows by columns: first a column of ones, and then each feature's weight of evidence. A row whose value counts
+        as unseen has the feature's average, as it will when it is scored.
     """
     design = np.ones((rows, len(features) + 1), order="F")
     for column, feature in enumerate(features, start=1):
-        design[:, column] = _woe(feature)[feature.bins]
+        woe = _woe(feature)
+        design[:, column] = np.append(woe, np.average(woe, weights=feature.counts))[feature.bins]
     return design
 
 

@@ -15,6 +15,7 @@ from creditgate_models.fitting.binning import Binned, bin_feature
 from creditgate_models.fitting.coarse_binning import coarse_bins
 from creditgate_models.fitting.logistic import INTERVALS, regress, woe_design
 from creditgate_models.fitting.options import FitOptions, Selection
+from creditgate_models.fitting.thin_bins import can_rank, without_thin_bins
 
 INFORMATION_BINS = 10
 """The number of intervals on which mRMR measures a numeric feature's mutual information."""
@@ -89,8 +90,8 @@ def mutual_information(table: Floats) -> float:
 
 def _mrmr(loans: Loans, options: FitOptions, count: int, power: int) -> list[Pick]:
     """Pick by relevance minus redundancy. The latter is divided by the number of picks so far, raised to `power`."""
-    candidates = [bin_feature(loans, name, options, INFORMATION_BINS) for name in loans.columns]
-    candidates = [feature for feature in candidates if feature.size > 1]
+    candidates = [bin_feature(loans, name, options, INFORMATION_BINS, at_outer_jumps=True) for name in loans.columns]
+    candidates = [feature for feature in candidates if can_rank(feature)]
     relevance = {feature.name: _information_about_default(feature) for feature in candidates}
     shared_with_picks = dict.fromkeys(relevance, 0.0)
     picks: list[Pick] = []
@@ -122,7 +123,7 @@ def _stepwise(loans: Loans, options: FitOptions, count: int) -> list[Pick]:
     statistics. So the degrees of freedom of the feature's bins are subtracted from them.
     """
     features = [coarse_bins(loans, name, options, INTERVALS) for name in loans.columns]
-    features = [feature for feature in features if feature.size > 1]
+    features = [without_thin_bins(feature) for feature in features if can_rank(feature)]
     # Column 0 is the intercept, so feature i has column i + 1.
     design = woe_design(features, len(loans))
     degrees_of_freedom = np.array([0, *(_degrees_of_freedom(feature) for feature in features)])

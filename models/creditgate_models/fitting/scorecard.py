@@ -7,10 +7,10 @@ The docstring of `fitting` explains the steps, and the words that they use.
 import numpy as np
 
 from creditgate_models.data.loans import Loans
-from creditgate_models.fitting.additive import AdditiveFit
+from creditgate_models.fitting.additive import AdditiveFit, Term
 from creditgate_models.fitting.binning import Binned, bin_feature
 from creditgate_models.fitting.category_bins import arrange_categories
-from creditgate_models.fitting.coarse_binning import merge_small_bins
+from creditgate_models.fitting.coarse_binning import merge_nearly_empty_bins, merge_small_bins
 from creditgate_models.fitting.compact.scorecard import fit_compact
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.pairs import add_pairs
@@ -18,6 +18,7 @@ from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.scorecard_tables import build_model
 from creditgate_models.fitting.scorecard_terms import feature_term, tune_penalties
 from creditgate_models.fitting.shapes import choose_shape, shape_warnings
+from creditgate_models.fitting.thin_bins import can_rank, thin_bin_notices, with_thin_bins_averaged
 from creditgate_models.scoring.features import Shape
 
 INTERVALS = 32
@@ -48,7 +49,7 @@ def fit_scorecard(loans: Loans, options: FitOptions) -> Fit:
     if options.is_compact:
         return fit_compact(loans, options)
     features = _fine_bins(loans, options)
-    fit = AdditiveFit(loans, [feature_term(feature) for feature in features])
+    fit = AdditiveFit(loans, [_term(feature) for feature in features])
     tune_penalties(fit)
 
     shapes = _impose_shapes(fit, features, options)
@@ -61,11 +62,18 @@ def fit_scorecard(loans: Loans, options: FitOptions) -> Fit:
     fit.solve()
 
     model = build_model(fit, features, shapes, pairs, options.scaling)
-    return Fit(model=model, converged=fit.converged, warnings=shape_warnings(model, options))
+    warnings = (*shape_warnings(model, options), *thin_bin_notices(model, features))
+    return Fit(model=model, converged=fit.converged, warnings=warnings)
+
+
+def _term(feature: Binned) -> Term:
+    term = feature_term(feature)
+    term.basis = with_thin_bins_averaged(feature, term.basis)
+    return term
 
 
 def _fine_bins(loans: Loans, options: FitOptions) -> list[Binned]:
-    """Bin every column, and drop those that have only one bin."""
+    """Bin every column, and drop those that cannot tell loans apart."""
     if options.max_bins:
         intervals = options.max_bins
     else:
@@ -76,7 +84,8 @@ def _fine_bins(loans: Loans, options: FitOptions) -> list[Binned]:
         # Edges at jumps come on top of the intervals, so they would exceed a modeller's `max_bins`.
         fine = bin_feature(loans, name, options, intervals, tails=True, at_jumps=not options.max_bins)
         binned = merge_small_bins(arrange_categories(fine, loans, options), options)
-        if binned.size > 1:
+        binned = merge_nearly_empty_bins(binned)
+        if can_rank(binned):
             features.append(binned)
     return features
 

@@ -16,7 +16,9 @@ from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.additive import AdditiveFit, Term
 from creditgate_models.fitting.binning import Binned, sum_by_group
 from creditgate_models.fitting.pair_constraints import Pair
+from creditgate_models.fitting.thin_bins import can_rank, scorecard_without_thin_bins, without_thin_bins
 from creditgate_models.scoring.features import Shape
+from creditgate_models.scoring.lookup import Lookup
 from creditgate_models.scoring.model import Model, Scaling, Table
 
 # Two bins merge if either of these holds. Larger values give fewer bins and a looser fit.
@@ -67,7 +69,6 @@ def build_model(
         The scorecard, with the features' own tables first. It lacks any feature whose bins all merged into one.
     """
     _, row_curvatures = fit.row_derivatives(fit.log_odds())
-    log_odds = np.zeros(len(fit.loans))  # Each row's, from the stored tables and without the intercept.
     kept_features = []
     tables = []
     renumberings: dict[int, Ints] = {}
@@ -78,28 +79,54 @@ def build_model(
         pair_levels = [pair.levels_of(position) for pair in pairs if position in pair.positions]
         groups = _group_similar_bins(feature, values, curvatures, pair_levels)
         merged = feature.merged(groups, shape=shapes[position]) if feature.ordered else feature.merged(groups)
-        if merged.size == 1:
+        if not (can_rank(merged) or pair_levels):
             continue
         renumberings[position] = feature.renumbering(groups)
         merged_values = _merged_values(values, curvatures, renumberings[position], merged.counts)
-        log_odds += merged_values[merged.bins]
-        kept_features.append(merged.feature)
+        kept_features.append(merged)
         tables.append(Table(features=(feature.name,), values=tuple(merged_values.tolist())))
 
     for pair in pairs:
         mean = np.average(pair.term.row_values(), weights=fit.loans.weights)
         values = (pair.term.values - mean).round(_STORED_DECIMALS)
-        log_odds += values[pair.term.cells]
         tables.append(_pair_table(pair, values, features, renumberings))
 
-    return Model(
+    return calibrated_scorecard(kept_features, tables, fit.loans, scaling)
+
+
+def calibrated_scorecard(features: list[Binned], tables: list[Table], loans: Loans, scaling: Scaling) -> Model:
+    """Store a scorecard without its thin bins, and with the intercept at which the mean PD is the default rate.
+
+    Parameters
+    ----------
+    features : list of Binned
+        The features with their final bins, the thin ones included.
+    tables : list of Table
+        The tables over those bins.
+    loans : Loans
+        The training sample.
+    scaling : Scaling
+        How the model turns a PD into score points.
+
+    Returns
+    -------
+    Model
+        The scorecard.
+    """
+    model = Model(
         kind="scorecard",
         link="logit",
-        intercept=calibrated_intercept(fit.loans, log_odds),
-        features=tuple(kept_features),
+        intercept=0,
+        features=tuple(binned.feature for binned in features),
         tables=tuple(tables),
         scaling=scaling,
     )
+    model = scorecard_without_thin_bins(model, features)
+    bins = [without_thin_bins(binned).bins for binned in features]
+    log_odds = np.zeros(len(loans))
+    for table in model.tables:
+        log_odds += Lookup(model, table).values(bins)
+    return model.model_copy(update={"intercept": calibrated_intercept(loans, log_odds)})
 
 
 def _exact_values(term: Term, feature: Binned) -> Floats:

@@ -3,16 +3,22 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from creditgate_models.common.arrays import Mask
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.progress import Progress, no_progress
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.sampling import stratified_folds
+from creditgate_models.fitting.coarse_binning import coarse_bins
+from creditgate_models.fitting.evidence import STRONG_FLAG, is_rare_flag
+from creditgate_models.fitting.logistic import INTERVALS
 from creditgate_models.fitting.options import FitOptions, Selection
 from creditgate_models.fitting.ranking import Pick, rank
 from creditgate_models.fitting.result import Fit, SelectionStep
+from creditgate_models.fitting.thin_bins import can_rank
 from creditgate_models.metrics import Curve
+from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
 
 Fitter = Callable[[Loans, FitOptions], Fit]
@@ -39,8 +45,9 @@ def select(
 ) -> tuple[list[str], tuple[SelectionStep, ...]]:
     """Rank the features, and choose the first few.
 
-    Unless `selection.count` fixes their number, it is the smallest whose held-out Gini is nearly the best. If the
-    loans are too few to divide, all ranked features are chosen.
+    Unless `selection.count` fixes their number, it is the smallest whose held-out Gini is nearly the best. A rare
+    flag further down the ranking is chosen too, if its loans clearly default otherwise than those features predict.
+    If the loans are too few to divide, all ranked features are chosen.
 
     Parameters
     ----------
@@ -75,8 +82,9 @@ def select(
     if held_out_ginis and not selection.count:
         is_nearly_best = np.array(held_out_ginis) >= max(held_out_ginis) - _NEGLIGIBLE_GINI
         count = 1 + int(np.argmax(is_nearly_best))
+    chosen = _with_strong_flags(names[:count], names[count:], loans, options, fitter)
     if not describe:
-        return names[:count], ()
+        return chosen, ()
 
     train_ginis = _ginis_by_count(picks, options, fitter, train=loans, test=loans)
     steps = []
@@ -88,10 +96,41 @@ def select(
             redundancy=pick.redundancy,
             train_gini=train_gini,
             held_out_gini=held_out_ginis[index] if held_out_ginis else None,
-            selected=index < count,
+            selected=pick.feature in chosen,
         )
         steps.append(step)
-    return names[:count], tuple(steps)
+    return chosen, tuple(steps)
+
+
+def _with_strong_flags(
+    chosen: list[str], others: list[str], loans: Loans, options: FitOptions, fitter: Fitter
+) -> list[str]:
+    """Add each of the other features that is a rare flag, and gives its loans much better PDs."""
+    for name in others:
+        binned = coarse_bins(loans, name, options, INTERVALS)
+        if not (is_rare_flag(binned.counts) and can_rank(binned)):
+            continue
+        flagged = loans[binned.bins != binned.counts.argmax()]
+        try:
+            without_flag = fitter(loans.only(chosen), options).model
+            with_flag = fitter(loans.only([*chosen, name]), options).model
+        except InputError as error:
+            if error.code != "lattice_too_large":
+                raise
+            continue
+        if _misfit(without_flag, flagged) - _misfit(with_flag, flagged) >= STRONG_FLAG:
+            chosen = [*chosen, name]
+    return chosen
+
+
+def _misfit(model: Model, loans: Loans) -> float:
+    """Compute the log-likelihood that a model's mean PD for some loans loses against their own default rate.
+
+    Only the mean is judged, since a larger model can fit single loans better by chance.
+    """
+    mean_pd = float(np.average(Scorer(model).predict(loans.columns), weights=loans.weights))
+    rate = loans.default_rate
+    return float(loans.weights.sum() * (special.rel_entr(rate, mean_pd) + special.rel_entr(1 - rate, 1 - mean_pd)))
 
 
 def _held_out_ginis(

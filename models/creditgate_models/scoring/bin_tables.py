@@ -106,6 +106,10 @@ class FeatureTable(Record):
     """The least and the most that a decision accepts. Absent unless the modeller declared them."""
     training_range: TrainingRange | None = Field(default=None, exclude_if=is_empty)
     """The numbers that training saw, and the limits for the warning `out_of_range`. Absent if the model has none."""
+    unseen_count: float = 0
+    """The loans that are in no bin, since their values count as unseen. With the bins' counts they make the book."""
+    unseen_defaults: float = 0
+    """The defaults among those."""
     bins: tuple[Bin, ...]
     """Intervals or groups, then special values, then missing."""
 
@@ -292,7 +296,9 @@ def _feature_table(
     model: Model, feature: Feature, loans: Loans, bins: Ints, importance: float, reasons: list[BinReason | None]
 ) -> FeatureTable:
     counts, defaults = loans.tally(bins, feature.size + 1)
-    counts = counts[:-1]  # Unseen values are in no bin.
+    unseen_count = counts[-1]
+    unseen_defaults = defaults[-1]
+    counts = counts[:-1]
     defaults = defaults[:-1]
     has_both_outcomes = 0 < defaults.sum() < counts.sum()
     woe = weight_of_evidence(counts, defaults) if has_both_outcomes else None
@@ -325,6 +331,8 @@ def _feature_table(
         unseen_points=None if points is None else np.average(points, weights=feature.shares),
         range=feature.range if isinstance(feature, NumericFeature) else None,
         training_range=feature.training_range if isinstance(feature, NumericFeature) else None,
+        unseen_count=unseen_count,
+        unseen_defaults=unseen_defaults,
         bins=tuple(rows),
     )
 

@@ -17,6 +17,7 @@ from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.edges import split_gains
 from creditgate_models.fitting.options import FitOptions, ShapeRule
 from creditgate_models.fitting.presets import COMPACT_BINS
+from creditgate_models.fitting.thin_bins import thin_bins
 from creditgate_models.scoring.features import Shape
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods
 
@@ -78,7 +79,7 @@ def _intervals(candidate_count: int) -> int:
 
 def _with_few_bins_outside_order(binned: Binned, options: FitOptions) -> Binned:
     """Merge words such as "other" and "unknown": the rare, then the most alike, until the order has most bins."""
-    is_thin = Draft(binned, signs=np.zeros(0), values=np.zeros(binned.size)).thin_bins()[binned.outside_order]
+    is_thin = thin_bins(binned)[binned.outside_order]
     if is_thin.sum() > 1:  # Each would get the average points. Together they may have enough loans for their own.
         _, groups = np.unique(np.where(is_thin, len(is_thin), np.arange(len(is_thin))), return_inverse=True)
         binned = binned.merged_outside_order(groups)

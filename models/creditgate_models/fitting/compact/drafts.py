@@ -7,15 +7,9 @@ import numpy as np
 from creditgate_models.common.arrays import Floats, Mask
 from creditgate_models.fitting.additive import Term
 from creditgate_models.fitting.binning import Binned
+from creditgate_models.fitting.evidence import ENOUGH_LOANS, loans_needed
 from creditgate_models.fitting.scorecard_terms import feature_term
-from creditgate_models.scoring.features import CategoricalFeature
-from creditgate_models.scoring.weight_of_evidence import log_likelihoods
-
-MIN_BIN_LOANS = 20
-"""The fewest loans that can earn a bin points of its own, unless the book is tiny."""
-
-_MIN_BIN_SHARE_OF_TINY_BOOK = 0.05
-_CLEAR_DIFFERENCE = 10.83  # The likelihood-ratio statistic that chance exceeds once in a thousand times.
+from creditgate_models.fitting.thin_bins import thin_bins, with_thin_bins_averaged
 
 
 @dataclass(frozen=True)
@@ -35,53 +29,19 @@ class Draft:
         return self.binned.name
 
     @property
-    def stated_bins(self) -> int:
-        """The number of intervals or groups of categories. Special values and blanks follow them."""
-        feature = self.binned.feature
-        return len(feature.groups) if isinstance(feature, CategoricalFeature) else feature.intervals
-
-    @property
     def min_loans(self) -> float:
-        """`MIN_BIN_LOANS`, or a twentieth of the loans if that is less."""
-        return min(MIN_BIN_LOANS, _MIN_BIN_SHARE_OF_TINY_BOOK * float(self.binned.counts.sum()))
+        """The fewest loans that earn a bin points of its own, unless it is clearly unlike its neighbours."""
+        return loans_needed(ENOUGH_LOANS, float(self.binned.counts.sum()))
 
     def thin_bins(self) -> Mask:
-        """Mark the bins that cannot merge, and whose few loans are not clearly unlike the rest.
+        """Mark the bins that cannot merge, and that lack evidence.
 
         Returns
         -------
         ndarray of bool
             True for each such bin, such as that of three blanks. It gets the average points.
         """
-        counts = self.binned.counts
-        defaults = self.binned.defaults
-        other_counts = counts.sum() - counts
-        other_defaults = (defaults.sum() - defaults).clip(0, other_counts)
-        apart = log_likelihoods(counts, defaults) + log_likelihoods(other_counts, other_defaults)
-        together = log_likelihoods(counts.sum(keepdims=True), defaults.sum(keepdims=True))
-        stands_alone = np.arange(self.binned.size) >= self.binned.ordinary
-        if not counts[: self.binned.ordinary].any():  # Every value is special or blank.
-            stands_alone[:] = True
-        is_thin: Mask = stands_alone & (counts.round(9) < self.min_loans) & (2 * (apart - together) < _CLEAR_DIFFERENCE)
-        return is_thin & ~is_thin.all()
-
-    def with_thin_bins_averaged(self, basis: Floats) -> Floats:
-        """Tie the value of each thin bin to the average of the other bins.
-
-        Parameters
-        ----------
-        basis : ndarray
-            A term's matrix of bins by coefficients.
-
-        Returns
-        -------
-        ndarray
-            A copy with other rows for the thin bins.
-        """
-        is_thin = self.thin_bins()
-        tied = basis.copy()
-        tied[is_thin] = np.average(basis[~is_thin], axis=0, weights=self.binned.counts[~is_thin])
-        return tied
+        return thin_bins(self.binned)
 
     def term(self) -> Term:
         """Set up the feature's term of a penalised regression, held to its shape.
@@ -92,7 +52,7 @@ class Draft:
             With coefficients of zero.
         """
         term = feature_term(self.binned)
-        term.basis = self.with_thin_bins_averaged(term.basis)
+        term.basis = with_thin_bins_averaged(self.binned, term.basis)
         step_count = self.binned.step_count
         term.signs[:step_count] = self.signs[:step_count]
         return term

@@ -4,6 +4,7 @@ What a feature adds is its Wald statistic: about twice the rise in penalised los
 fitted again. All of this is worked out on the quadratic approximation of one fit, so no step passes over the loans.
 """
 
+from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import special
 
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.fitting.additive import AdditiveFit
+from creditgate_models.fitting.evidence import STRONG_FLAG
 
 MIN_SHARE = 0.002
 """A feature must add this share of the deviance that all features explain. Less is not worth a table."""
@@ -97,7 +99,7 @@ def explained_deviance(fit: AdditiveFit) -> float:
     return 2 * (fit.log_loss(constant) - fit.log_loss(fit.log_odds()))
 
 
-def eliminate(fit: AdditiveFit, most: int) -> Elimination:
+def eliminate(fit: AdditiveFit, most: int, rare_flags: Collection[int] = ()) -> Elimination:
     """Drop features until those left are few enough, and each adds enough.
 
     Parameters
@@ -106,13 +108,17 @@ def eliminate(fit: AdditiveFit, most: int) -> Elimination:
         A fit of all candidates, solved under their shapes. It is not changed.
     most : int
         The most features to keep.
+    rare_flags : collection of int
+        The positions of the features that touch few loans. In a large book they need less than `MIN_SHARE`.
 
     Returns
     -------
     Elimination
         Of two features that add the same, the later one is dropped.
     """
-    needed = max(MIN_SHARE * explained_deviance(fit), MIN_STATISTIC)
+    needed = np.full(len(fit.terms) - 1, max(MIN_SHARE * explained_deviance(fit), MIN_STATISTIC))
+    for position in rare_flags:
+        needed[position] = min(needed[position], 2 * STRONG_FLAG)
     owners = np.concatenate(
         [np.full(len(term.coefficients), position) for position, term in enumerate(fit.terms, start=_INTERCEPT)]
     )
@@ -127,7 +133,8 @@ def eliminate(fit: AdditiveFit, most: int) -> Elimination:
             statistics = {position: round(estimate.statistic(position), 6) for position in reversed(kept)}
             weakest_first = sorted(statistics, key=lambda position: statistics[position])
             weakest = weakest_first[0]
-            if statistics[weakest] < needed:
+            if too_weak := [position for position in weakest_first if statistics[position] < needed[position]]:
+                weakest = too_weak[0]
                 dropped[weakest] = "weak" if weakest in estimate.owners else "flat"
             elif copies := estimate.near_copies(fit.hessian):
                 weakest = min(copies, key=weakest_first.index)

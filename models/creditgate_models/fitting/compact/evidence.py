@@ -10,6 +10,7 @@ import scipy
 
 from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.compact.drafts import Draft
+from creditgate_models.fitting.thin_bins import without_thin_bins
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods
 
 FALSE_DISCOVERY_RATE = 0.1
@@ -32,7 +33,8 @@ def with_evidence(candidates: list[Draft]) -> list[Draft]:
     """
     if not candidates:
         return []
-    adjusted = scipy.stats.false_discovery_control([p_value(draft.binned) for draft in candidates])
+    p_values = [p_value(without_thin_bins(draft.binned)) for draft in candidates]
+    adjusted = scipy.stats.false_discovery_control(p_values)
     passes = np.atleast_1d(adjusted) <= FALSE_DISCOVERY_RATE
     return [draft for draft, has_passed in zip(candidates, passes, strict=True) if has_passed]
 

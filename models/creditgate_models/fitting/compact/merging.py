@@ -15,8 +15,11 @@ from creditgate_models.fitting.binning import Binned, sum_by_group
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.elimination import explained_deviance
 from creditgate_models.fitting.compact.orderings import orderings
+from creditgate_models.fitting.edges import split_gains
+from creditgate_models.fitting.evidence import CLEAR_DIFFERENCE, FEW_LOANS, loans_needed
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.presets import COMPACT_BINS
+from creditgate_models.fitting.thin_bins import with_thin_bins_averaged
 from creditgate_models.numerics.quadratic import minimise_within
 
 # Two bins merge if that costs less than this share of the deviance that the scorecard explains, or less than this
@@ -145,7 +148,7 @@ def bin_term(draft: Draft, rows: Floats) -> Term:
     """
     size = draft.binned.size
     prior = [Component("value", np.eye(size), _VALUE_VARIANCE)]
-    basis = draft.with_thin_bins_averaged(np.eye(size))
+    basis = with_thin_bins_averaged(draft.binned, np.eye(size))
     term = Term(cells=draft.binned.bins, basis=basis, prior=prior, signs=np.zeros(size))
     weights = np.array(draft.binned.feature.shares) + _EMPTY_BIN_WEIGHT
     least = np.full(len(rows), -_ROUNDING_ROOM)
@@ -163,7 +166,7 @@ def _merge_bins(draft: Draft, row_curvatures: Floats, negligible: float, options
     if not binned.ordered:
         safest_first = np.argsort(draft.values[: binned.ordinary].round(6), kind="stable")
         groups = np.argsort(safest_first)
-    bins_standing_alone = draft.stated_bins - binned.ordinary
+    bins_standing_alone = binned.stated - binned.ordinary - binned.has_rare_group
     max_groups = max((options.max_bins or COMPACT_BINS) - bins_standing_alone, 2)
 
     while groups.any():
@@ -190,9 +193,15 @@ def _merge_bins(draft: Draft, row_curvatures: Floats, negligible: float, options
 
 def _involves_small_group(draft: Draft, groups: Ints, options: FitOptions) -> Mask:
     binned = draft.binned
-    min_loans = draft.min_loans if options.min_bin_share is None else 0  # The fine bins meet a given share already.
-    is_small = sum_by_group(groups, binned.counts[: binned.ordinary]).round(9) < min_loans
-    return is_small[:-1] | is_small[1:]
+    counts = sum_by_group(groups, binned.counts[: binned.ordinary]).round(9)
+    defaults = sum_by_group(groups, binned.defaults[: binned.ordinary]).clip(0, counts)
+    smaller_counts = np.minimum(counts[:-1], counts[1:])
+    has_few = smaller_counts < loans_needed(FEW_LOANS, float(binned.counts.sum()))
+    if options.min_bin_share is not None:  # The fine bins meet a given share already.
+        return has_few
+    gains = split_gains(np.stack([counts[:-1], counts[1:]]), np.stack([defaults[:-1], defaults[1:]]))
+    is_unproven: Mask = (smaller_counts < draft.min_loans) & (gains < CLEAR_DIFFERENCE)
+    return has_few | is_unproven
 
 
 def _is_against_default_rates(binned: Binned, groups: Ints, steps: Floats) -> Mask:

@@ -83,7 +83,7 @@ def is_blank_limited(draft: Draft, options: FitOptions) -> bool:
     bool
         False also if it has no stated value.
     """
-    return draft.binned.feature.has_missing and draft.stated_bins > 0 and not options.allows_best_missing(draft.name)
+    return draft.binned.feature.has_missing and draft.binned.stated > 0 and not options.allows_best_missing(draft.name)
 
 
 def best_stated_bin(draft: Draft) -> int:
@@ -99,7 +99,7 @@ def best_stated_bin(draft: Draft) -> int:
     int
         Its number. Among equals, it has the lowest default rate. A thin or empty bin is never the best.
     """
-    stated = slice(draft.stated_bins)
+    stated = slice(draft.binned.stated)
     rates = draft.binned.defaults[stated] / np.maximum(draft.binned.counts[stated], 1e-300)
     lacks_loans = draft.thin_bins() | (draft.binned.counts == 0)
     return int(np.lexsort((rates.round(12), draft.values[stated].round(6), lacks_loans[stated]))[0])

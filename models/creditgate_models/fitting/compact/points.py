@@ -16,7 +16,8 @@ from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.orderings import Ordering, orderings
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.pair_constraints import Pair
-from creditgate_models.fitting.scorecard_tables import calibrated_intercept
+from creditgate_models.fitting.scorecard_tables import calibrated_scorecard
+from creditgate_models.fitting.thin_bins import thin_bins
 from creditgate_models.scoring.features import Shape
 from creditgate_models.scoring.model import Model, Table
 
@@ -64,7 +65,6 @@ def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: F
 
     pair_points = [_PairPoints(pair, as_points(pair.term.values)) for pair in pairs]
     pair_points = [table for table in pair_points if table.points.any()]
-    row_points = np.zeros(len(loans))
     features = []
     tables = []
     first_bins: dict[int, Ints] = {}  # For each feature, the first of the draft's bins in each merged bin.
@@ -73,35 +73,26 @@ def build_model(drafts: list[Draft], pairs: list[Pair], loans: Loans, options: F
         points = _in_order(as_points(draft.centred_values()), orderings(draft, options), in_pairs).round(decimals)
         if not in_pairs:
             points = _with_empty_bins_filled(draft.binned, points)
-            if not np.ptp(points):
+            if not np.ptp(points[~draft.thin_bins()]):
                 continue
         levels = [pair.levels_of(position) for pair, _ in pair_points if position in pair.positions]
         merged, first_bins[position] = _merge_alike(draft.binned, np.column_stack([-points, *levels]))
         merged_points = points[first_bins[position]]
-        row_points += points[draft.binned.bins]
-        features.append((merged if in_pairs else _with_true_shape(merged, merged_points, options)).feature)
+        features.append(merged if in_pairs else _with_true_shape(merged, merged_points, options))
         tables.append(Table(features=(draft.name,), values=as_values(merged_points)))
 
     for pair, points in pair_points:
-        row_points += points[pair.term.cells]
         names = tuple(drafts[position].name for position in pair.positions)
         stored_levels = tuple(tuple(pair.levels_of(axis)[first_bins[axis]].tolist()) for axis in pair.positions)
         tables.append(Table(features=names, levels=stored_levels, values=as_values(points)))
 
-    intercept = calibrated_intercept(loans, -row_points / scaling.factor)
+    model = calibrated_scorecard(features, tables, loans, scaling)
+    intercept = model.intercept
     if whole_points and tables:
         base_points = round(scaling.offset - scaling.factor * intercept)
         intercept = (scaling.offset - base_points) / scaling.factor
-    return Model(
-        kind="scorecard",
-        link="logit",
-        intercept=intercept,
-        features=tuple(features),
-        tables=tuple(tables),
-        scaling=scaling,
-        pd_range=_PD_RANGE,
-        whole_points=whole_points and bool(tables),
-    )
+    changes = {"intercept": intercept, "pd_range": _PD_RANGE, "whole_points": whole_points and bool(tables)}
+    return model.model_copy(update=changes)
 
 
 def _in_order(points: Floats, feature_orderings: list[Ordering], in_pairs: list[Floats]) -> Floats:
@@ -135,7 +126,9 @@ def _merge_alike(binned: Binned, keys: Floats) -> tuple[Binned, Ints]:
     merged = binned.merged(groups)
 
     outside = merged.outside_order
-    outside_keys = [tuple(key) for key in keys[first_bins[outside]]]
+    # A thin bin joins no other, since it is to count as unseen.
+    thin_numbers = np.where(thin_bins(merged), np.arange(merged.size), -1)
+    outside_keys = [tuple(key) for key in np.column_stack([keys[first_bins], thin_numbers])[outside]]
     distinct_keys = list(dict.fromkeys(outside_keys))
     if len(distinct_keys) == len(outside_keys):
         return merged, first_bins

@@ -14,6 +14,7 @@ from creditgate_models.fitting.compact.merging import shorten
 from creditgate_models.fitting.compact.notices import fit_warnings, why_left_out
 from creditgate_models.fitting.compact.pair_tables import refit_with_pairs
 from creditgate_models.fitting.compact.points import build_model
+from creditgate_models.fitting.evidence import is_rare_flag
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.pair_constraints import Pair
 from creditgate_models.fitting.pairs import add_pairs
@@ -21,6 +22,7 @@ from creditgate_models.fitting.presets import COMPACT_FEATURES
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.scorecard_terms import tune_penalties
 from creditgate_models.fitting.shapes import shape_warnings
+from creditgate_models.fitting.thin_bins import can_rank, thin_bin_notices, without_thin_bins
 
 _TOLERANCE = 1e-4  # In log-likelihood. It is far finer than a whole point.
 _NO_SPREAD = 1e-3  # In log-odds. Values that are this close were held equal by the feature's orderings.
@@ -44,14 +46,15 @@ def fit_compact(loans: Loans, options: FitOptions) -> Fit:
     candidates = [candidate(loans, name, options) for name in loans.columns]
     drafts = with_evidence(candidates)
     fit_of_all = _shaped_fit(loans, drafts)
-    kept, dropped = eliminate(fit_of_all, _max_features(options))
+    rare_flags = [position for position, draft in enumerate(drafts) if is_rare_flag(draft.binned.counts)]
+    kept, dropped = eliminate(fit_of_all, _max_features(options), rare_flags)
     grounds: dict[str, Ground] = {draft.name: "weak" for draft in drafts}  # The ground of one whose bins all merge.
     grounds |= {drafts[position].name: ground for position, ground in dropped.items()}
 
     long_fit = AdditiveFit(loans, [fit_of_all.terms[position + 1] for position in kept])
     long_fit.solve(_TOLERANCE)
     drafts, converged = shorten([drafts[position] for position in kept], long_fit, options)
-    drafts = [draft for draft in drafts if draft.binned.size > 1]
+    drafts = [draft for draft in drafts if can_rank(draft.binned)]
     grounds |= {draft.name: "flat" for draft in drafts if _is_reversed_flag(draft)}
     drafts = [draft for draft in drafts if not _is_reversed_flag(draft)]
     grounds |= {draft.name: "rounded" for draft in drafts if _differs_by_rounding_only(draft, options)}
@@ -65,7 +68,11 @@ def fit_compact(loans: Loans, options: FitOptions) -> Fit:
         for draft in candidates
         if draft.name not in used_names
     )
-    warnings = (*shape_warnings(model, options), *fit_warnings(used, options))
+    warnings = (
+        *shape_warnings(model, options),
+        *fit_warnings(used, options),
+        *thin_bin_notices(model, [draft.binned for draft in used]),
+    )
     return Fit(model=model, converged=converged and long_fit.converged, left_out=left_out, warnings=warnings)
 
 
@@ -77,10 +84,11 @@ def _max_features(options: FitOptions) -> int:
 
 def _is_reversed_flag(draft: Draft) -> bool:
     """Tell whether a feature has two bins that cannot merge, such as a number and a blank, and favours the riskier."""
-    binned = draft.binned
+    binned = without_thin_bins(draft.binned)
     if binned.size != 2 or binned.ordinary == 2 or not binned.counts.all():
         return False
-    return bool((np.diff(draft.values).round(6) * np.diff(binned.defaults / binned.counts) < 0).any())
+    values = draft.values[~draft.thin_bins()]
+    return bool((np.diff(values).round(6) * np.diff(binned.defaults / binned.counts) < 0).any())
 
 
 def _differs_by_rounding_only(draft: Draft, options: FitOptions) -> bool:
