@@ -85,13 +85,15 @@ def check_promises(book, trained):
             assert all(significant_digits(edge) <= 4 for edge in feature.edges)
             if (values == values.floor()).all():
                 assert all(edge.is_integer() for edge in feature.edges)
-        printed_scores += np.array([row.points for row in table.bins])[rows_bins]
+        printed_scores += np.array([*(row.points for row in table.bins), table.unseen_points])[rows_bins]
 
     scorer = Scorer(Model.model_validate_json(trained.model.model_dump_json()))
     pds = scorer.predict(book)
-    assert (scorer.scores(pds) == printed_scores).all()
+    is_whole = printed_scores % 1 == 0  # An unseen value gets the exact average.
+    assert is_whole.mean() > 0.9
+    assert (scorer.scores(pds) == printed_scores)[is_whole].all()
     assert pds == pytest.approx(1 / (1 + 50 * 2 ** ((printed_scores - 600) / 20)), rel=1e-12)
-    assert len(set(pds)) == len(set(printed_scores))  # Equal scores, equal PDs.
+    assert len(set(pds[is_whole])) == len(set(printed_scores[is_whole]))  # Equal scores, equal PDs.
     assert [scorer.score(row).pd for row in book.head(200).iter_rows(named=True)] == pds[:200].tolist()
 
 
@@ -159,10 +161,10 @@ def test_a_modeller_can_let_a_blank_score_best(settings):
     assert not result.warnings
 
 
-@pytest.mark.parametrize(("defaults", "is_average"), [(1, True), (8, False)])
-def test_a_few_blanks_get_the_average_points_unless_they_clearly_differ(defaults, is_average):
-    book = book_of((0, 9900, 100), (1, 9600, 400), (None, 0, defaults))
-    assert (trained_on(book).report.features[0].bins[-1].points == 0) == is_average
+@pytest.mark.parametrize(("defaults", "has_bin"), [(1, False), (8, True)])
+def test_fifteen_blanks_get_points_of_their_own_only_if_they_clearly_differ(defaults, has_bin):
+    book = book_of((0, 9900, 100), (1, 9600, 400), (None, 15 - defaults, defaults))
+    assert trained_on(book).model.features[0].has_missing == has_bin
 
 
 FALLING = book_of((0, 700, 300), (1, 900, 100))

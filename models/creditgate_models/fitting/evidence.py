@@ -22,8 +22,8 @@ RARE_FLAG_SHARE = 0.05
 """A feature is a rare flag if no more than this share of the loans lies outside its largest bin."""
 
 STRONG_FLAG = 10.0
-"""A rare flag that gains this much log-likelihood beside the other features is kept, however little it adds to the
-Gini. It touches too few loans to move that, but it decides their PDs."""
+"""A rare flag that gains this much log-likelihood is strong. It is kept however little it adds to the Gini: it touches
+too few loans to move that, but it decides their PDs."""
 
 _SHARE_OF_TINY_BOOK = 0.05  # No bin needs more than this share of the loans, or a tiny book could have no model.
 

@@ -12,13 +12,16 @@ from scipy import special
 
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.fitting.additive import AdditiveFit
-from creditgate_models.fitting.evidence import STRONG_FLAG
 
 MIN_SHARE = 0.002
 """A feature must add this share of the deviance that all features explain. Less is not worth a table."""
 
 MIN_STATISTIC = 1.0
 """It must also have this Wald statistic: its effect, after the penalty has shrunk it, exceeds its standard error."""
+
+STRONG_FLAG_STATISTIC = 4.0
+"""A rare, strong flag needs no more than this, which is two standard errors. It touches too few loans to explain a
+share of a large book's deviance, and its Wald statistic is far too low if all of them defaulted, or none."""
 
 MAX_CORRELATION = 0.98
 """Of two features whose points are more correlated than this, one goes. The penalty would have copies share their
@@ -99,7 +102,7 @@ def explained_deviance(fit: AdditiveFit) -> float:
     return 2 * (fit.log_loss(constant) - fit.log_loss(fit.log_odds()))
 
 
-def eliminate(fit: AdditiveFit, most: int, rare_flags: Collection[int] = ()) -> Elimination:
+def eliminate(fit: AdditiveFit, most: int, strong_flags: Collection[int] = ()) -> Elimination:
     """Drop features until those left are few enough, and each adds enough.
 
     Parameters
@@ -108,8 +111,8 @@ def eliminate(fit: AdditiveFit, most: int, rare_flags: Collection[int] = ()) -> 
         A fit of all candidates, solved under their shapes. It is not changed.
     most : int
         The most features to keep.
-    rare_flags : collection of int
-        The positions of the features that touch few loans. In a large book they need less than `MIN_SHARE`.
+    strong_flags : collection of int
+        The positions of the rare flags whose loans default very differently from the others.
 
     Returns
     -------
@@ -117,8 +120,8 @@ def eliminate(fit: AdditiveFit, most: int, rare_flags: Collection[int] = ()) -> 
         Of two features that add the same, the later one is dropped.
     """
     needed = np.full(len(fit.terms) - 1, max(MIN_SHARE * explained_deviance(fit), MIN_STATISTIC))
-    for position in rare_flags:
-        needed[position] = min(needed[position], 2 * STRONG_FLAG)
+    for position in strong_flags:
+        needed[position] = min(needed[position], STRONG_FLAG_STATISTIC)
     owners = np.concatenate(
         [np.full(len(term.coefficients), position) for position, term in enumerate(fit.terms, start=_INTERCEPT)]
     )

@@ -10,6 +10,7 @@ import scipy
 
 from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.compact.drafts import Draft
+from creditgate_models.fitting.evidence import STRONG_FLAG, is_rare_flag
 from creditgate_models.fitting.thin_bins import without_thin_bins
 from creditgate_models.scoring.weight_of_evidence import log_likelihoods
 
@@ -60,8 +61,29 @@ def p_value(binned: Binned) -> float:
     degrees_of_freedom = np.count_nonzero(binned.counts) - 1
     if degrees_of_freedom < 1:
         return 1.0
-    apart = log_likelihoods(binned.counts, binned.defaults).sum()
-    together = log_likelihoods(binned.counts.sum(keepdims=True), binned.defaults.sum(keepdims=True)).sum()
-    chance = scipy.special.chdtrc(degrees_of_freedom, max(2 * (apart - together), 0))
+    chance = scipy.special.chdtrc(degrees_of_freedom, 2 * _gain(binned))
     directions = 2 if binned.step_count else 1
     return min(directions * float(chance), 1.0)
+
+
+def is_strong_flag(binned: Binned) -> bool:
+    """Tell whether a feature sets few loans apart, but with very different default rates.
+
+    Parameters
+    ----------
+    binned : Binned
+        The feature with its bins.
+
+    Returns
+    -------
+    bool
+        True for a rare flag whose bins gain `STRONG_FLAG` in log-likelihood.
+    """
+    return is_rare_flag(binned.counts) and _gain(without_thin_bins(binned)) >= STRONG_FLAG
+
+
+def _gain(binned: Binned) -> float:
+    """Compute the log-likelihood that the bins' own default rates gain over one rate for all."""
+    apart = log_likelihoods(binned.counts, binned.defaults).sum()
+    together = log_likelihoods(binned.counts.sum(keepdims=True), binned.defaults.sum(keepdims=True)).sum()
+    return max(float(apart - together), 0)

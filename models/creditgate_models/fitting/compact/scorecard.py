@@ -9,12 +9,11 @@ from creditgate_models.fitting.additive import AdditiveFit
 from creditgate_models.fitting.compact.candidates import candidate
 from creditgate_models.fitting.compact.drafts import Draft
 from creditgate_models.fitting.compact.elimination import Ground, eliminate
-from creditgate_models.fitting.compact.evidence import with_evidence
+from creditgate_models.fitting.compact.evidence import is_strong_flag, with_evidence
 from creditgate_models.fitting.compact.merging import shorten
 from creditgate_models.fitting.compact.notices import fit_warnings, why_left_out
 from creditgate_models.fitting.compact.pair_tables import refit_with_pairs
 from creditgate_models.fitting.compact.points import build_model
-from creditgate_models.fitting.evidence import is_rare_flag
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.pair_constraints import Pair
 from creditgate_models.fitting.pairs import add_pairs
@@ -46,8 +45,8 @@ def fit_compact(loans: Loans, options: FitOptions) -> Fit:
     candidates = [candidate(loans, name, options) for name in loans.columns]
     drafts = with_evidence(candidates)
     fit_of_all = _shaped_fit(loans, drafts)
-    rare_flags = [position for position, draft in enumerate(drafts) if is_rare_flag(draft.binned.counts)]
-    kept, dropped = eliminate(fit_of_all, _max_features(options), rare_flags)
+    strong_flags = [position for position, draft in enumerate(drafts) if is_strong_flag(draft.binned)]
+    kept, dropped = eliminate(fit_of_all, _max_features(options), strong_flags)
     grounds: dict[str, Ground] = {draft.name: "weak" for draft in drafts}  # The ground of one whose bins all merge.
     grounds |= {drafts[position].name: ground for position, ground in dropped.items()}
 
