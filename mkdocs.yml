@@ -69,6 +69,7 @@ nav:
       - reasons.md
       - recalibration.md
       - integration.md
+      - ranges.md
       - review.md
   - After the decision:
       - decision-log.md

@@ -29,6 +29,7 @@ METHOD_PAGES = [
     "models.md",
     "monitoring.md",
     "panels.md",
+    "ranges.md",
     "ratings.md",
     "recalibration.md",
     "scorecards.md",

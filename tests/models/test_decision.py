@@ -138,6 +138,7 @@ def test_a_book_gets_the_decisions_that_its_rows_get_one_by_one(kind, on_unseen)
             "reason_1": codes[0],
             "reason_2": codes[1],
             "unseen": "; ".join(warning.feature for warning in result.warnings) or None,
+            "out_of_range": None,
         }
 
 
