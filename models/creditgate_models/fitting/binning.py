@@ -369,15 +369,21 @@ def sum_by_group(groups: Ints, values: Floats) -> Floats:
 def _text_is_numeric(column: Labels, name: str, options: FitOptions) -> bool:
     """Decide from its values alone whether a column of text holds numbers."""
     occurring = [column.values[code] for code in np.unique(column.codes)]
-    values = [value for value in occurring if category_key(value) is not None]
-    if any(_CODE.fullmatch(str(value).strip()) for value in values):
-        return False
     declared = (*options.special_values_of(name), *options.missing_values)
     declared_words = {category_key(value) for value in declared if isinstance(value, str)}
-    words = [value for value in values if not _reads_as_number(value)]
-    stray_words = [word for word in words if category_key(word) not in declared_words]
-    number_count = len(values) - len(words)
-    if 0 < len(stray_words) <= _MAX_STRAY_WORDS and number_count > _MANY_NUMBERS:
+    stray_words = []
+    number_count = 0
+    for value in occurring:
+        key = category_key(value)
+        if key is None:
+            continue
+        if _reads_as_number(value):
+            number_count += 1
+        elif key not in declared_words:
+            stray_words.append(value)
+        if _CODE.fullmatch(str(value).strip()) or len(stray_words) > _MAX_STRAY_WORDS:
+            return False
+    if stray_words and number_count > _MANY_NUMBERS:
         stray_code = column.values.index(stray_words[0])
         row = int(np.argmax(column.codes == stray_code)) + 1
         message = (
