@@ -165,6 +165,17 @@ def test_values_are_read_as_training_reads_them():
     assert inspection.default_values == ("late", "lost")
 
 
+def test_a_percentage_is_one_that_the_model_takes_for_one():
+    book = random_book(12, 600).select("down", "defaulted", rate=(10 + pl.col("bowl").abs()).round(1).cast(str) + "%")
+    inspection = inspect(book, special_values=[-999])
+    model = train(book, TrainingSettings(**inspection.settings, kind="logistic", **QUICK)).model
+    assert [inspection.column(name).percentage for name in ("down", "rate")] == [False, True]
+    for name in ("down", "rate"):
+        column = inspection.column(name)
+        seen = model.feature(name).training_range
+        assert (column.percentage, column.minimum, column.maximum) == (seen.percentage, seen.least, seen.most)
+
+
 def test_stray_words_are_a_finding_about_their_column():
     book = trapped_book(2, 800, ["income"])
     inspection = assert_training_agrees(book, {"kind": "logistic"} | QUICK)
@@ -228,6 +239,12 @@ def test_in_a_large_book_the_strength_is_the_usual_one():
     assert column.information_value == pytest.approx(((goods - bads) * np.log(goods / bads)).sum(), rel=1e-3)
     ranks = book["x"].fill_null("Z").rank()
     assert column.gini == pytest.approx(2 * roc_auc_score(book["defaulted"], ranks) - 1)
+
+
+def test_two_bins_of_equal_risk_cost_little():
+    book = book_of(("A", 220, 60), ("B", 200, 86), ("C", 200, 87), ("D", 80, 67))
+    usual_gini = 2 * roc_auc_score(book["defaulted"], book["x"].rank()) - 1
+    assert usual_gini - 0.05 < inspect(book).column("x").gini < usual_gini
 
 
 def test_a_number_has_about_the_gini_of_its_raw_values():

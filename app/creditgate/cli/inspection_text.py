@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 
 from rich import box
 from rich.cells import cell_len
@@ -139,6 +140,8 @@ def _values(column: ColumnInspection, room: int) -> str:
     """Write a column's range, or as many of its commonest categories as fit into `room` characters."""
     if column.minimum is not None and column.maximum is not None:
         ends = [_end(end, as_percentage=column.percentage) for end in (column.minimum, column.maximum)]
+        if all(len(end) == len("2,024") for end in ends):  # They may be years.
+            ends = [end.replace(",", "") for end in ends]
         return " to ".join(dict.fromkeys(ends))
     categories = [_shortened(printable(common.value)) for common in column.most_common]
     for count in range(len(categories), 0, -1):
@@ -167,18 +170,20 @@ def _print_findings(heading: str, findings: Sequence[InspectionFinding], style: 
     if not findings:
         return
     stdout.print(f"\n{heading}", style=f"bold {style}")
+    items = Table.grid(padding=(0, 1, 0, 0))
+    items.add_column(no_wrap=True)
+    items.add_column(overflow="fold")
     for finding in findings:
-        text = printable(finding.message)
-        if finding.action == "refused" and finding.in_settings:
-            text += f" So that training can run, the settings have {_as_setting(finding)}."
-        elif finding.action == "warned" and finding.settings:
-            text += f" As a setting: {_as_setting(finding)}"
-        item = Table.grid(padding=(0, 1, 0, 0))
-        item.add_column(no_wrap=True)
-        item.add_column(overflow="fold")
-        item.add_row("-", Text(text))
-        stdout.print(item)
+        items.add_row("-", Text(printable(finding.message)))
+        for label, settings in _settings_to_show(finding):
+            if settings:
+                items.add_row("", Text(printable(f"{label}: {json.dumps(settings, ensure_ascii=False)}")))
+    stdout.print(items)
 
 
-def _as_setting(finding: InspectionFinding) -> str:
-    return printable(json.dumps(finding.settings, ensure_ascii=False))
+def _settings_to_show(finding: InspectionFinding) -> list[tuple[str, dict[str, Any]]]:
+    if finding.action == "warned":
+        return [("To accept this", finding.settings), ("To overrule it", finding.overrule)]
+    if finding.action == "refused":
+        return [("Added to the settings", finding.settings)]
+    return []

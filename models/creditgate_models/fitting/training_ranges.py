@@ -237,7 +237,7 @@ def _with_range(feature: NumericFeature, loans: Loans, options: FeatureOptions) 
     seen = None
     if is_valid.any():
         percentage = options.percentage
-        if percentage is None and _is_written_as_percentage(column, is_valid):
+        if percentage is None and is_written_as_percentage(column, is_valid):
             percentage = True
         seen = training_range(numbers[is_valid], loans.weights[is_valid], percentage=percentage)
     declared = None if options.range == (None, None) else options.range
@@ -246,8 +246,8 @@ def _with_range(feature: NumericFeature, loans: Loans, options: FeatureOptions) 
     return feature, list(_range_warnings(feature, options, invalid_count))
 
 
-def _is_written_as_percentage(column: Column, is_valid: Mask) -> bool:
-    """Tell whether most of the numbers have a percent sign."""
+def is_written_as_percentage(column: Column, is_valid: Mask) -> bool:
+    """Tell whether most of the rows that `is_valid` marks have a percent sign."""
     return bool(rows_with_percent_signs(column)[is_valid].mean() > 1 / 2)
 
 

@@ -15,10 +15,12 @@ from creditgate_models.fitting.screening import Screening
 from creditgate_models.inspection.records import ColumnInspection, ColumnUse, Inspection, InspectionFinding
 from creditgate_models.inspection.starting_settings import as_inspection_finding, starting_settings
 from creditgate_models.inspection.strength import measure_strength
-from creditgate_models.inspection.values import bins_of, describe_values, read_values, read_words
+from creditgate_models.inspection.values import bins_of, describe_values, is_percentage, read_values, read_words
 from creditgate_models.training.sample import Sample, check_sample, prepare
 from creditgate_models.training.settings import TrainingSettings
 from creditgate_models.training.unused_settings import unused_in_sample
+
+_ABOUT_ROWS = ("repeated_borrowers",)  # Such a finding names a column, but is no fault of it.
 
 
 def inspect_book(frame: Any, settings: TrainingSettings) -> Inspection:
@@ -71,8 +73,10 @@ def inspect_book(frame: Any, settings: TrainingSettings) -> Inspection:
 
     findings_by_column = defaultdict(list)
     for finding in findings:
-        is_about_feature = finding.feature in table and finding.feature != resolved.target
-        findings_by_column[finding.feature if is_about_feature else None].append(finding)
+        is_about_book = (
+            finding.feature not in table or finding.feature == resolved.target or finding.code in _ABOUT_ROWS
+        )
+        findings_by_column[None if is_about_book else finding.feature].append(finding)
 
     loans = sample.loans
     columns = []
@@ -148,7 +152,7 @@ def _inspect_column(
         name=name,
         use=use,
         **describe_values(values, loans),
-        percentage=bool(settings.of(name).percentage),
+        percentage=is_percentage(column, values, settings.of(name)),
         information_value=None if strength is None else strength.information_value,
         gini=None if strength is None else strength.gini,
         findings=tuple(findings),

@@ -7,13 +7,15 @@ feature that says nothing scores about 0, however many bins it has.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.binning import sum_by_group
 
 _BORROWED_LOANS = 0.5  # Of the rarer outcome, as in a weight of evidence. It keeps a bin's log-odds finite.
-_TIE = 1e-9  # Log-odds that differ by less than this differ only by rounding.
+# In standard errors: how far the gap between two bins moves when a fifth of the loans is held out, as in five folds.
+_ORDER_NOISE = 0.5
 
 
 class Strength(NamedTuple):
@@ -21,6 +23,13 @@ class Strength(NamedTuple):
 
     information_value: float
     gini: float
+
+
+class _Risks(NamedTuple):
+    """Each bin's log-odds of default less the book's, and the variance of that estimate."""
+
+    log_odds: Floats
+    variances: Floats
 
 
 def measure_strength(bins: Ints, loans: Loans, *, weights_are_counts: bool) -> Strength:
@@ -45,7 +54,8 @@ def measure_strength(bins: Ints, loans: Loans, *, weights_are_counts: bool) -> S
     The information value is the mean log-odds that the defaults get, less the mean that the good loans get.
 
     The Gini compares each default with each good loan, while both are left out (leave-pair-out cross-validation).
-    A pair that shares a bin is a tie.
+    A pair that shares a bin is a tie. Two bins of nearly equal risk would change places whenever a pair is left out,
+    and lose every such pair. So a pair counts by the chance that its bins keep their order in another sample.
     """
     bad_weights = loans.bads
     good_weights = loans.weights - bad_weights
@@ -60,15 +70,17 @@ def measure_strength(bins: Ints, loans: Loans, *, weights_are_counts: bool) -> S
 
     bad_shares = bads / bads.sum()
     good_shares = goods / goods.sum()
-    borrowed_share = _BORROWED_LOANS * max(bad_shares @ one_bad / bads.sum(), good_shares @ one_good / goods.sum())
-    risk_of_bads = _log_odds((bads - one_bad) / bads.sum(), good_shares, borrowed_share)
-    risk_of_goods = _log_odds(bad_shares, (goods - one_good) / goods.sum(), borrowed_share)
+    row_shares = (bad_shares @ one_bad / bads.sum(), good_shares @ one_good / goods.sum())
+    for_bads = _estimate_risks((bads - one_bad) / bads.sum(), good_shares, *row_shares)
+    for_goods = _estimate_risks(bad_shares, (goods - one_good) / goods.sum(), *row_shares)
+    information_value = bad_shares @ for_bads.log_odds - good_shares @ for_goods.log_odds
 
-    information_value = bad_shares @ risk_of_bads - good_shares @ risk_of_goods
-    gaps = risk_of_bads[:, None] - risk_of_goods
-    wins = np.where(np.abs(gaps) < _TIE, 0.0, np.sign(gaps))
-    np.fill_diagonal(wins, 0.0)
-    gini = bad_shares @ wins @ good_shares
+    # Each row is the bin of a pair's default, and each column that of its good loan.
+    gaps = for_bads.log_odds[:, None] - for_goods.log_odds
+    errors = np.sqrt(for_bads.variances[:, None] + for_goods.variances)
+    net_wins = 2 * special.ndtr(gaps / (_ORDER_NOISE * errors)) - 1
+    np.fill_diagonal(net_wins, 0.0)
+    gini = bad_shares @ net_wins @ good_shares
     return Strength(information_value=max(float(information_value), 0.0), gini=float(np.clip(gini, 0, 1)))
 
 
@@ -79,7 +91,13 @@ def _typical_weights(bins: Ints, weights: Floats, totals: Floats) -> Floats:
     return np.minimum(typical, totals)
 
 
-def _log_odds(bad_shares: Floats, good_shares: Floats, borrowed_share: float) -> Floats:
-    """Compute each bin's log-odds of default less the book's, after it has borrowed a few loans at the book's odds."""
-    log_odds: Floats = np.log(bad_shares + borrowed_share) - np.log(good_shares + borrowed_share)
-    return log_odds
+def _estimate_risks(bad_shares: Floats, good_shares: Floats, bad_row_share: float, good_row_share: float) -> _Risks:
+    """Estimate each bin's risk, after it has borrowed a few loans at the book's odds.
+
+    All arguments are shares of the book's defaults or good loans: those of each bin, and those of one row.
+    """
+    borrowed_share = _BORROWED_LOANS * max(bad_row_share, good_row_share)
+    bad_shares = bad_shares + borrowed_share
+    good_shares = good_shares + borrowed_share
+    variances = bad_row_share / bad_shares + good_row_share / good_shares
+    return _Risks(log_odds=np.log(bad_shares / good_shares), variances=variances)

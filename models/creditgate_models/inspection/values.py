@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from creditgate_models.common.arrays import Floats, Ints
+from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.common.errors import InputError
 from creditgate_models.data.columns import Column, Labels, as_labels
 from creditgate_models.data.loans import Loans, read_numbers
 from creditgate_models.data.values import category_key, category_label, format_number
 from creditgate_models.fitting.binning import MAX_CATEGORY_BINS, is_numeric
 from creditgate_models.fitting.edges import jump_edges, quantile_edges
-from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.options import FeatureOptions, FitOptions
+from creditgate_models.fitting.training_ranges import is_written_as_percentage
 from creditgate_models.inspection.records import ColumnType, CommonValue
 from creditgate_models.scoring.features import NumericFeature
 
@@ -38,6 +39,12 @@ class Values:
     """The other distinct values, the commonest first: categories, dates, special values and stray words."""
     codes: Ints
     """Each row's place in `numbers` followed by `words`, or -1 if it has no value."""
+
+    @property
+    def is_number(self) -> Mask:
+        """Which rows hold a number that is no special value."""
+        is_number: Mask = (self.codes != _MISSING) & (self.codes < len(self.numbers))
+        return is_number
 
     def label(self, code: int) -> str:
         """Write the value that a code stands for."""
@@ -141,6 +148,28 @@ def describe_values(values: Values, loans: Loans) -> dict[str, Any]:
     }
 
 
+def is_percentage(column: Column, values: Values, options: FeatureOptions) -> bool:
+    """Tell whether training would take a column for a percentage.
+
+    Parameters
+    ----------
+    column : Column
+        The column, as it was written.
+    values : Values
+        The same column, as it was read.
+    options : FeatureOptions
+        Its `percentage` decides, if it is set.
+
+    Returns
+    -------
+    bool
+        Otherwise, whether its numbers were written with percent signs.
+    """
+    if options.percentage is not None:
+        return options.percentage
+    return len(values.numbers) > 0 and is_written_as_percentage(column, values.is_number)
+
+
 def bins_of(values: Values, loans: Loans) -> Ints:
     """Put the rows into the bins in which a column's strength is measured.
 
@@ -157,10 +186,9 @@ def bins_of(values: Values, loans: Loans) -> Ints:
         Each row's bin, from 0. Numbers are cut into tenths, and where the default rate clearly jumps. As in training,
         the commonest words each have a bin, the rest share one, and so do the rows without a value.
     """
-    number_count = len(values.numbers)
-    is_number = (values.codes != _MISSING) & (values.codes < number_count)
+    is_number = values.is_number
     edges: list[float] = []
-    if number_count:
+    if is_number.any():
         numbers = values.numbers[values.codes[is_number]]
         weights = loans.weights[is_number]
         edges = quantile_edges(numbers, weights, _INTERVALS)
