@@ -54,6 +54,7 @@ nav:
       - glossary.md
   - Building a model:
       - files.md
+      - inspect.md
       - panels.md
       - models.md
       - scorecards.md

@@ -22,6 +22,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 METHOD_PAGES = [
     "fairness.md",
     "forecasts.md",
+    "inspect.md",
     "isotonic.md",
     "low-default-grades.md",
     "low-default.md",
