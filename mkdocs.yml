@@ -58,6 +58,7 @@ nav:
       - panels.md
       - models.md
       - scorecards.md
+      - small-bins.md
       - adjusting.md
       - isotonic.md
       - selection.md

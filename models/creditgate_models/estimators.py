@@ -548,8 +548,8 @@ class ScorecardClassifier(_Classifier):
         The most intervals of a numeric feature, from 2 to 100. By default 8 if the scorecard is compact, which also
         limits its groups of categories. Otherwise 32, and up to 8 more where the risk jumps.
     min_bin_share : float, optional
-        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default there
-        is no minimum, since the fit's penalty restrains small bins.
+        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default a few
+        loans are enough, since the fit's penalty restrains small bins.
     min_bin_defaults : float, optional
         The fewest defaults in an interval or a group of categories. By default there is no minimum.
     max_pairs : int, optional
@@ -686,7 +686,8 @@ class WoeLogisticClassifier(_Classifier):
     max_bins : int, optional
         The most intervals of a numeric feature, from 2 to 100. By default 10.
     min_bin_share : float, optional
-        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default 0.05.
+        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default 0.05,
+        unless its default rate is clearly unlike its neighbours'.
     min_bin_defaults : float, optional
         The fewest defaults in an interval or a group of categories. By default 5, or a twentieth of all defaults
         if that is less, unless the bin is plainly safer than its neighbours.
@@ -774,7 +775,8 @@ class IsotonicClassifier(_Classifier):
         The most intervals of a numeric feature, from 2 to 100. By default from 10 down to 5, as the features
         grow in number.
     min_bin_share : float, optional
-        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default 0.05.
+        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default 0.05,
+        unless its default rate is clearly unlike its neighbours'.
     min_bin_defaults : float, optional
         The fewest defaults in an interval or a group of categories. By default 5, or a twentieth of all defaults
         if that is less, unless the bin is plainly safer than its neighbours.

@@ -63,4 +63,4 @@ def test_the_schema_says_for_which_features_training_never_saw_a_null(bare):
     ltv, job = CARD["features"]
     described = describe(bare, ltv | {"missing_points": -10}, job)
     properties = described["json_schema"]["properties"]["features"]["properties"]
-    assert ["never saw" in properties[name]["description"] for name in ("ltv", "job")] == [False, True]
+    assert ["counts as unseen" in properties[name]["description"] for name in ("ltv", "job")] == [False, True]

@@ -55,7 +55,7 @@ def _print_summary(result: dict[str, Any], output: Path) -> None:
     stdout.print(f"Wrote {count_of(result['rows'], 'row')} to {output}: {', '.join(facts)}.", soft_wrap=True)
     if result["rows_with_unseen_values"]:
         rows = count_of(result["rows_with_unseen_values"], "row")
-        stdout.print(f"Warning: training never saw a value in {rows}. See the column 'unseen'.", style="yellow")
+        stdout.print(f"Warning: a value counts as unseen in {rows}. See the column 'unseen'.", style="yellow")
     if result["rows_out_of_range"]:
         rows = count_of(result["rows_out_of_range"], "row")
         stdout.print(f"Warning: a number is out of range in {rows}. See the column 'out_of_range'.", style="yellow")

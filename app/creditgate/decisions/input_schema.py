@@ -49,7 +49,7 @@ def describe(release: LoadedRelease) -> InputDescription:
 
 
 def _feature_schema(feature: Feature) -> dict[str, Any]:
-    about_null = "Null means missing." if feature.has_missing else "Null means missing, which training never saw."
+    about_null = "Null means missing." if feature.has_missing else "Null means missing, which counts as unseen."
     if isinstance(feature, NumericFeature):
         return _number_schema(feature, about_null)
     about_others = "Any other than the examples scores as the training average, with a warning."

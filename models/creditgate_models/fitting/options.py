@@ -138,8 +138,8 @@ class FitOptions(Record):
     categories. A detailed one's is 32, with up to 8 more where risk jumps. A logistic model's is 10.
     An isotonic model's is 10 for one or two features, 6 for three, and 5 for more."""
     min_bin_share: float | None = Field(default=None, ge=0, le=0.5)
-    """The least share of the loans in an interval or a group of categories, as a fraction. By default 0.05, but 0 in
-    a scorecard, whose penalty restrains small bins."""
+    """The least share of the loans in an interval or a group of categories, as a fraction. By default a logistic or an
+    isotonic model asks for 0.05 unless the bin is clearly different, and a scorecard only for a few loans."""
     min_bin_defaults: float | None = Field(default=None, ge=0)
     """The fewest defaults in an interval or a group of categories. A scorecard's default is 0. In other kinds it is
     5, or a twentieth of all defaults if that is less, and is waived for a bin that is plainly safer than its

@@ -224,7 +224,7 @@ class Decider:
         bins = self.scorer.bins_of(application)
         range_warnings = self._range_check.warnings(application, bins)
         scored = self.scorer.score_bins(bins)
-        warnings = [_unseen_warning(self.scorer.names[position]) for position in scored.unseen]
+        warnings = [_unseen_warning(self.scorer.names[position], self.policy) for position in scored.unseen]
         warnings += range_warnings
         findings = self._reason_finder.find(bins, scored)
         outcome = apply_policy(self.policy, scored.pd, bool(warnings), findings.impacts)
@@ -258,6 +258,10 @@ def _points_function(scorer: Scorer) -> Callable[[float], float]:
     return points_by_value.__getitem__
 
 
-def _unseen_warning(feature_name: str) -> Notice:
-    message = f"Training never saw this value of {feature_name!r}, so it scored as the training average."
+def _unseen_warning(feature_name: str, policy: DecisionPolicy) -> Notice:
+    if policy.reason_method == "average":  # The words of release 0.1.0, whose decisions must replay exactly.
+        cause = f"Training never saw this value of {feature_name!r}"
+    else:
+        cause = f"Training saw too few loans, or none, with this value of {feature_name!r}"
+    message = f"{cause}, so it scored as the training average."
     return Notice(code="unseen_value", message=message, feature=feature_name)

@@ -66,7 +66,7 @@ class Difference(Record):
     >>> study = compare(mortgage_book(30_000), settings)
     >>> difference = study.comparison.differences[0]
     >>> difference.first, difference.second, round(difference.gini.value, 2), difference.is_clear
-    ('grade', 'region', 0.34, True)
+    ('grade', 'region', 0.35, True)
     """
 
     first: str
