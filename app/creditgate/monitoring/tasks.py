@@ -56,6 +56,8 @@ class _MonitoredVersion:
     """The grades of the last of those releases. Empty if it has no rating scale."""
     fitted: Curve
     """The PDs of its training loans. Empty if it was imported without loans."""
+    unseen_counts: dict[str, float]
+    """By feature, how many of those loans have a value that counts as unseen."""
     initial_gini: float | None
 
 
@@ -123,6 +125,7 @@ def _load_monitored_version(
         period_releases = [releases.live_release(store, name)]
     number = request.version or period_releases[-1].version
     version_releases = [release for release in period_releases if release.version == number]
+    stored = training.get_version(store, name, number)
     return _MonitoredVersion(
         name=name,
         number=number,
@@ -130,7 +133,8 @@ def _load_monitored_version(
         release_numbers={release.release for release in version_releases},
         grades=version_releases[-1].policy.grades if version_releases else (),
         fitted=training.load_curve(store, name, number, fitted=True, required=False),
-        initial_gini=training.get_version(store, name, number).validation_gini,
+        unseen_counts={table.name: table.unseen_count for table in stored.features},
+        initial_gini=stored.validation_gini,
     )
 
 
@@ -210,14 +214,16 @@ def _score_drift(fitted: Curve, tally: Tally) -> Drift:
 
 
 def _feature_drifts(version: _MonitoredVersion, tally: Tally) -> list[Drift]:
-    """Count by each feature's bins, with one more bin for the values that training never saw."""
+    """Count by each feature's bins, with one more bin for the values that count as unseen."""
     # A version that was imported without loans has only shares by bin.
     training_loan_count = (version.fitted.goods + version.fitted.bads).sum() or LOANS_BEHIND_EXACT_SHARES
     drifts = []
     for feature, counts in zip(version.model.features, tally.bin_counts, strict=True):
-        expected = [share * training_loan_count for share in feature.shares]
+        unseen_count = version.unseen_counts[feature.name]
+        expected = [share * (training_loan_count - unseen_count) for share in feature.shares]
+        expected.append(unseen_count)
         bins = (*feature.labels, "unseen")
-        drifts.append(Drift(feature=feature.name, bins=bins, expected=(*expected, 0), actual=counts.tolist()))
+        drifts.append(Drift(feature=feature.name, bins=bins, expected=expected, actual=counts.tolist()))
     return drifts
 
 

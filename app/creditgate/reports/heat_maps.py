@@ -36,6 +36,10 @@ def measure_heat_maps(store: Store, version: Version) -> HeatMaps | None:
     # The table gets no name here, so that the columns which the loans do not need are freed at once.
     loans = read_sample(as_columns(load(store, str(version.dataset_id))), version.settings).loans
     table = model.tables[0]  # An isotonic model has one table, over all its features.
+    is_in_lattice = np.ones(len(loans), dtype=bool)
+    for feature in model.features:  # The fit left out the loans with a value that counts as unseen.
+        is_in_lattice &= feature.locate(loans.columns[feature.name]) < feature.size
+    loans = loans[is_in_lattice]
 
     def level_of_each_loan(axis: int) -> Ints:
         assert table.levels is not None  # Training gives an isotonic model's table its levels.
