@@ -9,15 +9,23 @@ from creditgate.core.errors import InputError
 from creditgate.files.ambiguous import AmbiguousColumn
 from creditgate.files.context import ReadContext
 from creditgate.files.dates import DateColumn, dates_from_numbers, may_be_day_counts
-from creditgate.files.numbers import NumberColumn, parse_plain_decimals, respell_true_numbers
-from creditgate.files.spill import groups_of_columns, side_by_side_on_disk
-from creditgate_models.common.messages import quoted_names
+from creditgate.files.error_cells import is_error_cell
+from creditgate.files.numbers import (
+    NumberColumn,
+    all_match,
+    is_shortened_integer,
+    parse_plain_decimals,
+    respell_true_numbers,
+)
+from creditgate.files.spill import cast_in_parallel, groups_of_columns, side_by_side_on_disk
+from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.numerals import CURRENCY
 from creditgate_models.data.values import MISSING_AMONG_FIGURES, MISSING_WORDS, number_or_text
 
 _EXACT_INTEGER_LIMIT = 1e15  # A float keeps every whole number of up to 15 digits.
 _PLAIN_INTEGER = r"^-?(0|[1-9][0-9]{0,14})$"
+_PLAIN_TIME = r"^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-5][0-9]$"
 _TRUE_OR_FALSE = "(?i)^(true|false)$"
 _DIGITS_AND_TRAILING_SIGN = r"^\d+[-+]?$"  # Such as 3, 3+ or 3-, which among words may be grades.
 _REGEX_SYMBOL = re.compile(r"([\\.+*?()|\[\]{}^$#])")
@@ -49,6 +57,7 @@ def type_columns(cells: pl.LazyFrame, names: list[str], line_numbers: pl.Series,
     table = side_by_side_on_disk(typed_groups, context.folder)
     if typer.missing_words_found:
         context.notes.append(f"Read {quoted_names(sorted(typer.missing_words_found))} as missing.")
+    context.notes.extend(typer.error_notes.values())
     return table.select(pl.col(position).alias(name) for position, name in name_by_position.items())
 
 
@@ -76,6 +85,7 @@ class _ColumnTyper:
     def __init__(self, names: list[str], line_numbers: pl.Series, context: ReadContext) -> None:
         options = context.options
         self.missing_words_found: set[str] = set()
+        self.error_notes: dict[str, str] = {}  # By column, since one that waits is read twice.
         self._line_numbers = line_numbers
         self._context = context
         self._options = options
@@ -83,12 +93,15 @@ class _ColumnTyper:
         self._date_columns = {find_column(names, name, "date_columns") for name in options.date_columns}
         self._declared_missing = [word.strip() for word in options.missing_values]
         self._conventions_shown: set[str] = set()
+        self._has_shortened_integers = False
 
     def type_column(self, column: pl.Series, *, may_wait: bool) -> pl.Series | None:
         """Return the typed column, or None if it must wait for the evidence of the others."""
         if column.name in self._text_columns:
             return self._to_clean_text(column)
         typed_column = self._keep_stored_type(column)
+        if typed_column is None and column.dtype == pl.String and not self._declared_missing:
+            typed_column = self._parse_plain_text(column)  # Plain cells need no cleaning, which takes longer.
         if typed_column is None:
             typed_column = self._parse_text(self._to_clean_text(column), may_wait=may_wait)
         if typed_column is None:
@@ -114,16 +127,27 @@ class _ColumnTyper:
 
     def _to_clean_text(self, column: pl.Series) -> pl.Series:
         """Make a column trimmed text, with null for the words that mean missing."""
-        text = column.cast(pl.String)
-        if text.str.contains(r"^\s|\s$").any():
-            text = text.str.strip_chars()
+        text = column.cast(pl.String).str.strip_chars()
         if column.dtype.is_numeric() and column.name not in self._text_columns:
             text = respell_true_numbers(text, text.is_not_null(), self._options.decimal)
         is_missing = _means_missing(text, self._declared_missing)
-        if not is_missing.any():
+        if is_missing.any():
+            self.missing_words_found |= set(text.filter(is_missing).unique()) - {""}
+            text = text.set(is_missing.fill_null(value=False), None)
+        return self._without_errors(text)
+
+    def _without_errors(self, text: pl.Series) -> pl.Series:
+        """Make a spreadsheet's errors null, as they are in a workbook."""
+        is_error = is_error_cell(text)
+        if not is_error.any():
             return text
-        self.missing_words_found |= set(text.filter(is_missing).unique()) - {""}
-        return text.set(is_missing.fill_null(value=False), None)
+        errors = text.filter(is_error)
+        self.error_notes[text.name] = (
+            f"Read {count_of(len(errors), 'spreadsheet error')} in {text.name!r} as missing: "
+            f"{quoted_names(errors.unique(maintain_order=True), _STRAY_WORDS_SHOWN)} "
+            f"(line {self._line_numbers.filter(is_error)[0]})."
+        )
+        return text.set(is_error, None)
 
     def _parse_text(self, text: pl.Series, *, may_wait: bool) -> pl.Series | None:
         """Read text as what it spells. Return None if it must wait for the evidence of the other columns."""
@@ -135,6 +159,8 @@ class _ColumnTyper:
             return text
         if parsed.better_convention is not None:
             self._conventions_shown.add(parsed.better_convention)
+        elif isinstance(parsed, NumberColumn):
+            self._has_shortened_integers |= is_shortened_integer(parsed.values).any()
         convention = self._convention_of_column(parsed)
         if convention is None:
             if may_wait:
@@ -146,15 +172,20 @@ class _ColumnTyper:
         """Read a column that is empty, or written as programs write values. Otherwise return None."""
         if text.count() == 0:
             return text.cast(pl.Float64)
-        if text.str.contains(_PLAIN_INTEGER).all():
-            return text.cast(pl.Int64)
+        if all_match(text, _PLAIN_INTEGER):
+            return cast_in_parallel(text, pl.Int64)
         if self._options.decimal != "comma":
             numbers = parse_plain_decimals(text)
             if numbers is not None:
                 self._conventions_shown.add("point")
                 return numbers
-        if text.str.contains(_TRUE_OR_FALSE).all():
+        if all_match(text, _TRUE_OR_FALSE):
             return text.str.to_lowercase() == "true"
+        if all_match(text, _PLAIN_TIME):
+            times = text.str.replace("T", " ", literal=True).str.to_datetime(
+                "%Y-%m-%d %H:%M:%S", time_unit="us", strict=False, cache=False
+            )
+            return times if times.count() == text.count() else None
         return None
 
     def _convention_of_column(self, parsed: AmbiguousColumn) -> str | None:
@@ -173,7 +204,9 @@ class _ColumnTyper:
         example = str(parsed.ambiguous_value)
         is_number = isinstance(parsed, NumberColumn)
         # 1.234 has a decimal point if nothing speaks against it. Semicolons do, since they go with decimal commas.
-        may_have_decimal_comma = bool(conventions_shown) or "," in example or self._context.delimiter == ";"
+        # So does a comma in the value, unless a cell such as 1.00E+05 hints at the point.
+        has_open_comma = "," in example and not self._has_shortened_integers
+        may_have_decimal_comma = bool(conventions_shown) or has_open_comma or self._context.delimiter == ";"
         if is_number and not may_have_decimal_comma:
             has_fraction = parsed.readings["point"] % 1 != 0
             if not has_fraction.all():
@@ -256,10 +289,8 @@ def _check_units(name: str, values: pl.Series, numbers: pl.Series, context: Read
 
 def _narrow_type(column: pl.Series) -> pl.Series:
     """Make whole numbers integers and midnights dates, so that every format gives the same table."""
-    if column.dtype == pl.Float64:
-        is_exact_integer = (column % 1 == 0) & (column.abs() < _EXACT_INTEGER_LIMIT)
-        if is_exact_integer.all():
-            return column.cast(pl.Int64)
+    if column.dtype == pl.Float64 and (column.floor() == column).all() and column.abs().lt(_EXACT_INTEGER_LIMIT).all():
+        return column.cast(pl.Int64)
     if column.dtype == pl.Datetime:
         is_midnight = column == column.dt.truncate("1d")
         if is_midnight.all():

@@ -9,6 +9,7 @@ import polars as pl
 
 from creditgate.core.errors import InputError
 from creditgate.files.context import SPARE_ROWS, ReadContext
+from creditgate.files.error_cells import ERROR_CELLS
 from creditgate.files.raw_table import LINE, cell_columns
 from creditgate_models.data.numerals import read_numeral
 from creditgate_models.data.values import MISSING_AMONG_FIGURES, MISSING_WORDS, fold
@@ -144,7 +145,7 @@ def _kinds_in(row: _Row, columns: list[int]) -> set[_CellKind]:
 
 
 def _kind_of(cell: str | None) -> _CellKind:
-    if cell is None or cell in MISSING_AMONG_FIGURES or fold(cell) in MISSING_WORDS:
+    if cell is None or cell in MISSING_AMONG_FIGURES or cell in ERROR_CELLS or fold(cell) in MISSING_WORDS:
         return _CellKind.MISSING
     if _FIGURE.fullmatch(cell) or read_numeral(fold(cell)) is not None:
         return _CellKind.FIGURE

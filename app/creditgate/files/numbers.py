@@ -5,18 +5,21 @@ from typing import Self
 import polars as pl
 
 from creditgate.files.ambiguous import AmbiguousColumn
-from creditgate.files.spill import collect
+from creditgate.files.spill import cast_in_parallel, collect
 from creditgate_models.data.numerals import PATTERNS, SEPARATORS, TIDYING
 
 _CODE = r"^(0\d+|\d{16,})$"  # A leading zero, or more digits than a float is sure to keep.
 _PLAIN_DECIMAL = r"^-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][+-]?[0-9]{1,2})?$"
 _LIKE_THOUSANDS = r"^-?[1-9]\d{0,2}\.\d{3}$"  # Such as 1.234, which with a decimal comma is 1234.
 _COMMA_BETWEEN_DIGITS = r"\d,\d"
+_SCIENTIFIC = r"^[+-]?[1-9]\.[0-9]+[eE]\+?[0-9]+$"
 
 # A column of numbers may have this many distinct stray words, or one in so many of its values. These are judgments.
 _STRAY_WORDS_ALLOWED = 5
 _VALUES_PER_STRAY_WORD = 20
 _SAMPLE_VALUES = 1000
+
+_HEAD_ROWS = 1000  # These are searched first, since they often settle a matter. The result does not depend on it.
 
 
 class NumberColumn(AmbiguousColumn):
@@ -61,10 +64,28 @@ def parse_by_each_mark(tidy_text: pl.Expr) -> list[pl.Expr]:
 
 def parse_plain_decimals(text: pl.Series) -> pl.Series | None:
     """Read a column of numbers as programs write them, if it shows that its dots are decimal points. Else give None."""
-    if not text.str.contains(_PLAIN_DECIMAL).all():
+    if not all_match(text, _PLAIN_DECIMAL):
         return None
-    shows_decimal_point = text.str.contains(".", literal=True) & ~text.str.contains(_LIKE_THOUSANDS)
-    return text.cast(pl.Float64) if shows_decimal_point.any() else None
+    shows_decimal_point = _shows_decimal_point(text.head(_HEAD_ROWS)) or _shows_decimal_point(text)
+    return cast_in_parallel(text, pl.Float64) if shows_decimal_point else None
+
+
+def all_match(text: pl.Series, pattern: str) -> bool:
+    """Say whether every value matches a pattern. Most columns that do not are spared the search by their first rows."""
+    return text.head(_HEAD_ROWS).str.contains(pattern).all() and text.str.contains(pattern).all()
+
+
+def is_shortened_integer(text: pl.Series) -> pl.Series:
+    """Mark the whole numbers that are written like 1.00E+05, as a spreadsheet shortens them.
+
+    Such a cell stays as it is when the others are given thousands separators, so it does not show the decimal mark.
+    """
+    return text.str.contains(_SCIENTIFIC) & (text.cast(pl.Float64, strict=False) % 1 == 0).fill_null(value=False)
+
+
+def _shows_decimal_point(plain_text: pl.Series) -> bool:
+    dotted = plain_text.filter(plain_text.str.contains(".", literal=True))
+    return not (dotted.str.contains(_LIKE_THOUSANDS) | is_shortened_integer(dotted)).all()
 
 
 def may_be_misread(text: pl.Series, decimal_mark: str | None) -> bool:
@@ -89,7 +110,9 @@ def respell_true_numbers(text: pl.Series, is_number: pl.Series, decimal_mark: st
 
 def _read_by_each_mark(values: pl.Series) -> dict[str, pl.Series]:
     tidy_text = values.to_frame().lazy().select(tidy_numerals(pl.nth(0)))
-    return collect(tidy_text.select(parse_by_each_mark(pl.nth(0)))).to_dict()
+    readings = collect(tidy_text.select(parse_by_each_mark(pl.nth(0)))).to_dict()
+    readings["comma"] = readings["point"].zip_with(is_shortened_integer(values), readings["comma"])
+    return readings
 
 
 def _are_mostly_numbers(readings: dict[str, pl.Series]) -> bool:

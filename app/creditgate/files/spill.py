@@ -1,8 +1,10 @@
 """Tables that are kept on disk while they are read, so that a file may be larger than memory."""
 
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from tempfile import mkdtemp
+from typing import Literal
 
 import polars as pl
 
@@ -14,13 +16,13 @@ CELLS_IN_MEMORY = 2_000_000
 
 def stack_on_disk(parts: Iterable[pl.DataFrame], folder: Path) -> pl.LazyFrame:
     """Write parts to a folder, and return them as one table, each below the last. A later one may have more columns."""
-    paths, schema = _write_parts(parts, folder)
+    paths, schema = _write_parts(parts, folder, "lz4")
     return pl.scan_parquet(paths, schema=schema, missing_columns="insert", glob=False)
 
 
 def side_by_side_on_disk(parts: Iterable[pl.DataFrame], folder: Path) -> pl.LazyFrame:
     """Write parts of equal length to a folder, and return them as one table, each to the right of the last."""
-    paths, _ = _write_parts(parts, folder)
+    paths, _ = _write_parts(parts, folder, "uncompressed")  # Typed columns are small as they are.
     return pl.concat([pl.scan_parquet(path, glob=False) for path in paths], how="horizontal")
 
 
@@ -39,14 +41,27 @@ def collect(query: pl.LazyFrame) -> pl.DataFrame:
     return query.collect(engine="streaming")
 
 
-def _write_parts(parts: Iterable[pl.DataFrame], folder: Path) -> tuple[list[Path], dict[str, pl.DataType]]:
-    """Write each part to a file. Return the files, and the types of all the columns in them."""
+def cast_in_parallel(column: pl.Series, dtype: type[pl.DataType]) -> pl.Series:
+    """Cast a column on all of polars' threads, where `Series.cast` takes one."""
+    return collect(column.to_frame().lazy().cast(dtype)).to_series()
+
+
+def _write_parts(
+    parts: Iterable[pl.DataFrame], folder: Path, compression: Literal["lz4", "uncompressed"]
+) -> tuple[list[Path], dict[str, pl.DataType]]:
+    """Write each part to a file while the next is made. Return the files, and the types of all their columns."""
     subfolder = Path(mkdtemp(dir=folder))
     paths: list[Path] = []
     schema: dict[str, pl.DataType] = {}
-    for number, part in enumerate(parts):
-        path = subfolder / f"{number}.parquet"
-        part.write_parquet(path, compression="lz4", statistics=False, row_group_size=ROWS_PER_GROUP)
-        paths.append(path)
-        schema |= part.schema
+    with ThreadPoolExecutor(max_workers=1) as writer:
+        writing: Future[None] = writer.submit(lambda: None)
+        for number, part in enumerate(parts):
+            path = subfolder / f"{number}.parquet"
+            paths.append(path)
+            schema |= part.schema
+            writing.result()  # No more than one part waits in memory.
+            writing = writer.submit(
+                part.write_parquet, path, compression=compression, statistics=False, row_group_size=ROWS_PER_GROUP
+            )
+        writing.result()
     return paths, schema

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from creditgate.files.error_cells import ERROR_CELLS
 from creditgate.files.spill import collect
 from creditgate_models.data.numerals import CURRENCY
 from creditgate_models.data.values import MISSING_AMONG_FIGURES, MISSING_WORDS
@@ -88,4 +89,4 @@ def name_lines(lines: pl.Series) -> str:
 
 
 def _means_nothing(cell: pl.Expr) -> pl.Expr:
-    return cell.str.to_lowercase().is_in(_MISSING) | cell.str.contains(r"^#[A-Z/0]+[!?]$")
+    return cell.str.to_lowercase().is_in(_MISSING) | cell.is_in(list(ERROR_CELLS))
