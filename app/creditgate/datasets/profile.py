@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Collection, Iterable, Iterator
 
+import numpy as np
 import orjson
 import polars as pl
 
@@ -47,7 +48,7 @@ def _bytes_to_hash(column: pl.Series) -> Iterator[bytes]:
 
 
 def _profile(column: pl.Series, *, is_percentage: bool) -> ColumnProfile:
-    values = column.drop_nulls().alias("value").sort()
+    values = _sorted(column.drop_nulls().alias("value"))
     # Counting the runs in sorted values takes less memory than a hash table.
     counts = values.rle().struct.unnest().select("value", count="len")
     fields = {
@@ -61,10 +62,16 @@ def _profile(column: pl.Series, *, is_percentage: bool) -> ColumnProfile:
     return ColumnProfile.model_validate(fields | _summary_statistics(values))
 
 
+def _sorted(values: pl.Series) -> pl.Series:
+    if values.dtype in (pl.Int64, pl.Float64):  # numpy sorts numbers about three times as fast.
+        return pl.Series(values.name, np.sort(values.to_numpy())).set_sorted()
+    return values.sort()
+
+
 def _most_common(counts: pl.DataFrame) -> list[ValueCount]:
     if len(counts) > _COMMON_VALUES_LISTED:
         counts = counts.filter(pl.col("count") > 1)
-    commonest = counts.sort("count", "value", descending=[True, False]).head(_COMMON_VALUES_LISTED)
+    commonest = counts.lazy().sort("count", "value", descending=[True, False]).head(_COMMON_VALUES_LISTED).collect()
     rows = commonest.cast({"value": pl.String}).rows()
     return [ValueCount(value=value[:_MAX_VALUE_LENGTH], count=count) for value, count in rows]
 

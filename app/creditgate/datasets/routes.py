@@ -11,6 +11,7 @@ from fastapi import Query, Request
 from starlette.datastructures import UploadFile
 
 from creditgate.core.errors import InputError
+from creditgate.core.limits import MIB
 from creditgate.core.offload import offload
 from creditgate.core.paging import Page
 from creditgate.core.request_body import bounded_request, refuse_compression
@@ -27,6 +28,7 @@ DatasetId = Annotated[str, fastapi.Path(openapi_examples={"example": {"value": E
 
 _UNPACKED_BY_READER = (b"gzip", b"x-gzip")  # The values of Content-Encoding that a raw body may have.
 _MAX_FORM_FIELDS = 20  # A judgment. Only one is valid, but a few more are parsed so that the refusal can say why.
+_WRITE_BYTES = 2 * MIB  # Handing each block to a thread as it arrives takes longer than writing it.
 _BINARY_SCHEMA = {"type": "string", "format": "binary"}
 _UPLOAD_BODY = {
     "required": True,
@@ -65,8 +67,13 @@ async def _receive_upload(request: Request, file: IO[bytes]) -> str | None:
     is_multipart = content_type.startswith("multipart/form-data") and "boundary=" in content_type
     refuse_compression(dict(request.headers.raw), allowed=() if is_multipart else _UNPACKED_BY_READER)
     if not is_multipart:
+        received = bytearray()
         async for block in request.stream():
-            await asyncio.to_thread(file.write, block)
+            received += block
+            if len(received) >= _WRITE_BYTES:
+                await asyncio.to_thread(file.write, received)
+                received = bytearray()
+        await asyncio.to_thread(file.write, received)
         return None
     async with request.form(max_files=1, max_fields=_MAX_FORM_FIELDS) as form:
         upload = form.get("file")

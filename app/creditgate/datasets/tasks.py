@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -68,25 +69,33 @@ def _store_parquet(
     table = pl.scan_parquet(path, glob=False)
     row_count = table.select(pl.len()).collect().item()
     columns = chain.from_iterable(groups_of_columns(table, row_count))
-    content_hash, profiles = describe(columns, conversion.percentage_columns)
-    dataset = Dataset(
-        id=_dataset_id(content_hash, source),
-        name=name,
-        content_hash=content_hash,
-        source=source,
-        rows=row_count,
-        columns=tuple(profiles),
-        notes=tuple(conversion.notes),
-        created_at=now(),
-        created_by=actor.name,
-    )
-    with path.open("rb") as file, blobs.staged(store, file) as blob_id, store.write() as connection:
+    with ThreadPoolExecutor(max_workers=1) as describer, path.open("rb") as file:
+        description = describer.submit(describe, columns, conversion.percentage_columns)
+        with blobs.staged(store, file) as blob_id:  # It mostly waits for the database, while the table is described.
+            content_hash, profiles = description.result()
+            dataset = Dataset(
+                id=_dataset_id(content_hash, source),
+                name=name,
+                content_hash=content_hash,
+                source=source,
+                rows=row_count,
+                columns=tuple(profiles),
+                notes=tuple(conversion.notes),
+                created_at=now(),
+                created_by=actor.name,
+            )
+            _record(store, actor, dataset, blob_id)
+    return service.get_dataset(store, dataset.id)
+
+
+def _record(store: Store, actor: Actor, dataset: Dataset, blob_id: str) -> None:
+    """Add a dataset to the table of datasets, or delete its blob if it is there already."""
+    with store.write() as connection:
         insert = store.insert_if_new(datasets).values(**dataset.model_dump(), blob_id=blob_id, position=new_id("at"))
         is_new = connection.execute(insert.returning(datasets.c.id)).first() is not None
         if not is_new:
             blobs.delete(connection, blob_id)
         audit.record(connection, actor, "dataset.created", dataset.id, rows=dataset.rows, is_new=is_new)
-    return service.get_dataset(store, dataset.id)
 
 
 def _dataset_id(content_hash: str, source: dict[str, Any]) -> str:

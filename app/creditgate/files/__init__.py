@@ -20,6 +20,7 @@ From bytes to cells:
 - `archives`: unpacking gzip and zip.
 - `encodings`: finding a text file's encoding.
 - `text_lines`: a text file's lines, within the limits.
+- `plain_rows`: cutting regular lines of delimited text into cells with polars.
 - `raw_table`: the `RawTable` that every format gives, and the grid of cells from which some formats make it.
 - `layout`: cutting the table out of a grid.
 - `headers`: finding a grid's header row.
@@ -33,6 +34,7 @@ From cells to typed columns:
 - `column_names`: making the names tidy and unique.
 - `column_types`: choosing each column's type.
 - `numbers`, `dates`: numbers and dates as people write them.
+- `error_cells`: a spreadsheet's errors, such as #DIV/0!.
 - `ambiguous`: a column that two conventions read differently.
 - `points_tables`: the columns of a points table that Creditgate exported, whose text must stay as it is.
 

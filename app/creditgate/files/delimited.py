@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from io import StringIO
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -13,8 +14,10 @@ from creditgate.core.limits import MIB
 from creditgate.files.context import ReadContext, unreadable
 from creditgate.files.layout import drop_blank_rows, extract_table
 from creditgate.files.options import DELIMITERS
+from creditgate.files.plain_rows import cut_plain_rows
 from creditgate.files.raw_table import LINE, WIDTH, RawTable
 from creditgate.files.spill import stack_on_disk
+from creditgate.files.text_lines import TextLines
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -30,25 +33,29 @@ _SAMPLE_CHARACTERS = 4 * MIB
 _MIN_EQUAL_SHARE = 0.5
 _MIN_EQUAL_SHARE_FOR_SPACE = 0.9
 
+# Lines are cut into cells a block at a time. A block is made so much longer to finish a row. Both are judgments.
+_BLOCK_CHARACTERS = 4 * MIB
+_ROW_END_CHARACTERS = 10_000
 
-def read_delimited(lines: Iterator[str], context: ReadContext) -> RawTable:
-    """Cut lines into cells, and find the table among them."""
-    sample = _take_sample(lines, context)
+
+def read_delimited(opening_lines: list[str], lines: TextLines, context: ReadContext) -> RawTable:
+    """Cut lines into cells, and find the table among them. `opening_lines` are those already taken from `lines`."""
+    sample = _take_sample(opening_lines, lines, context)
     delimiter = DELIMITERS.get(context.options.delimiter or "")
-    hint = _EXCEL_HINT.fullmatch(sample[0]) if sample else None
+    hint = _EXCEL_HINT.fullmatch(sample[0])
     if hint:
         sample[0] = "\n"  # Blanked and not removed, so that the lines keep their numbers.
         delimiter = delimiter or hint[1]
     delimiter = delimiter or _find_delimiter(sample)
     context.delimiter = delimiter
     context.notes.append(f"Read as text, with the delimiter {_DELIMITER_NAMES.get(delimiter, delimiter)}.")
-    parts = _grid_parts(chain(sample, lines), delimiter, context)
-    grid = stack_on_disk(map(drop_blank_rows, parts), context.folder)
+    parts = _Cutter(lines, delimiter, context).grid_parts(sample)
+    grid = stack_on_disk(parts, context.folder)
     return extract_table(grid, context)
 
 
-def _take_sample(lines: Iterator[str], context: ReadContext) -> list[str]:
-    sample: list[str] = []
+def _take_sample(opening_lines: list[str], lines: Iterator[str], context: ReadContext) -> list[str]:
+    sample = list(opening_lines)
     while len(sample) < _SAMPLE_LINES and context.characters_in_part < _SAMPLE_CHARACTERS:
         line = next(lines, None)
         if line is None:
@@ -93,36 +100,76 @@ def _csv_reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> "Reade
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _grid_parts(lines: Iterable[str], delimiter: str, context: ReadContext) -> Iterator[pl.DataFrame]:
-    """Give the grid of all the lines' cells, a part at a time."""
-    reader = _csv_reader(lines, delimiter, strict=True)
-    max_width = context.limits.max_columns + 1  # A delimiter at the end of a line adds an empty cell.
-    rows: list[list[str]] = []
-    line_numbers: list[int] = []
-    width = 0
-    total_rows = 0
-    lines_read = 0  # A row takes several lines if a quoted cell holds a line end.
-    try:
-        for row in reader:
-            if len(row) > max_width and not any(row[max_width:]):  # Excel can pad every row to the sheet's edge.
-                del row[max_width:]
-            if row:
-                rows.append(row)
-                line_numbers.append(lines_read + 1)
-                width = max(width, len(row))
-            lines_read = reader.line_num
-            if width > max_width or context.end_part_if_full(width * len(rows)):
-                total_rows += len(rows)
-                context.check_shape(total_rows, width - 1, is_grid=True)
-                yield _to_grid(rows, line_numbers, width)
-                rows = []
-                line_numbers = []
-    except csv.Error:
-        message = (
-            f"A quotation mark in or after line {lines_read + 1} is never closed, or is not doubled inside quoted text."
-        )
-        raise unreadable(message) from None
-    yield _to_grid(rows, line_numbers, width)
+class _Cutter:
+    """Cuts the lines of one file into cells, a block at a time: by polars if the block is plain, or else by `csv`."""
+
+    def __init__(self, lines: TextLines, delimiter: str, context: ReadContext) -> None:
+        self._lines = lines
+        self._delimiter = delimiter
+        self._context = context
+        self._max_width = context.limits.max_columns + 1  # A delimiter at the end of a line adds an empty cell.
+        self._lines_read = 0
+        self._rows_read = 0
+
+    def grid_parts(self, first_lines: list[str]) -> Iterator[pl.DataFrame]:
+        """Give the grid of the lines that were taken already and of all the others, in parts without blank rows."""
+        yield from self._cut_row_by_row(first_lines, len(first_lines))
+        while block := self._read_block():
+            plain_rows = cut_plain_rows(block, self._delimiter, self._lines_read + 1, self._max_width)
+            if plain_rows is None:
+                lines = list(StringIO(block, newline=""))
+                yield from self._cut_row_by_row(map(self._lines.check, lines), len(lines))
+            else:
+                self._lines.skip(plain_rows.line_count)
+                self._lines_read += plain_rows.line_count
+                self._count_rows(len(plain_rows.grid), width=0)
+                yield drop_blank_rows(plain_rows.grid, is_trimmed=plain_rows.is_trimmed)
+
+    def _read_block(self) -> str:
+        """Take a block of lines. If its last ends inside quotation marks, add those that seem to finish the row."""
+        block = self._lines.read_block(_BLOCK_CHARACTERS)
+        quote_count = block.count('"') if '"' in block else 0  # Searching is much quicker than counting.
+        row_end = ""
+        while quote_count % 2 and len(row_end) < _ROW_END_CHARACTERS and (line := self._lines.read_block(0)):
+            quote_count += line.count('"')
+            row_end += line
+        return block + row_end
+
+    def _cut_row_by_row(self, lines: Iterable[str], line_count: int) -> Iterator[pl.DataFrame]:
+        """Give the grid of the rows that start in some lines, in parts. The last row may take more of the file's."""
+        reader = _csv_reader(chain(lines, self._lines), self._delimiter, strict=True)
+        lines_before = self._lines_read
+        max_width = self._max_width
+        rows: list[list[str]] = []
+        line_numbers: list[int] = []
+        width = 0
+        try:
+            for row in reader:
+                if len(row) > max_width and not any(row[max_width:]):  # Excel can pad every row to the sheet's edge.
+                    del row[max_width:]
+                if row:
+                    rows.append(row)
+                    line_numbers.append(self._lines_read + 1)
+                    width = max(width, len(row))
+                self._lines_read = lines_before + reader.line_num  # A quoted cell may hold line ends.
+                if reader.line_num >= line_count:
+                    break
+                if width > max_width or self._context.end_part_if_full(width * len(rows)):
+                    self._count_rows(len(rows), width)
+                    yield _to_grid(rows, line_numbers, width)
+                    rows = []
+                    line_numbers = []
+        except csv.Error:
+            raise unreadable(
+                f"A quotation mark in or after line {self._lines_read + 1} is never closed, "
+                "or is not doubled inside quoted text."
+            ) from None
+        self._count_rows(len(rows), width)
+        yield _to_grid(rows, line_numbers, width)
+
+    def _count_rows(self, row_count: int, width: int) -> None:
+        self._rows_read += row_count
+        self._context.check_shape(self._rows_read, width - 1, is_grid=True)
 
 
 def _to_grid(rows: list[list[str]], line_numbers: list[int], width: int) -> pl.DataFrame:
@@ -133,4 +180,4 @@ def _to_grid(rows: list[list[str]], line_numbers: list[int], width: int) -> pl.D
     padded_rows = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows]
     for position, cells in enumerate(zip(*padded_rows, strict=True)):
         columns.append(pl.Series(str(position), cells, dtype=pl.String))
-    return pl.DataFrame(columns)
+    return drop_blank_rows(pl.DataFrame(columns))

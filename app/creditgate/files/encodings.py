@@ -91,18 +91,22 @@ def _utf16_without_mark(start: bytes) -> str:
 
 def _find_not_utf8(path: Path) -> _NotUtf8 | None:
     decoder = codecs.getincrementaldecoder("utf-8")()
-    line_number = 1
     with path.open("rb") as file:
         while block := file.read(MIB):
             try:
                 decoder.decode(block)
             except UnicodeDecodeError as error:
-                return _NotUtf8(block, line_number + error.object.count(b"\n", 0, error.start))
-            line_number += block.count(b"\n")
+                return _NotUtf8(block, _line_number_at(path, file.tell() - len(error.object) + error.start))
     unfinished_character, _ = decoder.getstate()
     if unfinished_character:  # Only the file's last bytes are not UTF-8. They are judged as one accented letter.
-        return _NotUtf8(_LONE_ACCENTED_LETTER, line_number)
+        return _NotUtf8(_LONE_ACCENTED_LETTER, _line_number_at(path, path.stat().st_size))
     return None
+
+
+def _line_number_at(path: Path, position: int) -> int:
+    with path.open("rb") as file:
+        blocks = (file.read(min(MIB, position - start)) for start in range(0, position, MIB))
+        return 1 + sum(block.count(b"\n") for block in blocks)
 
 
 def _looks_like_cp1252(block: bytes) -> bool:

@@ -1,6 +1,8 @@
 """The rows below a table that are not data: totals, and remarks such as a source or a row count."""
 
 import re
+from collections.abc import Iterable
+from itertools import accumulate
 from typing import NamedTuple
 
 import polars as pl
@@ -36,7 +38,8 @@ class _ColumnSum(NamedTuple):
 
 def drop_footer(body: pl.LazyFrame, columns: list[str], context: ReadContext) -> pl.LazyFrame:
     """Drop totals and remarks from the end of a grid's data rows, with a note for each. One row always stays."""
-    tail = collect(body.tail(_TAIL_ROWS))
+    tail_lines = collect(body.select(LINE).tail(_TAIL_ROWS)).to_series()  # So that no other row is loaded.
+    tail = collect(body.filter(pl.col(LINE).is_in(tail_lines.implode())))
     well_filled_columns = [column for column in columns if tail[column].count() > len(tail) / 2]
     has_several_columns = len(well_filled_columns) > 1
     for _ in range(min(_MAX_FOOTER_ROWS, len(tail) - 1)):
@@ -74,11 +77,16 @@ def _ends_with_sums(tail: pl.DataFrame, columns: list[str], rows_above: pl.LazyF
         return False
     if len(tail) == _TAIL_ROWS:  # Spare a long file the adding up, if its last rows outweigh these figures.
         tail_above = tail[:-1].lazy()
-        possible_sums = sum(_reaches_sum(figure, _sum_column(tail_above, column)) for column, figure in figures.items())
-        if possible_sums < sums_needed:
+        may_be_sums = (_reaches_sum(figure, _sum_column(tail_above, column)) for column, figure in figures.items())
+        if not _fails_at_most(may_be_sums, len(figures) - sums_needed):
             return False
-    matching_sums = sum(_equals_sum(figure, _sum_column(rows_above, column)) for column, figure in figures.items())
-    return matching_sums >= sums_needed
+    are_sums = (_equals_sum(figure, _sum_column(rows_above, column)) for column, figure in figures.items())
+    return _fails_at_most(are_sums, len(figures) - sums_needed)
+
+
+def _fails_at_most(tests: Iterable[bool], failures_allowed: float) -> bool:
+    """Say whether few enough tests fail. No more are made once too many have."""
+    return all(failures <= failures_allowed for failures in accumulate(int(not passed) for passed in tests))
 
 
 def _figures_in_last_row(tail: pl.DataFrame, columns: list[str]) -> dict[str, _Figure]:

@@ -61,7 +61,7 @@ def _read_text(path: Path, context: ReadContext) -> RawTable:
             raise unreadable(f"This is not a table. Send {SUPPORTED_FORMATS} (one object per line).")
         if first_text.startswith("{"):
             return read_json_lines(lines, context)
-        return read_delimited(lines, context)
+        return read_delimited(opening_lines, remaining_lines, context)
 
 
 def _refuse_unsupported(signature: bytes) -> None:

@@ -21,16 +21,21 @@ _CELLS_WITH_A_LABEL = 2  # Or, if it lacks none, it has its label in one of the 
 _MAX_SUSPECT_CELLS = 10_000_000  # It bounds the memory that a file of mostly empty rows takes.
 
 
-def drop_blank_rows(grid: pl.DataFrame) -> pl.DataFrame:
+def drop_blank_rows(grid: pl.DataFrame, *, is_trimmed: bool = False) -> pl.DataFrame:
     """Trim the cells, and drop the rows that are empty or only draw a line, as SQL clients do under the header.
 
-    Empty cells become null.
+    Empty cells become null. `is_trimmed` says that the cells are like that already.
     """
     cells = pl.col(cell_columns(grid.columns))
     if grid.select(cells).is_empty():
         return grid.clear()
-    grid = grid.with_columns(cells.str.strip_chars().replace("", None))
-    return grid.filter(pl.any_horizontal(~cells.str.contains(_RULED_LINE)))
+    if not is_trimmed:
+        grid = grid.with_columns(cells.str.strip_chars().replace("", None))
+    has_content = ~cells.str.contains(_RULED_LINE)
+    # The first cell settles it for most rows, which spares the others the search.
+    doubtful_rows = grid.filter(pl.col("0").str.contains(_RULED_LINE).fill_null(value=True))
+    blank_lines = doubtful_rows.remove(pl.any_horizontal(has_content))[LINE]
+    return grid.remove(pl.col(LINE).is_in(blank_lines.implode())) if len(blank_lines) else grid
 
 
 def extract_table(grid: pl.LazyFrame, context: ReadContext) -> RawTable:
@@ -46,8 +51,7 @@ def extract_table(grid: pl.LazyFrame, context: ReadContext) -> RawTable:
     if not columns or top.is_empty():
         raise unreadable("The file is empty.")
     header_index, data_index = find_header(top, context)
-    last_line_above_data = top[LINE][data_index - 1] if data_index else 0
-    body = grid.filter(pl.col(LINE) > last_line_above_data)
+    body = grid.slice(data_index)
     names: list[str | None] = [None] * len(columns)
     repeats = top[LINE].clear()
     if header_index is not None:
@@ -92,8 +96,10 @@ def _drop_headings_and_subtotals(
         return body
     lacks_first_cells = pl.any_horizontal(pl.col(usual.filled[:_CELLS_THAT_SHOW_A_GAP]).is_null())
     unusual_rows = body.filter(lacks_first_cells | has_total_word(columns[:_CELLS_WITH_A_LABEL]))
-    if collect(unusual_rows.select(LINE).head(1)).is_empty():
+    unusual_count = collect(unusual_rows.select(pl.len())).item()
+    if not unusual_count:
         return body
+    unusual_rows = unusual_rows.head(unusual_count)  # Or polars merges the filters, and runs the slow one on all rows.
     is_suspect = may_be_heading(columns, usual) | may_be_subtotal(columns, usual)
     suspects = collect(unusual_rows.filter(is_suspect).head(_MAX_SUSPECT_CELLS // len(columns)))
     if suspects.is_empty():

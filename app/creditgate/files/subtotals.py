@@ -89,8 +89,9 @@ def find_subtotals(
 
 
 def _matches(pattern: str, columns: list[str]) -> pl.Expr:
-    cells = [pl.col(column).str.contains(pattern) for column in columns]
-    return pl.any_horizontal(False, *cells).fill_null(value=False)
+    # One search of all the cells, since a search for each of many columns takes minutes to prepare.
+    cells = pl.concat_list(columns or [pl.lit(None, pl.String)])
+    return cells.list.eval(pl.element().str.contains(pattern)).list.any()
 
 
 def _describe(rows: pl.DataFrame, columns: list[str], usual: UsualRows) -> pl.DataFrame:
