@@ -100,6 +100,8 @@ AsJson = Annotated[
 def input_file(contents: str) -> typer.models.ArgumentInfo:
     """Declare the argument that names a data file, given a sentence on what the file holds."""
     argument: typer.models.ArgumentInfo = typer.Argument(
-        exists=True, dir_okay=False, help=f"{contents} It may be CSV, Excel, Parquet or JSON Lines."
+        exists=True,
+        dir_okay=False,
+        help=f"{contents} It may be CSV, Excel, Parquet, SAS, Stata, SPSS, ARFF or JSON Lines.",
     )
     return argument

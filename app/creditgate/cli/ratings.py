@@ -177,7 +177,9 @@ def series(
 
 
 def migration(
-    file: Annotated[Path, input_file("A matrix of counts or probabilities, or with --history a rating history.")],
+    file: Annotated[
+        Path, input_file("A matrix of counts, probabilities or rates, or with --history a rating history.")
+    ],
     history: Annotated[
         str | None,
         typer.Option(

@@ -46,8 +46,9 @@ _UPLOAD_BODY = {
 async def upload_dataset(
     request: Request, store: StoreDep, caller: Caller, options: Annotated[UploadOptions, Query()]
 ) -> Dataset:
-    """Upload CSV, Excel, Parquet or JSON Lines, as the raw body or as the multipart field `file`.
+    """Upload a table, as the raw body or as the multipart field `file`.
 
+    It may be CSV, Excel, Parquet, SAS, Stata, SPSS, ARFF or JSON Lines.
     The format is told from the content. Read `notes` in the answer: they say what was assumed.
     The example is a small synthetic book.
     """

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from creditgate.files.options import ReadOptions
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.columns import find_column
 from creditgate_models.study.panel_settings import SampleSettings
 
@@ -63,6 +63,10 @@ class ColumnProfile(Record):
     """Up to ten values that occur more than once; or all values, if there are no more than ten."""
     percentage: bool = False
     """Whether the file wrote the column with percent signs. The dataset holds fractions: 12.5% is 0.125."""
+    has_categories: bool = Field(default=False, exclude_if=is_empty)
+    """Whether the file declares the values to be categories, as value labels do. Training then treats them so."""
+    missing_codes: tuple[str, ...] = Field(default=(), exclude_if=is_empty)
+    """The special missing codes of SAS, Stata or SPSS among the values. Training treats them as special values."""
 
 
 class DatasetSummary(Record):

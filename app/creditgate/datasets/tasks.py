@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,11 +16,13 @@ from creditgate.audit import service as audit
 from creditgate.core import blobs
 from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, now
+from creditgate.core.errors import NotFound
 from creditgate.core.store import Store
 from creditgate.datasets import service
 from creditgate.datasets.profile import describe
-from creditgate.datasets.schemas import Dataset, UploadOptions
+from creditgate.datasets.schemas import ColumnProfile, Dataset, UploadOptions
 from creditgate.datasets.tables import datasets
+from creditgate.files.raw_table import Declaration
 from creditgate.files.reader import Conversion, convert_table
 from creditgate.files.spill import groups_of_columns
 from creditgate.files.writer import write_table
@@ -55,11 +57,22 @@ def save(
     `source` says how it was made, and is part of its id. Its key "dataset_id" names the dataset that it was made from.
     That dataset's columns of percentages stay so, and `percentage_columns` names any others.
     """
-    conversion = Conversion(notes, {*percentage_columns, *service.inherited_percentages(store, source)})
+    conversion = Conversion(
+        notes, {*percentage_columns, *service.inherited_percentages(store, source)}, _inherited(store, source)
+    )
     with TemporaryDirectory(prefix="creditgate-") as folder:
         parquet_path = Path(folder, "table")
         write_table(frame.lazy(), parquet_path, "parquet")
         return _store_parquet(store, actor, parquet_path, name, source, conversion)
+
+
+def _inherited(store: Store, source: dict[str, Any]) -> dict[str, Declaration]:
+    """Give what was declared about the columns of the dataset that a table was made from, if it is stored."""
+    if "dataset_id" in source:
+        with suppress(NotFound):
+            columns = service.get_dataset(store, source["dataset_id"]).columns
+            return {column.name: Declaration(column.has_categories, column.missing_codes) for column in columns}
+    return {}
 
 
 def _store_parquet(
@@ -79,13 +92,18 @@ def _store_parquet(
                 content_hash=content_hash,
                 source=source,
                 rows=row_count,
-                columns=tuple(profiles),
+                columns=tuple(_with_declaration(profile, conversion) for profile in profiles),
                 notes=tuple(conversion.notes),
                 created_at=now(),
                 created_by=actor.name,
             )
             _record(store, actor, dataset, blob_id)
     return service.get_dataset(store, dataset.id)
+
+
+def _with_declaration(profile: ColumnProfile, conversion: Conversion) -> ColumnProfile:
+    declaration = conversion.declarations.get(profile.name, Declaration())
+    return profile.model_copy(update=declaration._asdict())
 
 
 def _record(store: Store, actor: Actor, dataset: Dataset, blob_id: str) -> None:

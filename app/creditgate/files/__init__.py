@@ -10,9 +10,12 @@ Start here:
 
 One module for each format:
 
+- `arff`: ARFF, of Weka and OpenML.
 - `delimited`: CSV, and text with other delimiters.
 - `json_lines`: JSON Lines.
 - `parquet`: Parquet.
+- `statistical`: SAS, Stata and SPSS. It runs `readstat`, which calls pyreadstat, in a process of its own. That uses
+  `variables` for value labels and missing codes, `stored_dates`, and `sas_transport`.
 - `workbooks`: Excel workbooks.
 
 From bytes to cells:

@@ -14,6 +14,7 @@ ZIP_SIGNATURE = b"PK\x03\x04"
 
 _GZIP_SIGNATURE = b"\x1f\x8b"
 _SIGNATURE_BYTES = 8  # No signature here or in `formats` may be longer.
+_CATALOGUE_SUFFIX = ".sas7bcat"  # SAS keeps value labels in such a file, apart from the data.
 _MAX_LAYERS = 2  # Such as a zip archive that was sent in gzip.
 
 # A zip archive with one of these members is itself a document, and stays packed: xlsx, xlsb or OpenDocument.
@@ -72,10 +73,19 @@ def _unzip(path: Path, destination: Path, packed_bytes: int, context: ReadContex
         if _DOCUMENT_MEMBERS & set(archive.namelist()):
             return False
         names = [name for name in archive.namelist() if _is_visible_file(name)]
+        catalogues = [name for name in names if name.lower().endswith(_CATALOGUE_SUFFIX)]
+        if len(catalogues) == 1 and len(names) > 1:
+            names.remove(catalogues[0])
+            context.catalogue = context.folder / "catalogue"
+            _extract(archive, catalogues[0], context.catalogue)
         name = names[0] if len(names) == 1 else context.choose_sheet(names, names, "archived file")
-        with archive.open(name) as source, destination.open("wb") as file:
-            shutil.copyfileobj(source, file)
+        _extract(archive, name, destination)
     return True
+
+
+def _extract(archive: zipfile.ZipFile, name: str, destination: Path) -> None:
+    with archive.open(name) as source, destination.open("wb") as file:
+        shutil.copyfileobj(source, file)
 
 
 def _is_visible_file(member_name: str) -> bool:

@@ -6,10 +6,11 @@ from pathlib import Path
 from creditgate.core.errors import InputError, PayloadTooLarge
 from creditgate.core.limits import MIB, InputLimits
 from creditgate.files.options import ReadOptions
+from creditgate.files.raw_table import Declaration
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.data.values import fold
 
-SUPPORTED_FORMATS = "CSV, Excel, Parquet or JSON Lines"
+SUPPORTED_FORMATS = "CSV, Excel, Parquet, SAS, Stata, SPSS, ARFF or JSON Lines"
 """The formats, as messages name them."""
 
 SPARE_ROWS = 200
@@ -35,6 +36,10 @@ class ReadContext:
     """Sentences for the user on what was assumed. Every step adds its own."""
     percentage_columns: set[str] = field(default_factory=set)
     """The names of the columns that the file writes with percent signs."""
+    declarations: dict[str, Declaration] = field(default_factory=dict)
+    """What the file says about its columns, by name."""
+    catalogue: Path | None = None
+    """The SAS catalogue of value labels that was in one zip archive with the data."""
     delimiter: str | None = None
     """The character between cells, if the file is delimited text."""
     characters_in_part: int = 0

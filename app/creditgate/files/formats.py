@@ -9,11 +9,13 @@ from itertools import chain
 from pathlib import Path
 
 from creditgate.files.archives import ZIP_SIGNATURE, read_signature
+from creditgate.files.arff import is_arff, read_arff, read_through_comments
 from creditgate.files.context import SUPPORTED_FORMATS, ReadContext, unreadable
 from creditgate.files.delimited import read_delimited
 from creditgate.files.json_lines import read_json_lines
 from creditgate.files.parquet import explain_parquet_damage, read_parquet
 from creditgate.files.raw_table import RawTable
+from creditgate.files.statistical import find_statistical_format, read_statistical
 from creditgate.files.text_lines import open_lines, read_through_first_text
 from creditgate.files.workbooks import read_workbook
 
@@ -27,8 +29,6 @@ _UNSUPPORTED_SIGNATURES = {
     b"\xfd7zXZ": "an xz archive",
     b"(\xb5/\xfd": "a Zstandard archive",
     b"SQLite f": "a SQLite database",
-    b"$FL2@(#)": "an SPSS file",
-    b"<stata_d": "a Stata file",
     b"X\n\0\0\0": "an R data file",
 }
 _UNSUPPORTED_TEXT_STARTS = ("<?xml", "<!", "<html", "%PDF", "[{")
@@ -46,6 +46,8 @@ def open_table(path: Path, context: ReadContext) -> Iterator[RawTable]:
             yield read_parquet(path, context)
     elif signature.startswith(_WORKBOOK_SIGNATURES):
         yield read_workbook(path, context)
+    elif statistical_format := find_statistical_format(path):
+        yield read_statistical(path, statistical_format, context)
     else:
         _refuse_unsupported(signature)
         yield _read_text(path, context)
@@ -61,6 +63,10 @@ def _read_text(path: Path, context: ReadContext) -> RawTable:
             raise unreadable(f"This is not a table. Send {SUPPORTED_FORMATS} (one object per line).")
         if first_text.startswith("{"):
             return read_json_lines(lines, context)
+        if first_text.startswith("%"):
+            opening_lines += read_through_comments(remaining_lines)
+        if is_arff(opening_lines):
+            return read_arff(chain(opening_lines, remaining_lines), context)
         return read_delimited(opening_lines, remaining_lines, context)
 
 

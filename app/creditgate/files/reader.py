@@ -14,7 +14,7 @@ from creditgate.files.context import ReadContext, unreadable
 from creditgate.files.formats import open_table
 from creditgate.files.options import ReadOptions
 from creditgate.files.points_tables import is_points_table, type_points_table
-from creditgate.files.raw_table import LINE, RawTable
+from creditgate.files.raw_table import LINE, Declaration, RawTable
 from creditgate.files.spill import collect
 from creditgate.files.writer import write_table
 
@@ -33,6 +33,8 @@ class Conversion(NamedTuple):
     """Notes for the user on what was assumed."""
     percentage_columns: set[str]
     """The names of the columns that the file writes with percent signs. The table has them as fractions."""
+    declarations: dict[str, Declaration]
+    """What the file says about its columns, by name."""
 
 
 def read_table(path: Path, options: ReadOptions, limits: InputLimits) -> ReadResult:
@@ -59,7 +61,7 @@ def convert_table(path: Path, destination: Path, options: ReadOptions, limits: I
         with open_table(unpacked_path, context) as raw_table:
             table = _name_and_type_columns(raw_table, context)
         write_table(table, destination, "parquet")
-    return Conversion(context.notes, context.percentage_columns)
+    return Conversion(context.notes, context.percentage_columns, context.declarations)
 
 
 def _name_and_type_columns(raw_table: RawTable, context: ReadContext) -> pl.LazyFrame:
@@ -68,6 +70,7 @@ def _name_and_type_columns(raw_table: RawTable, context: ReadContext) -> pl.Lazy
         raise unreadable("The file has no data rows.")
     context.check_shape(len(line_numbers), len(raw_table.names))
     names = unique_names(raw_table.names, context)
+    context.declarations = {names[position]: entry for position, entry in raw_table.declarations.items()}
     cells = raw_table.body.drop(LINE)
     if is_points_table(cells, names):
         return type_points_table(cells, names, line_numbers, context)

@@ -114,11 +114,12 @@ class MigrationRequest(MigrationOptions, ArtefactRequest):
     )
 
     matrix: _MatrixRows | None = None
-    """Probabilities, a row for each origin. The rows of default and withdrawn may be left out."""
+    """Probabilities, a row for each origin. The rows of default and withdrawn may be left out. Rows that sum to 0 are
+    read as a generator of yearly rates."""
     counts: _MatrixRows | None = None
     """Numbers of obligors, laid out like `matrix`."""
     dataset: MatrixDataset | None = None
-    """A stored table that holds probabilities or counts."""
+    """A stored table that holds probabilities, counts or a generator."""
     history: HistoryDataset | None = None
     """A stored rating history, whose moves are to be counted."""
 

@@ -14,8 +14,11 @@ from creditgate.jobs.schemas import Job
 from creditgate.studies.schemas import ComparisonRequest, RankingRequest
 from creditgate.training import service as training
 from creditgate.training.adaptation import adapt_to_dataset
+from creditgate.training.declarations import with_declarations
 from creditgate.training.limits import within_limits
 from creditgate_models.data.columns import find_column
+from creditgate_models.study.panel_settings import TARGET
+from creditgate_models.study.settings import Candidate
 
 
 def request_ranking(store: Store, actor: Actor, dataset_id: str, request: RankingRequest) -> Job:
@@ -54,6 +57,7 @@ def _comparison_settings(store: Store, request: ComparisonRequest, dataset: Data
     """Make the job's settings: the request within the server's limits, with what the dataset implies."""
     # What a candidate leaves unset comes from the study, so only what was set is stored.
     candidates = tuple(within_limits(candidate, store.settings, fill_in=False) for candidate in request.candidates)
+    candidates = tuple(_with_declarations(candidate, request, dataset) for candidate in candidates)
     request = within_limits(request, store.settings).model_copy(update={"candidates": candidates})
     settings = request.model_dump(mode="json", exclude_unset=True)
     settings["missing_values"] = datasets.missing_values(store, dataset.id, request.missing_values)
@@ -63,3 +67,11 @@ def _comparison_settings(store: Store, request: ComparisonRequest, dataset: Data
         settings["exclude"] = [*request.exclude, sample.time_column]
         settings["group_column"] = request.group_column or sample.id_column
     return settings
+
+
+def _with_declarations(candidate: Candidate, request: ComparisonRequest, dataset: Dataset) -> Candidate:
+    """Give a candidate what the dataset's file declared about its columns, as training does."""
+    columns = dataset.column_names if request.panel is None else [*dataset.column_names, TARGET]
+    settings = request.training_settings(candidate).resolved(columns)
+    features = with_declarations(settings, dataset, settings.candidates(columns)).features
+    return candidate if features == settings.features else candidate.model_copy(update={"features": features})

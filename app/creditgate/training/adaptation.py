@@ -4,6 +4,7 @@ from typing import TypeVar
 
 from creditgate.core.limits import InputLimits
 from creditgate.datasets.schemas import Dataset
+from creditgate.training.declarations import with_declarations
 from creditgate.training.limits import check_size, within_limits
 from creditgate_models.data.target import outcome_meanings
 from creditgate_models.training.settings import TrainingSettings
@@ -27,6 +28,7 @@ def adapt_to_dataset(request: Request, dataset: Dataset, limits: InputLimits) ->
     request = within_limits(request, limits)
     _check_target(request, dataset)
     request = _with_text_as_categories(request, dataset)
+    request = with_declarations(request, dataset, request.candidates(dataset.column_names))
     check_size(dataset, request)
     return _with_sample_roles(request, dataset)
 

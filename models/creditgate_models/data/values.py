@@ -8,6 +8,7 @@ import datetime
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 
 import numpy as np
@@ -20,6 +21,9 @@ MISSING_WORDS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", 
 
 MISSING_AMONG_FIGURES = frozenset({"None", "NaT", "?"})
 """Missing among numbers or dates, as spelt. Among words, these can be real categories."""
+
+INFINITY_SPELLINGS = {"inf": ("inf", "+inf", "infinity", "+infinity"), "-inf": ("-inf", "-infinity")}
+"""How Python, R, Java and databases write each infinity, in lower case."""
 
 PLAIN_TYPES = frozenset({str, int, float, bool, type(None)})
 """The types of the single values that JSON has."""
@@ -175,6 +179,48 @@ def as_number(value: object, *, truth: bool = True) -> float | None:
     if isinstance(value, int | float) and abs(value) <= _LARGEST_NUMBER:
         return float(value)
     raise ValueError(_NOT_A_NUMBER)
+
+
+def infinity_word(value: object) -> str | None:
+    """Tell whether a value is an infinity, as a number or in any usual spelling.
+
+    Parameters
+    ----------
+    value : object
+        One value.
+
+    Returns
+    -------
+    str or None
+        "inf" or "-inf", or None for any other value.
+
+    Examples
+    --------
+    >>> [infinity_word(value) for value in (math.inf, "-Infinity", "+Inf", 1e308, "info")]
+    ['inf', '-inf', 'inf', None, None]
+    """
+    value = plain_value(value)
+    if not isinstance(value, str | float):
+        return None
+    text = fold(str(value))
+    return next((word for word, spellings in INFINITY_SPELLINGS.items() if text in spellings), None)
+
+
+def with_infinity_spellings(words: Iterable[str]) -> list[str]:
+    """Add the other spellings of any infinity among some declared words, for an export to compare text with.
+
+    Parameters
+    ----------
+    words : iterable of str
+        Special values, or words for missing.
+
+    Returns
+    -------
+    list of str
+        The words, each followed by its other spellings.
+    """
+    spelt = [(word, *INFINITY_SPELLINGS.get(infinity_word(word) or "", ())) for word in words]
+    return list(dict.fromkeys(spelling for spellings in spelt for spelling in spellings))
 
 
 def number_or_text(value: float | str) -> float | str:

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from creditgate_models.data.values import MISSING_WORDS, category_key, number_or_text
+from creditgate_models.data.values import MISSING_WORDS, category_key, number_or_text, with_infinity_spellings
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
 
 # The service takes false and true for the categories 0 and 1.
@@ -55,7 +55,7 @@ def _numeric_rules(feature: NumericFeature) -> list[Rule]:
     number_rules = []
     for code, bin_number in _codes_with_bins(feature):
         if isinstance(code, str):
-            word_rules.append(Rule("text_in", bin=bin_number, texts=spellings(code)))
+            word_rules.append(Rule("text_in", bin=bin_number, texts=spellings(*with_infinity_spellings([code]))))
         else:
             number_rules.append(Rule("equals", bin=bin_number, number=code))
     interval_rules = [Rule("below", bin=position, number=edge) for position, edge in enumerate(feature.edges)]

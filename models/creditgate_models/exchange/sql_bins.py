@@ -16,6 +16,7 @@ from creditgate_models.data.values import (
     fold,
     format_number,
     number_or_text,
+    with_infinity_spellings,
 )
 from creditgate_models.exchange.sql_case_folding import as_sql_folds, case_folds
 from creditgate_models.exchange.sql_dialects import WRAP, Branch, Syntax
@@ -92,7 +93,7 @@ def _numeric_reading(feature: NumericFeature, column: str, syntax: Syntax) -> _R
     locate = feature.locator()
     missing_values = [number_or_text(value) for value in feature.missing_values]
     declared = [*feature.special_values, *feature.unseen_special_values, *missing_values]
-    declared_words = [value for value in declared if isinstance(value, str)]
+    declared_words = with_infinity_spellings(value for value in declared if isinstance(value, str))
     declared_codes = [value for value in declared if not isinstance(value, str)]
 
     exact_word_bins = _bins_of(sorted(MISSING_AMONG_FIGURES), locate)

@@ -25,6 +25,7 @@ from creditgate_models.data.values import (
     category_key,
     category_label,
     format_number,
+    infinity_word,
     number_or_text,
     plain_value,
 )
@@ -234,6 +235,8 @@ class NumericFeature(_Feature):
         def locate_text(value: object) -> int:
             if isinstance(value, str) and category_key(value) in special_bins:
                 return special_bins[category_key(value)]
+            if infinity := infinity_word(value):
+                return _infinite_bin(infinity, special_bins, name)
             message = f"{name!r} must be a number, or null if it is missing, not {repr(value)[:MAX_QUOTED_LENGTH]}."
             raise InputError("not_a_number", message, name) from None
 
@@ -461,6 +464,18 @@ def _is_json_number(value: object) -> TypeGuard[int | float]:
     if type(value) is int:
         return abs(value) < _EXACT_INTEGER_LIMIT
     return type(value) is float and math.isfinite(value)
+
+
+def _infinite_bin(infinity: str, special_bins: dict[float | str | None, int], name: str) -> int:
+    """Find the bin of an infinity, which has one only if it was declared, in whichever spelling."""
+    for value, special_bin in special_bins.items():
+        if infinity_word(value) == infinity:
+            return special_bin
+    message = (
+        f"{name!r} must be a number, or null if it is missing, not {infinity}. "
+        f"A model takes {infinity} only if it is trained with it among special_values or missing_values."
+    )
+    raise InputError("not_a_number", message, name)
 
 
 def _interval_labels(edges: tuple[float, ...]) -> list[str]:

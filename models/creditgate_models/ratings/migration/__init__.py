@@ -14,6 +14,8 @@ results
     `Migration` and its parts.
 matrices
     `given_matrix` and `printed_matrix`, which read a matrix that is typed in or printed.
+given_generator
+    Reading a generator of yearly rates as one period's probabilities.
 printed_tables
     Finding the labels and the numbers in a printed table.
 history

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from pydantic import Field
@@ -13,11 +13,12 @@ from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice, Record
 from creditgate_models.data.grades import DEFAULT_NAMES, WITHDRAWN_NAMES, grade_key, require_distinct
+from creditgate_models.ratings.migration.given_generator import looks_like_generator, probabilities_of_generator
 from creditgate_models.ratings.migration.printed_tables import index_labels, read_printed_table
 from creditgate_models.ratings.migration.records import STATES_SHOWN, MigrationOptions, Transitions
 
-Unit = Literal["probability", "count"]
-"""What a matrix's entries are: probabilities, as fractions or percentages, or numbers of obligors."""
+Unit = Literal["probability", "count", "generator"]
+"""What a matrix's entries are: probabilities, numbers of obligors, or a generator's yearly rates of moving."""
 
 UNAMBIGUOUS_DEFAULT_NAMES = tuple(name for name in DEFAULT_NAMES if name != "d")
 """The usual names for default, without D, which may be just the fourth grade of A, B, C, D, E."""
@@ -48,8 +49,9 @@ class MatrixLayout(Record):
     block: int | None = Field(default=None, ge=1)
     """Which matrix to read, counted from 1, where several stand one below another. By default, the first."""
     unit: Unit | None = None
-    """Whether the entries are probabilities (fractions or percentages) or counts. By default they are counts if all are
-    whole numbers and the rows do not sum to 1 or 100."""
+    """Whether the entries are probabilities (fractions or percentages), counts, or a generator's yearly rates. By default
+    they are a generator's if each row has a negative entry, and counts if all are whole numbers and the rows do not sum
+    to 1 or 100."""
 
 
 def given_matrix(rows: Numbers, options: MigrationOptions, unit: Unit = "probability") -> Transitions:
@@ -62,8 +64,9 @@ def given_matrix(rows: Numbers, options: MigrationOptions, unit: Unit = "probabi
         withdrawn state may be left out, and then that of default too.
     options : MigrationOptions
         It must name the `states`.
-    unit : {"probability", "count"}, default "probability"
-        What the entries are. Probabilities may be fractions or percentages.
+    unit : {"probability", "count", "generator"}, default "probability"
+        What the entries are. Probabilities may be fractions or percentages. A generator has yearly rates of moving,
+        and rows that sum to 0. One that is given as probabilities is recognised by its negative diagonal.
 
     Returns
     -------
@@ -96,14 +99,14 @@ def given_matrix(rows: Numbers, options: MigrationOptions, unit: Unit = "probabi
     'The entries were read as percentages.'
     """
     options = as_instance(options, "options", MigrationOptions)
-    if as_instance(unit, "unit", str) not in ("probability", "count"):
-        refuse("unit", f"must be 'probability' or 'count', not {unit!r}.")
+    if as_instance(unit, "unit", str) not in get_args(Unit):
+        refuse("unit", f"must be 'probability', 'count' or 'generator', not {unit!r}.")
     if options.states is None:
         raise InputError("invalid_request", "Name the columns, in states.", "states")
     states = list(options.states)
     require_distinct(states, "states")
     field = "counts" if unit == "count" else "matrix"
-    values = _as_entries(rows, states, field)
+    values, unit = _as_entries(rows, states, unit, field)
 
     warnings: list[Notice] = []
     withdrawn = find_state(
@@ -114,7 +117,7 @@ def given_matrix(rows: Numbers, options: MigrationOptions, unit: Unit = "probabi
         warnings=warnings,
     )
     if options.default_state is None:
-        default = _recognise_default(states, values, withdrawn, options, warnings)
+        default = _recognise_default(states, _as_moves(values, unit), withdrawn, options, warnings)
     else:
         default = find_state(states, named=options.default_state, field="default_state", usual=(), warnings=warnings)
     require_different_states(default, withdrawn)
@@ -124,10 +127,13 @@ def given_matrix(rows: Numbers, options: MigrationOptions, unit: Unit = "probabi
     square[origins] = values
     if unit == "probability":
         square = _as_fractions(square, states, warnings)
+    elif unit == "generator":
+        square, notices = probabilities_of_generator(square, states, default, withdrawn, options.period_months, field)
+        warnings += notices
     return Transitions(
         states=states,
         values=square,
-        unit=unit,
+        unit="count" if unit == "count" else "probability",
         default=default,
         withdrawn=withdrawn,
         warnings=warnings,
@@ -161,8 +167,9 @@ def printed_matrix(frame: Any, options: MigrationOptions, layout: MatrixLayout |
 
     Notes
     -----
-    Blank cells and dashes are read as 0. A column with a name such as Total or Issuers is left out. Where several
-    matrices stand one below another, the next starts when the first row's label returns.
+    Blank cells and dashes are read as 0. A column with a name such as Total or Issuers is left out, and so is a
+    column of remarks. Where several matrices stand one below another, the next starts when the first row's label
+    returns.
 
     Examples
     --------
@@ -248,16 +255,30 @@ def require_different_states(default: int | None, withdrawn: int | None) -> None
         raise InputError("invalid_request", "default_state and withdrawn_state must differ.", "withdrawn_state")
 
 
-def _as_entries(rows: Numbers, states: list[str], field: str) -> Floats:
+def _as_entries(rows: Numbers, states: list[str], unit: Unit, field: str) -> tuple[Floats, Unit]:
+    """Check the entries, and also return their unit: what was given as probabilities may be a generator."""
     with with_code("invalid_matrix", field):
         values = as_numbers(rows, "rows", dimensions=(2,))
         if values.shape[1] != len(states):
             refuse("rows", f"must each have {len(states)} entries, one for each state.")
         _require_order_of(states, rows)
-    is_in_range = (values >= 0) & (values <= _MAX_ENTRY)
+    if unit == "probability" and looks_like_generator(values):
+        unit = "generator"
+    lowest_entry = -_MAX_ENTRY if unit == "generator" else 0
+    is_in_range = (values >= lowest_entry) & (values <= _MAX_ENTRY)
     if not is_in_range.all():
         raise InputError("invalid_matrix", "No entry of the rows may be negative, missing or beyond 1e15.", field)
-    return values
+    return values, unit
+
+
+def _as_moves(values: Floats, unit: Unit) -> Floats:
+    """Make a generator's rows show who stays and who leaves, as those of the other units do."""
+    if unit != "generator":
+        return values
+    moves = np.abs(values)
+    if len(values) == values.shape[1]:
+        moves += np.eye(len(values))
+    return moves
 
 
 def _require_order_of(states: list[str], rows: Any) -> None:
@@ -336,6 +357,8 @@ def _as_fractions(square: Floats, states: list[str], warnings: list[Notice]) -> 
 
 def _apparent_unit(values: Floats) -> Unit:
     """Take whole numbers for counts, unless all rows that are not empty sum to about 1, or all to about 100."""
+    if looks_like_generator(values):
+        return "generator"
     sums = values.sum(axis=1)
     full_sum = 1 if sums.max() < 2 else 100
     rows_are_full = np.allclose(sums[sums > 0], full_sum, rtol=_ROW_SUM_TOLERANCE)

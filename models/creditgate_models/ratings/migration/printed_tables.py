@@ -1,9 +1,10 @@
 """Finding the states and the numbers in a table that holds a printed migration matrix.
 
 Agencies and spreadsheets print matrices in many layouts: with or without a header and row labels, with a column of
-totals, with dashes for zeros, and several one below another.
+totals or of remarks, with dashes for zeros, and several one below another.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,19 +16,25 @@ from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import Column, Labels, as_columns, as_labels, holds_numbers
-from creditgate_models.data.grades import DEFAULT_NAMES, grade_key, require_distinct
+from creditgate_models.data.grades import DEFAULT_NAMES, WITHDRAWN_NAMES, grade_key, require_distinct
 from creditgate_models.data.loans import read_numbers
-from creditgate_models.data.values import category_label
+from creditgate_models.data.values import category_label, fold, number_or_text
 from creditgate_models.ratings.migration.records import MAX_STATES, STATES_SHOWN
 
 # Columns with these names hold a row's total, and are not states.
 _TOTAL_NAMES = ("total", "sum", "issuers", "obligors", "count", "number", "n")
+
+# Columns with these names hold remarks, even if they are empty or hold the numbers of footnotes.
+_REMARK_NAMES = re.compile(r"(remark|(foot)?note|comment|source|description|bemerkung|anmerkung|kommentar)(s|en|e)?")
 
 # What a printed table has in place of a zero.
 _DASHES = ("-", "–", "—")
 
 # How the columns of a table without a header are named.
 _UNNAMED_PREFIX = "column_"
+
+# The rows' labels, and remarks.
+_MAX_TEXT_COLUMNS = 5
 
 # Room for 50 matrices of the largest size, one below another. A longer table is taken for a rating history.
 _MAX_ROWS = 50 * MAX_STATES
@@ -64,6 +71,7 @@ def read_printed_table(
         cannot be matched to states.
     """
     columns = _columns_without_totals(frame)
+    remark_names = _pop_remarks(columns, given_states or ())
     row_labels = _pop_row_labels(columns) or index_labels(frame, given_states or list(columns))
     has_header = not all(name.startswith(_UNNAMED_PREFIX) for name in columns)
     header = list(columns) if has_header else None
@@ -75,6 +83,9 @@ def read_printed_table(
         row_labels, values = _without_blank_rows(row_labels, values)
 
     block_rows, warnings = _find_block(row_labels, values.shape, block)
+    if remark_names:
+        message = f"Left out {quoted_names(remark_names)}, as remarks."
+        warnings.append(Notice(code="remarks_left_out", message=message))
     values = values[block_rows]
     if row_labels:
         row_labels = row_labels[block_rows]
@@ -122,11 +133,48 @@ def index_labels(frame: Any, states: Sequence[str]) -> list[str] | None:
 def _columns_without_totals(frame: Any) -> dict[str, Column]:
     table = as_columns(as_table(frame, "frame", allow_matrix=True))
     columns = {name: column for name, column in table.items() if grade_key(name) not in _TOTAL_NAMES}
-    max_columns = MAX_STATES + 1  # One may hold the rows' labels.
+    max_columns = MAX_STATES + _MAX_TEXT_COLUMNS
     if not 2 <= len(columns) <= max_columns or any(len(column) > _MAX_ROWS for column in columns.values()):
-        message = f"A matrix has from 2 to {MAX_STATES} states. For a rating history, use history."
-        raise InputError("invalid_matrix", message, "history")
+        raise _not_a_matrix()
     return columns
+
+
+def _not_a_matrix() -> InputError:
+    message = f"A matrix has from 2 to {MAX_STATES} states. For a rating history, use history."
+    return InputError("invalid_matrix", message, "history")
+
+
+def _pop_remarks(columns: dict[str, Column], given_states: Sequence[str]) -> list[str]:
+    """Remove the columns of remarks, and return their names. A state's column stays, so that a slip in it is named."""
+    words_by_column = {name: _words_in(column) for name, column in columns.items()}
+    header_keys = {grade_key(name) for name in (*columns, *given_states)}
+
+    # The rows' labels are the words that also name columns, or else those of the first column.
+    label_name = max(columns, key=lambda name: len(header_keys.intersection(words_by_column[name] or ())))
+    state_keys = {*(words_by_column[label_name] or ()), *map(grade_key, given_states), *DEFAULT_NAMES, *WITHDRAWN_NAMES}
+    remark_names = [
+        name
+        for name, words in words_by_column.items()
+        if name != label_name and grade_key(name) not in state_keys and (words or _REMARK_NAMES.fullmatch(fold(name)))
+    ]
+    for name in remark_names:
+        del columns[name]
+    if words_by_column[label_name]:  # The labels must come first.
+        for name in [name for name in columns if name != label_name]:
+            columns[name] = columns.pop(name)
+    if not 2 <= len(columns) <= MAX_STATES + 1:
+        raise _not_a_matrix()
+    return remark_names
+
+
+def _words_in(column: Column) -> set[str] | None:
+    """Collect a column's cells as keys of grades, if most of them are words. Otherwise return None."""
+    if not isinstance(column, Labels):
+        return None
+    labels = [category_label(column.values[code]) for code in column.codes.tolist()]
+    stated = [label for label in labels if label is not None and label not in _DASHES]
+    words = [label for label in stated if isinstance(number_or_text(label), str)]
+    return {grade_key(label) for label in stated} if 2 * len(words) > len(stated) else None
 
 
 def _without_blank_rows(row_labels: list[str], values: Floats) -> tuple[list[str], Floats]:
