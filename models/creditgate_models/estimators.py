@@ -21,6 +21,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from creditgate_models.common.arguments import as_switch, refuse, require_same_length
 from creditgate_models.common.arrays import Floats, Ints
+from creditgate_models.common.containers import listed
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.narrow_floats import cast_column
@@ -77,6 +78,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     _default_position: int
     """The position in `classes_` of the class that means default."""
 
+    missing_values: Sequence[float | str] = ()
+    """The parameter, for an estimator that was saved before there was one."""
     _reads_floats_as_printed = False
     """Set by `fit`. An estimator that release 0.1.0 saved lacks it, and has bins for float32 values as cast."""
 
@@ -88,6 +91,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         *,
         features: Mapping[str, Settings] | None = None,
         special_values: Sequence[float | str] = (),
+        missing_values: Sequence[float | str] = (),
         shape: str | None = "auto",
         max_bins: int | None = None,
         min_bin_share: float | None = None,
@@ -100,6 +104,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     ) -> None:
         self.features = features
         self.special_values = special_values
+        self.missing_values = missing_values
         self.shape = shape
         self.max_bins = max_bins
         self.min_bin_share = min_bin_share
@@ -230,7 +235,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         [0.1, 0.6]
         """
         scorer = self._scorer()
-        bins, row_count = self._locate(scorer, X)
+        bins, row_count = self._locate(scorer, listed(X))
         return scorer.pds(bins, row_count)
 
     def predict_proba(self, X: Any) -> Floats:
@@ -380,7 +385,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         [-1.3, 1.3]
         """
         scorer = self._scorer()
-        bins, row_count = self._locate(scorer, X)
+        bins, row_count = self._locate(scorer, listed(X))
         impacts_by_feature = scorer.impacts(bins, row_count).T
         return dict(zip(scorer.names, impacts_by_feature, strict=True))
 
@@ -431,11 +436,11 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _read_sample(self, X: Any, y: Any, sample_weight: Any) -> Loans:
         """Read the arguments of `fit` as loans, and record their classes and columns. Rows of weight 0 are left out."""
-        columns: dict[str, Column] = as_columns(self._checked_columns(X, reset=True), field="X")
+        columns: dict[str, Column] = as_columns(self._checked_columns(listed(X), reset=True), field="X")
         if not columns:
             refuse("X", "has no columns.")
-        y = _as_binary_target(y)
-        weights = _as_sample_weights(sample_weight, row_count=len(y))
+        y = _as_binary_target(listed(y))
+        weights = _as_sample_weights(listed(sample_weight), row_count=len(y))
         first_column = next(iter(columns.values()))
         require_same_length(X=first_column, y=y, sample_weight=weights)
         if len(y) and not weights.any():
@@ -539,6 +544,8 @@ class ScorecardClassifier(_Classifier):
         and `special_values`. ``{"loan_to_value": {"shape": "rising"}}`` says that the risk rises with that feature.
     special_values : sequence of float or str, default ()
         Codes, such as -999, that get their own bins in every numeric feature.
+    missing_values : sequence of float or str, default ()
+        Further numbers or words that mean missing, such as -1, in every feature.
     shape : {"auto", "unimodal", "monotone", "free"}, optional
         How the risk may move as a numeric feature grows, for features without a shape of their own. "monotone"
         is rising or falling. "unimodal" also allows one peak or valley where the data clearly ask for it.
@@ -634,6 +641,7 @@ class ScorecardClassifier(_Classifier):
         preset: str = "compact",
         features: Mapping[str, Settings] | None = None,
         special_values: Sequence[float | str] = (),
+        missing_values: Sequence[float | str] = (),
         shape: str | None = None,
         max_bins: int | None = None,
         min_bin_share: float | None = None,
@@ -651,6 +659,7 @@ class ScorecardClassifier(_Classifier):
         super().__init__(
             features=features,
             special_values=special_values,
+            missing_values=missing_values,
             shape=shape,
             max_bins=max_bins,
             min_bin_share=min_bin_share,
@@ -680,6 +689,8 @@ class WoeLogisticClassifier(_Classifier):
         and `special_values`. ``{"loan_to_value": {"shape": "rising"}}`` says that the risk rises with that feature.
     special_values : sequence of float or str, default ()
         Codes, such as -999, that get their own bins in every numeric feature.
+    missing_values : sequence of float or str, default ()
+        Further numbers or words that mean missing, such as -1, in every feature.
     shape : {"auto", "unimodal", "monotone", "free"}, default "auto"
         How the risk may move as a numeric feature grows, for features without a shape of their own. "free" allows
         any shape. In this model the other three all mean that it only rises, or only falls.
@@ -771,6 +782,8 @@ class IsotonicClassifier(_Classifier):
         and `special_values`. ``{"loan_to_value": {"shape": "rising"}}`` says that the risk rises with that feature.
     special_values : sequence of float or str, default ()
         Codes, such as -999, that get their own bins in every numeric feature.
+    missing_values : sequence of float or str, default ()
+        Further numbers or words that mean missing, such as -1, in every feature.
     max_bins : int, optional
         The most intervals of a numeric feature, from 2 to 100. By default from 10 down to 5, as the features
         grow in number.
@@ -857,6 +870,7 @@ class IsotonicClassifier(_Classifier):
         *,
         features: Mapping[str, Settings] | None = None,
         special_values: Sequence[float | str] = (),
+        missing_values: Sequence[float | str] = (),
         max_bins: int | None = None,
         min_bin_share: float | None = None,
         min_bin_defaults: float | None = None,
@@ -870,6 +884,7 @@ class IsotonicClassifier(_Classifier):
         super().__init__(
             features=features,
             special_values=special_values,
+            missing_values=missing_values,
             max_bins=max_bins,
             min_bin_share=min_bin_share,
             min_bin_defaults=min_bin_defaults,

@@ -8,7 +8,7 @@ import polars as pl
 from creditgate.core.errors import InputError
 from creditgate.files.ambiguous import AmbiguousColumn
 from creditgate.files.context import ReadContext
-from creditgate.files.dates import DateColumn, dates_from_numbers, may_be_day_counts
+from creditgate.files.dates import DateColumn, dates_from_numbers, dates_if_year_is_last, may_be_day_counts
 from creditgate.files.error_cells import is_error_cell
 from creditgate.files.numbers import (
     NumberColumn,
@@ -108,7 +108,9 @@ class _ColumnTyper:
             return None
         if column.name in self._date_columns:
             typed_column = dates_from_numbers(typed_column, self._context)
-        elif may_be_day_counts(typed_column):
+        else:
+            typed_column = dates_if_year_is_last(typed_column, self._context)
+        if may_be_day_counts(typed_column):
             self._context.notes.append(f"Read {column.name!r} as numbers. If they are dates, add it to date_columns.")
         return _narrow_type(typed_column)
 

@@ -101,7 +101,7 @@ def dates_if_year_is_last(column: pl.Series, context: ReadContext) -> pl.Series:
         is_likely = bool(_DATE_NAME.search(column.name) or _PERIOD_NAME.search(column.name))
     else:
         return column
-    if not is_likely or not holds_periods(as_column(column)):
+    if not is_likely or not holds_periods(as_column(column.unique())):
         return column
     readings = _coded_dates(column.cast(pl.Float64, strict=False), context)
     if len(readings) > 1:

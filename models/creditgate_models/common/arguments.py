@@ -6,7 +6,7 @@ Sequences are read by position, whatever their index.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from numbers import Integral
 from typing import Any, NoReturn, TypeVar
@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
 from creditgate_models.common.arrays import Floats, Mask
-from creditgate_models.common.containers import is_sequence, to_cells, to_floats
+from creditgate_models.common.containers import is_sequence, listed, to_cells, to_floats
 from creditgate_models.common.errors import InputError, argument_error
 from creditgate_models.common.messages import describe_value, quoted_names
 
@@ -532,7 +532,7 @@ def as_table(table: object, name: str, *, allow_matrix: bool = False) -> Any:
     Parameters
     ----------
     table : data frame or mapping
-        A pandas or polars data frame, or a mapping of columns.
+        A pandas or polars data frame, a mapping of columns, or a list or generator of mappings with the same keys.
     name : str
         The argument's name.
     allow_matrix : bool, default False
@@ -550,6 +550,9 @@ def as_table(table: object, name: str, *, allow_matrix: bool = False) -> Any:
     """
     if type(table).__name__ == "LazyFrame":
         refuse(name, "is a lazy frame. Call its collect() first.")
+    table = listed(table)
+    if isinstance(table, list | tuple) and table and all(isinstance(row, Mapping) for row in table):
+        table = _columns_of_records(table, name)
     if allow_matrix and is_sequence(table) and not hasattr(table, "columns"):
         table = _columns_of_matrix(table, name)
     if isinstance(table, Mapping):
@@ -561,6 +564,13 @@ def as_table(table: object, name: str, *, allow_matrix: bool = False) -> Any:
         repeated = sorted({column for column in column_names if column_names.count(column) > 1})
         refuse(name, f"repeats the columns {quoted_names(repeated)}. Give each its own name.")
     return table
+
+
+def _columns_of_records(rows: Sequence[Mapping[Any, Any]], name: str) -> dict[Any, list[Any]]:
+    keys = rows[0].keys()
+    if any(row.keys() != keys for row in rows):
+        refuse(name, "needs the same keys in every row. Give None for a value that is missing.")
+    return {key: [row[key] for row in rows] for key in keys}
 
 
 def _columns_of_matrix(matrix: object, name: str) -> dict[str, tuple[Any, ...]]:

@@ -4,7 +4,7 @@ pandas and polars are recognised without being imported, since a serving process
 """
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,22 @@ def is_sequence(value: object) -> bool:
     """
     is_iterable = isinstance(value, Iterable) and getattr(value, "ndim", 1) != 0
     return is_iterable and not isinstance(value, str | bytes | Set | Mapping)
+
+
+def listed(values: Any) -> Any:
+    """Run a generator, or any other iterator, to its end, so that its items can be read more than once.
+
+    Parameters
+    ----------
+    values : object
+        A table, a column, or anything else.
+
+    Returns
+    -------
+    object
+        A list of an iterator's items. Any other value is returned as it is.
+    """
+    return list(values) if isinstance(values, Iterator) else values
 
 
 def in_microseconds(times: Any) -> Any:

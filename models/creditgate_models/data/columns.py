@@ -5,7 +5,7 @@ A column of numbers becomes an array of float64. Any other becomes `Labels`.
 
 import datetime
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from creditgate_models.common.arguments import refuse
 from creditgate_models.common.arrays import Floats, Ints, Mask
-from creditgate_models.common.containers import NUMBER_KINDS, TIME_KINDS, in_microseconds
+from creditgate_models.common.containers import NUMBER_KINDS, TIME_KINDS, in_microseconds, listed
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.narrow_floats import NARROW_TYPES, widen_array, widen_items
@@ -119,7 +119,7 @@ def as_column(series: Any, field: str = "column") -> Column:
     """
     if isinstance(series, Labels):
         return series
-    if isinstance(series, list | tuple | range | Iterator):
+    if isinstance(series, list | tuple | range | Iterator | ValuesView):
         return _from_objects(list(series), field)
     package = _package_of(series)
     array = series if package in ("pandas", "polars") else np.asanyarray(series)
@@ -177,6 +177,7 @@ def raw_columns(frame: Any, field: str = "frame") -> dict[str, Any]:
     frame : table
         A pandas or polars data frame, a mapping of columns, a structured array, a list of mappings
         with the same keys, or a matrix or a list of rows, whose columns are then x0, x1, ...
+        A generator may stand for any list.
     field : str, default "frame"
         The argument to name in an error.
 
@@ -192,8 +193,9 @@ def raw_columns(frame: Any, field: str = "frame") -> dict[str, Any]:
     """
     if _package_of(frame) == "scipy":
         refuse(field, "is a sparse matrix. Call its toarray() first.")
+    frame = listed(frame)
     if isinstance(frame, Mapping):
-        return {str(name): series for name, series in frame.items()}
+        return {str(name): listed(series) for name, series in frame.items()}
     if type(frame).__name__ == "LazyFrame":
         refuse(field, "is a lazy frame. Call its collect() first.")
     if hasattr(frame, "columns"):
@@ -296,6 +298,7 @@ def _columns_of_frame(frame: Any, field: str) -> dict[str, Any]:
 
 def _columns_of_rows(rows: Sequence[Any], field: str) -> dict[str, Any]:
     """Collect the columns cell by cell, since a matrix would cast the cells of all columns to one type."""
+    rows = [listed(row) for row in rows] if isinstance(rows[0], Iterator) else rows
     if isinstance(rows[0], Mapping):
         keys = rows[0].keys()
         if not all(isinstance(row, Mapping) and row.keys() == keys for row in rows):

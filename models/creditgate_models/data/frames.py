@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from creditgate_models.common.arguments import as_table, refuse
-from creditgate_models.common.containers import NUMBER_KINDS
+from creditgate_models.common.containers import NUMBER_KINDS, listed
 from creditgate_models.common.narrow_floats import widen_items
 from creditgate_models.data.columns import find_column, pandas_cells
 
@@ -35,9 +35,11 @@ def as_frame(table: object, name: str) -> pl.DataFrame:
     InputError
         If it is no table, its columns differ in length, or it repeats a column's name.
     """
-    if not isinstance(table, Mapping):
-        return as_polars(as_table(table, name))
-    columns = as_table(_with_constants_repeated(table), name)
+    if isinstance(table, Mapping):
+        table = _with_constants_repeated({column: listed(cells) for column, cells in table.items()})
+    columns = as_table(table, name)
+    if not isinstance(columns, dict):
+        return as_polars(columns)
     for column, cells in columns.items():
         if isinstance(cells, list):
             columns[column] = _series_of_one_type(cells)

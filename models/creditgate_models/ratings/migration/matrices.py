@@ -49,7 +49,7 @@ class MatrixLayout(Record):
     block: int | None = Field(default=None, ge=1)
     """Which matrix to read, counted from 1, where several stand one below another. By default, the first."""
     unit: Unit | None = None
-    """Whether the entries are probabilities (fractions or percentages), counts, or a generator's yearly rates. By default
+    """Whether the entries are probabilities (fractions or percentages), counts, or a generator's rates. By default
     they are a generator's if each row has a negative entry, and counts if all are whole numbers and the rows do not sum
     to 1 or 100."""
 
