@@ -53,7 +53,7 @@ def test_missing_codes_get_their_own_bins_and_labels_are_categories(api, tmp_pat
     assert rent > max(own, other) + 0.1
     if kind == "logistic":
         candidates = [{"kind": "logistic"}, {"kind": "scorecard"}]
-        api.run("/v1/admin/comparisons", dataset_id=dataset_id, target="bad", candidates=candidates)
+        api.run(f"/v1/admin/models/{name}/comparisons", dataset_id=dataset_id, target="bad", candidates=candidates)
 
 
 def test_a_damaged_file_is_refused_and_the_server_carries_on(api, tmp_path):

@@ -77,12 +77,14 @@ def test_a_number_in_missing_values_is_a_blank(kind):
     assert scorer.predict(blank) == pytest.approx(expected)
 
 
-def test_pmml_knows_an_infinity_and_a_number_that_means_missing():
+@pytest.mark.parametrize("features", [{}, {"ratio": {"range": [0, 1]}}])
+def test_pmml_knows_an_infinity_and_a_number_that_means_missing(features):
     program("java")
     loans = book(2, math.inf, -1)
-    model = cm.train(loans, cm.TrainingSettings(target="bad", special_values=[math.inf], missing_values=[-1])).model
+    settings = cm.TrainingSettings(target="bad", special_values=[math.inf], missing_values=[-1], features=features)
+    model = cm.train(loans, settings).model
     evaluator = PmmlModel.fromString(cm.to_pmml(model, "test"))
-    for ratio in (math.inf, "Inf", -1, 0.5):
+    for ratio in (math.inf, -1, 0.5):
         application = {"ratio": ratio, "age": 40}
         assert evaluator.predict(application)["pd"] == pytest.approx(cm.Scorer(model).predict([application])[0])
 

@@ -168,8 +168,8 @@ def _as_numbers(sample: pl.Series, context: ReadContext) -> pl.Expr:
 
 def _sums_between(body: pl.LazyFrame, marks: pl.Series, numbers: list[pl.Expr]) -> Floats:
     """For each marked line, add up each column since the line that was marked before, and count those rows."""
-    loans = body.filter(pl.col(LINE) < marks[-1], ~pl.col(LINE).is_in(marks.implode()))
-    loans = collect(loans.select(LINE, *numbers)).fill_null(0)
+    unmarked = body.filter(pl.col(LINE) < marks[-1], ~pl.col(LINE).is_in(marks.implode()))
+    loans = collect(unmarked.select(LINE, *numbers)).fill_null(0)
     sections = np.searchsorted(marks.to_numpy(), loans[LINE].to_numpy())
     weights = [*(column.clip(-1e100, 1e100).to_numpy() for column in loans.drop(LINE)), None]
     return np.column_stack([np.bincount(sections, column, minlength=len(marks)) for column in weights]).astype(float)

@@ -12,7 +12,7 @@ from creditgate_models.common.arguments import as_instance, as_integer, refuse
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
-from creditgate_models.exchange.pmml_bins import Rule, rules
+from creditgate_models.exchange.pmml_bins import CODE_OPERATORS, Rule, rules
 from creditgate_models.exchange.pmml_elements import NUMBER, TEXT, apply, constant, lowered_field, node, reference
 from creditgate_models.exchange.pmml_reasons import reason_fields, reason_outputs
 from creditgate_models.scoring.features import Feature, NumericFeature
@@ -122,6 +122,10 @@ def _data_field(feature: Feature) -> Element:
         codes = dict.fromkeys(rule.number for rule in rules(feature) if rule.test == "equals")
         intervals.append(node("Interval", closure="closedClosed", **ends))
         intervals += [node("Interval", closure="closedClosed", leftMargin=code, rightMargin=code) for code in codes]
+        for rule in rules(feature):
+            if rule.test in ("at_least", "at_most"):
+                margin = "leftMargin" if rule.test == "at_least" else "rightMargin"
+                intervals.append(node("Interval", closure="closedClosed", **{margin: rule.number}))
     return node("DataField", *intervals, name=feature.name, **_FIELD_TYPES[feature.type])
 
 
@@ -219,7 +223,7 @@ def _predicate(feature: Feature, rule: Rule) -> Element:
         field = lowered_field(feature)
         matches = [node("SimplePredicate", field=field, operator="equal", value=text) for text in rule.texts]
         return _joined("or", matches)
-    operator = "equal" if rule.test == "equals" else "lessThan"
+    operator = CODE_OPERATORS.get(rule.test, "lessThan")
     return node("SimplePredicate", field=feature.name, operator=operator, value=rule.number)
 
 

@@ -1,23 +1,27 @@
 """Which bin a value is in, as an ordered list of plain tests that PMML can express."""
 
+import sys
 from typing import Literal, NamedTuple
 
-from creditgate_models.data.values import MISSING_WORDS, category_key, number_or_text, with_infinity_spellings
+from creditgate_models.data.values import MISSING_WORDS, category_key, infinity_word, number_or_text
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
 
 # The service takes false and true for the categories 0 and 1.
 _TRUTH_WORDS = {"0": "false", "1": "true"}
 
+CODE_OPERATORS = {"equals": "equal", "at_least": "greaterOrEqual", "at_most": "lessOrEqual"}
+"""PMML's operator for each test of whether a number is a declared code."""
+
 
 class Rule(NamedTuple):
     """One test of a value. In a feature's list, the first rule that holds gives the bin, and the last always holds."""
 
-    test: Literal["missing", "text_in", "equals", "below", "otherwise"]
+    test: Literal["missing", "text_in", "equals", "at_least", "at_most", "below", "otherwise"]
     """What is asked of the value."""
     bin: int
     """The number of the bin if the test holds, from 0."""
     number: float = 0.0
-    """For `equals` and `below`: the number that the value is compared with."""
+    """For the tests of a number: the number that the value is compared with."""
     texts: tuple[str, ...] = ()
     """For `text_in`: what the value may be, once it is trimmed and in lower case."""
 
@@ -54,8 +58,13 @@ def _numeric_rules(feature: NumericFeature) -> list[Rule]:
     word_rules = []
     number_rules = []
     for code, bin_number in _codes_with_bins(feature):
-        if isinstance(code, str):
-            word_rules.append(Rule("text_in", bin=bin_number, texts=spellings(*with_infinity_spellings([code]))))
+        # Evaluators differ in how they spell an infinity, so it is told by the largest number.
+        if infinity_word(code) == "inf":
+            number_rules.append(Rule("at_least", bin=bin_number, number=sys.float_info.max))
+        elif infinity_word(code) == "-inf":
+            number_rules.append(Rule("at_most", bin=bin_number, number=-sys.float_info.max))
+        elif isinstance(code, str):
+            word_rules.append(Rule("text_in", bin=bin_number, texts=spellings(code)))
         else:
             number_rules.append(Rule("equals", bin=bin_number, number=code))
     interval_rules = [Rule("below", bin=position, number=edge) for position, edge in enumerate(feature.edges)]

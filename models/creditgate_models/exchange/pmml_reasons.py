@@ -14,7 +14,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from creditgate_models.common.arrays import Floats
-from creditgate_models.exchange.pmml_bins import rules
+from creditgate_models.exchange.pmml_bins import CODE_OPERATORS, rules
 from creditgate_models.exchange.pmml_causes import cause_fields, code_number_field
 from creditgate_models.exchange.pmml_elements import (
     INTEGER,
@@ -121,8 +121,8 @@ def _numeric_bin(feature: NumericFeature) -> Element:
     expression = _interval_number(feature)
     # Each test wraps those before it, so the first rule must be added last.
     for rule in reversed(rules(feature)):
-        if rule.test == "equals":
-            is_code = apply("equal", reference(feature.name), constant(rule.number))
+        if rule.test in CODE_OPERATORS:
+            is_code = apply(CODE_OPERATORS[rule.test], reference(feature.name), constant(rule.number))
             expression = apply("if", is_code, integer(rule.bin), expression)
     return expression
 

@@ -106,6 +106,7 @@ def _numeric_reading(feature: NumericFeature, column: str, syntax: Syntax) -> _R
     branches = [
         *_is_among("text", exact_word_bins, syntax.text),
         *_is_among("LOWER(text)", accepted_word_bins, syntax.text),
+        *_declared_infinities(locate),
         (f"number IS NULL OR ABS(number) > {_LARGEST_NUMBER}", None),
         *syntax.close_calls(edge_bins | code_bins),
         *_is_among("number", code_bins, syntax.number),
@@ -115,6 +116,15 @@ def _numeric_reading(feature: NumericFeature, column: str, syntax: Syntax) -> _R
     return _Reading(
         text=syntax.trimmed(column), number=_stored_or(syntax.numeral()), branches=branches, otherwise=last_interval
     )
+
+
+def _declared_infinities(locate: Callable[[object], int | None]) -> list[Branch]:
+    """Write a branch for each infinity that has a bin, for a cell that is stored as a number."""
+    # The databases share no way to spell an infinity, but it is the only huge number that a huge step leaves as it is.
+    is_infinite = f"ABS(stored) - {_LARGEST_NUMBER} = ABS(stored)"
+    conditions = {"inf": f"stored > 0 AND {is_infinite}", "-inf": f"stored < 0 AND {is_infinite}"}
+    bins = _bins_of(conditions, locate)
+    return [(conditions[word], bin_number) for word, bin_number in bins.items() if bin_number is not None]
 
 
 def _bins_within_range(feature: NumericFeature, numbers: list[float]) -> dict[float, int | None]:

@@ -77,7 +77,7 @@ def probabilities_of_generator(
     moves = rates - np.diag(rates.diagonal())
     _check_rows(rates, moves, states, field)
 
-    has_rates = moves.any(axis=1)
+    has_rates = moves.sum(axis=1) > 0
     if default is not None and has_rates[default]:
         message = "The default state was made absorbing, so moves out of it were dropped."
         warnings.append(Notice(code="cures_ignored", message=message))
