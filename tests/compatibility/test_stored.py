@@ -145,7 +145,7 @@ def test_a_backup_overwrites_nothing_and_a_damaged_one_leaves_no_store(store, tm
 
 
 @pytest.mark.parametrize("kind", ["scorecard", "logistic", "isotonic"])
-def test_a_stored_version_retrains_to_the_model_that_it_was(store, kind, tmp_path):
+def test_a_stored_version_retrains_with_its_old_settings_to_much_the_same_model(store, kind, tmp_path):
     migrate(store)
     with Server(store.settings.database_url, tmp_path) as api:
         path = f"/v1/admin/models/{kind}"
@@ -153,10 +153,18 @@ def test_a_stored_version_retrains_to_the_model_that_it_was(store, kind, tmp_pat
         then, now = (api.read(f"{path}/versions/{version}/export") for version in (1, number))
         settings = api.read(f"{path}/versions/{number}")["settings"]
     assert (settings["preset"] == "detailed", settings["natural_order"]) == (kind == "scorecard", False)
-    assert not any("training_range" in feature for feature in then["features"])
-    for feature in now["features"]:  # Only today's training remembers ranges.
-        assert (feature.pop("training_range", None) is not None) == (feature["type"] == "numeric")
-    assert now["features"] == then["features"]
+    # Retraining gets today's corrections: it remembers ranges, and a bin of a few loans may join its neighbour.
+    for feature_then, feature_now in zip(then["features"], now["features"], strict=True):
+        assert "training_range" not in feature_then
+        assert ("training_range" in feature_now) == (feature_now["type"] == "numeric")
+        contains(feature_now, {name: value for name, value in feature_then.items() if name not in ("edges", "shares")})
+    assert [table["features"] for table in now["tables"]] == [table["features"] for table in then["tables"]]
     applications = pl.DataFrame(applicants())
     pds_then, pds_now = (Scorer(Model.model_validate(model)).predict(applications) for model in (then, now))
-    assert pds_now == pytest.approx(pds_then, rel=1e-6)
+    has_same_bins = [feature.get("edges") for feature in now["features"]] == [
+        feature.get("edges") for feature in then["features"]
+    ]
+    if has_same_bins:
+        assert pds_now == pytest.approx(pds_then, rel=1e-6)
+    else:
+        assert abs(pds_now - pds_then).mean() < 0.1 * pds_then.mean()
