@@ -104,6 +104,13 @@ def test_a_number_that_a_few_defaults_have_gets_no_interval(options, others):
 
 
 @every_fit
+def test_a_feature_whose_only_defaults_are_a_few_blanks_is_of_no_use(options):
+    loans = book(1, 2_000, 0.025).with_columns(defaulted=pl.lit(0, dtype=pl.Int64))
+    model = fitted(with_loans(loans, 4, 4, home=None).select("home", "defaulted"), **options).model
+    assert not model.features
+
+
+@every_fit
 def test_a_rare_grade_is_scored_with_its_neighbour_and_not_as_the_average(options):
     loans = with_loans(book(2, 12_000, 0.1), 2, 0, tenure="4 years")
     model = fitted(loans, natural_order=True, **options).model

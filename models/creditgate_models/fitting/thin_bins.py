@@ -49,7 +49,7 @@ def thin_bins(binned: Binned) -> Mask:
 
 
 def can_rank(binned: Binned) -> bool:
-    """Tell whether a feature has two bins that are not thin, without which it cannot tell loans apart.
+    """Tell whether a feature can tell loans apart: it needs two bins that are not thin, and both outcomes in those.
 
     Parameters
     ----------
@@ -61,7 +61,9 @@ def can_rank(binned: Binned) -> bool:
     bool
         False if it is of no use to a model.
     """
-    return binned.size - int(thin_bins(binned).sum()) > 1
+    has_evidence = ~thin_bins(binned)
+    defaults = binned.defaults[has_evidence].sum()
+    return bool(has_evidence.sum() > 1 and 0 < defaults < binned.counts[has_evidence].sum())
 
 
 def with_rare_categories_pooled(binned: Binned) -> Binned:
