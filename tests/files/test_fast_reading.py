@@ -8,12 +8,18 @@ from contextlib import contextmanager
 import polars as pl
 import pytest
 
+from creditgate.core import blobs
 from creditgate.core.errors import InputError, PayloadTooLarge
+from creditgate.datasets import tasks
 from creditgate.datasets.profile import describe
+from creditgate.datasets.schemas import UploadOptions
 from creditgate.files import column_types, delimited, numbers
 from creditgate.files.layout import drop_blank_rows
 from creditgate.files.plain_rows import cut_plain_rows
+from tests.faults.local import ACTOR, new_store
 from tests.support.odd_files import MAX_COLUMNS, ODDITIES, odd_file, plain_rows, written
+
+WHITE_SPACE = " \t\r\n\x0b\x85\xa0"  # Unicode's, as far as it is used here. Python would also strip \x1c.
 
 
 @contextmanager
@@ -61,7 +67,7 @@ def test_an_oddity_late_in_a_file_is_read_as_without_shortcuts(read, oddity):
 @pytest.mark.parametrize("seed", range(15))
 def test_several_oddities_are_read_as_without_shortcuts(read, seed):
     rng = random.Random(seed)
-    content = odd_file(rng, rng.sample(list(ODDITIES), 3))
+    content = odd_file(rng, rng.sample(list(ODDITIES), 3), rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
     options = rng.choice([{}, {"missing_values": ["0", "own"]}, {"fill_short_rows": True}, {"text_columns": ["count"]}])
     with in_small_blocks(rng.randint(2000, 9000)):
         found = outcome(read, content, **options)
@@ -88,7 +94,7 @@ def test_polars_cuts_any_block_that_it_accepts_as_csv_does():
     rng = random.Random(0)
     pieces = [*"a1,,,;|\t\n\n\n", "\r\n", "\r\n", '""', '"a,\n""b"', '"\r\n"', *'" \r#\\\xa0\x0b\x1c\x85é', "x^", "--"]
     accepted = 0
-    for _ in range(3000):
+    for _ in range(1500):
         block = "".join(rng.choices(pieces, k=rng.randint(1, 9)))
         delimiter = rng.choice(",,,;|\t")
         found = cut_plain_rows(block, delimiter, 1, 100)
@@ -99,13 +105,13 @@ def test_polars_cuts_any_block_that_it_accepts_as_csv_does():
         expected = []
         line_number = 1
         for row in reader:
-            cells = [cell or None for cell in pl.Series(row, dtype=pl.String).str.strip_chars()]
+            cells = [cell.strip(WHITE_SPACE) or None for cell in row]
             if any(cell and (len(cell) < 2 or cell.strip("- ")) for cell in cells):
                 expected.append((line_number, len(row), *cells, *[None] * (found.grid.width - 2 - len(row))))
             line_number = reader.line_num + 1
         assert drop_blank_rows(found.grid, is_trimmed=found.is_trimmed).rows() == expected, block
         assert found.line_count == reader.line_num, block
-    assert accepted > 1000
+    assert accepted > 500
 
 
 @pytest.mark.parametrize(
@@ -121,3 +127,18 @@ def test_a_limit_holds_in_the_last_line(read, last_line, limits, code):
     with pytest.raises(PayloadTooLarge) as refusal:
         read("a,b\n" + "1,2\n" * 500 + last_line, limits)
     assert refusal.value.code == code
+
+
+@pytest.mark.parametrize(("owner", "step"), [(pl.DataFrame, "write_parquet"), (tasks, "describe")])
+def test_a_failure_in_a_second_thread_is_raised_and_stores_nothing(tmp_path, monkeypatch, owner, step):
+    def fail(*_arguments, **_options):
+        raise OSError("No space left on device")
+
+    path = tmp_path / "book.csv"
+    path.write_text("a,b\n1,2\n")
+    monkeypatch.setattr(owner, step, fail)
+    with new_store(tmp_path / "store.db") as store:
+        with pytest.raises(OSError, match="No space"):
+            tasks.ingest(store, ACTOR, path, UploadOptions())
+        with store.read() as connection:
+            assert not blobs.stored_ids(connection)

@@ -112,14 +112,14 @@ ODDITIES = {
 }
 
 
-def odd_file(rng, oddities):
+def odd_file(rng, oddities, quoting=csv.QUOTE_MINIMAL):
     delimiter = rng.choice(",,;\t|")
     rows = plain_rows(rng, rng.randint(400, 700), with_text=rng.random() < 0.5)
     planters = [ODDITIES[name] for name in oddities]
     for stage, plant in planters:
         if stage == "rows":
             plant(rng, rows, delimiter)
-    content = written(rows, delimiter, rng.choice([csv.QUOTE_MINIMAL] * 3 + [csv.QUOTE_ALL])).encode()
+    content = written(rows, delimiter, quoting).encode()
     for stage, plant in planters:
         if stage == "bytes":
             content = plant(rng, content, delimiter)
