@@ -57,6 +57,7 @@ MOVED: Mapping[str, Moved] = {
     "features": Moved("scoring.features", passes="row_chunks"),
     "fitting.additive": Moved(Limits="LinearConstraints"),
     "fitting.binning": Moved(pin_types="fix_feature_types"),
+    "fitting.screening": Moved("fitting.data_checks.default_leaks"),
     "fitting.classing": Moved("fitting.coarse_binning", large_enough="merge_small_bins"),
     "fitting.edges": Moved(cut_points="quantile_edges", jumps="jump_edges"),
     "fitting.quadratic": Moved("numerics.quadratic"),

@@ -9,6 +9,7 @@ The three classes share all their methods, and differ in the kind of model that 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -26,14 +27,14 @@ from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.narrow_floats import cast_column
 from creditgate_models.common.records import Notice
-from creditgate_models.data.columns import Column, as_columns, has_names, raw_columns
+from creditgate_models.data.columns import Column, as_column, as_columns, has_names, raw_columns
 from creditgate_models.data.loans import Loans, read_weights, weight_warnings
 from creditgate_models.data.target import default_value_warnings, read_outcomes, require_both_outcomes
 from creditgate_models.data.values import category_key
 from creditgate_models.fitting.fit import fit
 from creditgate_models.fitting.options import FitOptions
-from creditgate_models.fitting.reversed_classes import reversed_class_warnings
-from creditgate_models.fitting.screening import screen
+from creditgate_models.fitting.reversed_classes import Target, reversed_finding
+from creditgate_models.fitting.screening import Context, check_loans
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.training.table_checks import table_warnings
@@ -41,6 +42,8 @@ from creditgate_models.training.unused_settings import unused, unused_in_fit, un
 
 Settings = Mapping[str, Any]
 """The fields of a record of settings, by name."""
+
+_ABOUT_REVERSAL = ("reversed_classes", "mostly_defaults")
 
 
 class ReversedClassesWarning(UserWarning):
@@ -149,7 +152,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         Warns
         -----
         ReversedClassesWarning
-            If the classes are 0 and 1, and the one that is taken for default looks like the good loans.
+            If the class that is taken for default looks like the good loans.
         UserWarning
             For each other notice in `warnings_`.
 
@@ -170,15 +173,23 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         [('no', 0.1), ('yes', 0.6)]
         """
         loans = self._read_sample(X, y, sample_weight)
+        target = self._target(getattr(y, "name", None))
         options = self._fit_options(list(loans.columns))
         if as_switch(self.screen, "screen"):
-            loans, screened_out, notices = screen(loans, options)
+            screening = check_loans(loans, options, Context(target))
+            screening.require_features()
+            loans, screened_out, notices = screening.loans, screening.left_out, screening.warnings
+            fit_options = screening.applied_to(options)
         else:
             screened_out = []
             notices = unused_without_screening(options)
-        notices += self._class_warnings(loans, options)
+            fit_options = options
+            reversal = reversed_finding(loans, options, target, loans.weights)
+            if reversal is not None:
+                notices.append(reversal.notice)
+        notices += self._class_warnings()
 
-        result = fit(loans, options)
+        result = fit(loans, fit_options)
         self.model_ = result.model
         self._reads_floats_as_printed = True
 
@@ -197,7 +208,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         notices += table_warnings(result.model, self.features_, self.pairs_, loans, options, known=result.warnings)
         self.warnings_ = (*screened_out, *notices, *result.warnings)
         for notice in self.warnings_:
-            category = ReversedClassesWarning if notice.code == "reversed_classes" else UserWarning
+            category = ReversedClassesWarning if notice.code in _ABOUT_REVERSAL else UserWarning
             warnings.warn(notice.message, category, stacklevel=2)
         return self
 
@@ -506,12 +517,16 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         except ValueError:
             return None
 
-    def _class_warnings(self, loans: Loans, options: FitOptions) -> list[Notice]:
-        """Warn of classes that look reversed, and of parameters that name a class which `y` lacks."""
+    def _target(self, name: object) -> Target:
+        """Describe the classes for the checks, given the name that `y` has, if it is a series."""
+        defaulted = (np.arange(2) == self._default_position).astype(np.float64)
+        name = name if isinstance(name, str) and name else None
+        target = Target.of(name, as_column(self.classes_), defaulted, self.default_value)
+        return replace(target, may_be_renumbered=self._has_numbered_classes())
+
+    def _class_warnings(self) -> list[Notice]:
+        """Warn of parameters that name a class which `y` lacks."""
         notices = []
-        if self._has_numbered_classes():
-            is_named = self.default_value is not None
-            notices += reversed_class_warnings(loans, options, default_class=self._default_position, is_named=is_named)
         class_weight = getattr(self, "class_weight", None)
         if isinstance(class_weight, Mapping):
             unknown = [label for label in class_weight if self._position_of(label) is None]
@@ -578,7 +593,8 @@ class ScorecardClassifier(_Classifier):
     default_value : object, optional
         The class that means default. It is needed unless the classes are 0/1, true/false or good/bad.
     screen : bool, default True
-        Whether to leave out identifiers, dates and columns that leak the outcome, as the service does.
+        Whether to leave out identifiers, times and columns that leak the outcome, and to give codes such as -999 bins
+        of their own, as the service does.
 
     Attributes
     ----------
@@ -713,7 +729,8 @@ class WoeLogisticClassifier(_Classifier):
     default_value : object, optional
         The class that means default. It is needed unless the classes are 0/1, true/false or good/bad.
     screen : bool, default True
-        Whether to leave out identifiers, dates and columns that leak the outcome, as the service does.
+        Whether to leave out identifiers, times and columns that leak the outcome, and to give codes such as -999 bins
+        of their own, as the service does.
 
     Attributes
     ----------
@@ -807,7 +824,8 @@ class IsotonicClassifier(_Classifier):
     default_value : object, optional
         The class that means default. It is needed unless the classes are 0/1, true/false or good/bad.
     screen : bool, default True
-        Whether to leave out identifiers, dates and columns that leak the outcome, as the service does.
+        Whether to leave out identifiers, times and columns that leak the outcome, and to give codes such as -999 bins
+        of their own, as the service does.
 
     Attributes
     ----------

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from creditgate.files.options import ReadOptions
-from creditgate_models.common.records import Record, is_empty
+from creditgate_models.common.records import Notice, Record, is_empty
 from creditgate_models.data.columns import find_column
 from creditgate_models.study.panel_settings import SampleSettings
 
@@ -101,6 +101,11 @@ class Dataset(DatasetSummary):
         """How it was made from a panel, if it is an acceptance sample."""
         settings = self.source.get("acceptance_sample")
         return None if settings is None else SampleSettings.model_validate(settings)
+
+    @property
+    def sample_warnings(self) -> list[Notice]:
+        """What its panel showed, if it is an acceptance sample."""
+        return [Notice.model_validate(warning) for warning in self.source.get("summary", {}).get("warnings", ())]
 
     @property
     def text_columns(self) -> list[str]:

@@ -18,6 +18,7 @@ RED_CODES = frozenset(
         "weak_model",
         "no_signal",
         "likely_leak",
+        "reversed_classes",
         "validated_on_training_rows",
         "not_converged",
         # The points cannot be defended.
@@ -36,6 +37,8 @@ NOTE_CODES = frozenset(
         "date",
         "leak",
         "dropped_by_hand",
+        # A code among real numbers got a bin of its own.
+        "sentinel",
         # The fit kept a blank from scoring best, or the modeller allowed it to.
         "missing_held",
         "missing_scores_best_allowed",
@@ -72,11 +75,13 @@ class Finding:
     """Something that the reader of a version should know."""
 
     notice: Notice
+    is_moot: bool = False
+    """Whether it is about a column that training left out anyway."""
 
     @property
     def light(self) -> Light | None:
         """`red` or `amber`, or None if it is no fault."""
-        if self.notice.code in NOTE_CODES:
+        if self.is_moot or self.notice.code in NOTE_CODES:
             return None
         return "red" if self.notice.code in RED_CODES else "amber"
 
@@ -93,7 +98,8 @@ def version_findings(version: Version, model: Model, live_release: Release | Non
     notices += protected_characteristic_notes(model)
     if live_release is not None and live_release.version == version.version:
         notices += older_reasons_warnings(live_release)
-    findings = [Finding(notice) for notice in notices]
+    dates = {notice.feature for notice in notices if notice.code == "date"}
+    findings = [Finding(notice, is_moot=notice.code == "likely_leak" and notice.feature in dates) for notice in notices]
     return sorted(findings, key=lambda finding: _GRAVEST_FIRST.index(finding.light))
 
 

@@ -56,7 +56,7 @@ training_ranges
 result
     What a fit returns.
 screening
-    Keeps identifiers, dates and leaks of the outcome out. It is called before `fit`.
+    Checks a sample, and keeps identifiers, times and leaks of the outcome out. It is called before `fit`.
 data_checks
     The checks that `screening` runs, each in its own module.
 reversed_classes
@@ -114,6 +114,6 @@ Where to make a change
 - How readily it takes a peak, a valley or a pair table: the constants of `shapes` and `pairs`.
 - A new kind of model: write a module with its fit function, add that to `fit.FITTERS`, and add the name to
   `scoring.model.Kind`.
-- A new reason to leave a column out: `screening`.
+- A new check of the data: write it in `data_checks`, and call it from `screening`.
 - A new way to rank features: `ranking`, and `Selection.method`.
 """

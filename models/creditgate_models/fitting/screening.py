@@ -1,13 +1,12 @@
-"""Keeping identifiers, dates and leaks of the outcome out of a model, and training rows out of its validation.
+"""The checks before fitting, which keep identifiers, times and leaks of the outcome out of a model.
 
-A leak is a column that was filled in after the loan defaulted, such as a recovery amount. It makes a model look
-excellent in training, and useless at acceptance. `_examine` holds the checks on a column, in order.
+A leak is a column that was filled in after acceptance, such as a recovery amount or a payoff flag. It makes a model
+look excellent in training, and useless at acceptance. `check_loans` runs every check, `_examine` holds those of one
+column in their order, and the package `data_checks` has each check.
 """
 
-import re
-from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,41 +17,46 @@ from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import Column, Labels, as_columns, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import category_key
-from creditgate_models.fitting.binning import Binned, bin_feature, is_numeric
-from creditgate_models.fitting.data_checks.findings import DataFinding
+from creditgate_models.fitting.binning import bin_feature, is_numeric
+from creditgate_models.fitting.data_checks.borrowers import borrower_finding, copies_finding, repeats_borrowers
+from creditgate_models.fitting.data_checks.column_names import names_moment, names_party, names_reference
+from creditgate_models.fitting.data_checks.default_leaks import (
+    LEAK_INTERVALS,
+    default_leak_finding,
+    likely_leak_finding,
+)
+from creditgate_models.fitting.data_checks.disguised_times import clock_finding, date_finding, period_finding
+from creditgate_models.fitting.data_checks.findings import DataFinding, column_finding
+from creditgate_models.fitting.data_checks.good_leaks import good_leak_finding
+from creditgate_models.fitting.data_checks.identifiers import LONG_NUMBER, MIN_ID_VALUES, identifier_finding
+from creditgate_models.fitting.data_checks.sentinels import find_sentinels, sentinel_finding
+from creditgate_models.fitting.data_checks.tallies import Tally, tally_column
+from creditgate_models.fitting.feature_options import FeatureOptions
 from creditgate_models.fitting.options import FitOptions
-from creditgate_models.metrics import Curve
-
-CERTAIN_LEAK_GINI = 0.98
-"""A feature that reaches this Gini alone is left out, unless the modeller keeps it."""
-
-LIKELY_LEAK_GINI = 0.85
-"""A feature that reaches this Gini alone is used, with a warning."""
-
-_LEAK_INTERVALS = 50  # Finer than a model's bins, so that a narrow range of defaults stands out.
-# Bins with at least this default rate have next to no good loans. A feature is suspect if such bins hold at least
-# this number of defaults, and this share of them all.
-_PURE_DEFAULT_RATE = 0.99
-_MIN_PURE_DEFAULTS = 20
-_MIN_PURE_SHARE = 0.25
-
-_ID_NAME = re.compile(r"(?i:(^|[^a-z])(id|key|uuid|index|rownum)$)|[a-z](Id|ID)$")
-_MIN_ID_VALUES = 30  # Fewer rows or distinct values than this say nothing about a column's purpose.
-_MAX_ROWS_PER_ID = 100  # A column with an identifier's name may repeat its values, as a borrower's number does.
-_DISTINCT_TEXT_SHARE = 0.9  # Text with more distinct values per row than this is an identifier, whatever its name.
-# Where chance would give this many pairs of equal numbers, it gives none less than once in a million times.
-_EXPECTED_REPEATS = 14
-
-# Numbers are read as dates, such as 202401 or 20240131, only between these years.
-_FIRST_YEAR = 1900
-_END_YEAR = 2200
-_FEW_DATES = 5  # So few distinct numbers can look like dates by chance.
+from creditgate_models.fitting.reversed_classes import Target, reversed_finding
 
 _OVERLAP_MARGIN = 0.05  # The share of validation rows that may repeat training rows, beyond what chance explains.
 _HASH_MULTIPLIER = 1_000_003
 _MAX_REASONS_IN_ERROR = 10
+_DISTINCT_SHARE = 0.9  # With this many distinct values for each row, numbers are tried as identifiers first.
+_LOWEST_DATE = 1_900  # As a year. Every other way to write a date gives a higher number.
+_SAMPLE_ROWS = 1_000  # So many rows show whether a column can hold identifiers.
 
 _Options = TypeVar("_Options", bound=FitOptions)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the checks may know of a sample, beyond its candidate features."""
+
+    target: Target | None = None
+    """How the outcome was written. Without it, the target is not checked."""
+    other_columns: Mapping[str, Column] = field(default_factory=dict)
+    """The columns that are no candidates. One of them may name the borrower."""
+    weights_are_counts: bool | None = None
+    """Whether a weight counts loans, and so is evidence. By default it does if all weights are whole."""
+    has_random_folds: bool = False
+    """Whether validation divides the rows at random, so that repeated borrowers would flatter it."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,24 @@ class Screening:
             raise InputError("no_features", f"No column is left to predict from. {reasons}".strip(), "exclude")
 
 
-def check_loans(loans: Loans, options: FitOptions) -> Screening:
+@dataclass(frozen=True)
+class _Sample:
+    """A sample, with what the checks of all its columns share."""
+
+    loans: Loans
+    options: FitOptions
+    row_loans: Floats
+    """How many loans each row counts as evidence."""
+    borrowers: Sequence[Tally] = ()
+    """The columns whose equal values mark the rows of one loan or borrower."""
+
+    def tally(self, name: str, column: Column, *, as_numbers: bool | None = None) -> Tally:
+        if as_numbers is None:
+            as_numbers = not isinstance(column, Labels)
+        return tally_column(name, column, self.options, self.row_loans, self.loans.defaulted, as_numbers=as_numbers)
+
+
+def check_loans(loans: Loans, options: FitOptions, context: Context | None = None) -> Screening:
     """Run every check before fitting.
 
     Parameters
@@ -120,32 +141,45 @@ def check_loans(loans: Loans, options: FitOptions) -> Screening:
         The training sample, with all candidate columns.
     options : FitOptions
         For the features' settings, and `max_categories`.
+    context : Context, optional
+        What else is known of the sample. Without it, only the columns are checked.
 
     Returns
     -------
     Screening
-        The findings, and the columns that may be fitted.
+        The findings, and the columns that may be fitted. Fit them with the options that its `applied_to` gives.
     """
-    findings = []
+    context = context or Context()
+    sample = _read_sample(loans, options, context)
+    findings: list[DataFinding] = []
     refusal = None
     for name in loans.columns:
         try:
-            finding = _examine(loans, name, options)
+            findings += _examine(sample, name)
         except InputError as error:
             refusal = refusal or error
             notice = Notice(code=error.code, message=error.message, feature=name)
-            finding = DataFinding(notice=notice, action="refused", settings={"exclude": [name]})
-        if finding is not None:
-            findings.append(finding)
+            findings.append(DataFinding(notice=notice, action="refused", settings={"exclude": [name]}))
     unusable = {finding.notice.feature for finding in findings if finding.action in ("refused", "left_out")}
     usable = loans.only([name for name in loans.columns if name not in unusable])
-    return Screening(tuple(findings), usable, {}, refusal)
+    screening = Screening(tuple(findings), usable, _special_values(findings), refusal)
+
+    about_target = None
+    if context.target is not None:
+        about_target = reversed_finding(usable, screening.applied_to(options), context.target, sample.row_loans)
+    about_rows = None
+    if context.has_random_folds and sample.borrowers:
+        about_rows = borrower_finding(sample.borrowers)
+    elif context.has_random_folds and not context.weights_are_counts:
+        about_rows = copies_finding(usable.columns, loans.defaulted)
+    return replace(screening, findings=tuple(filter(None, (about_target, *findings, about_rows))))
 
 
 def screen(loans: Loans, options: FitOptions) -> tuple[Loans, list[Notice], list[Notice]]:
     """Leave out the columns that should not be features.
 
-    These are dates, identifiers, constants, columns with too many categories, and certain leaks.
+    These are times, identifiers, constants, columns with too many categories, and certain leaks. `check_loans` also
+    finds sentinels, and checks the target and the rows.
 
     Parameters
     ----------
@@ -161,7 +195,7 @@ def screen(loans: Loans, options: FitOptions) -> tuple[Loans, list[Notice], list
     left_out : list of Notice
         Why each column was left out.
     warnings : list of Notice
-        The usable columns that may leak the outcome.
+        The columns that may leak the outcome, or may be times or identifiers.
 
     Raises
     ------
@@ -170,7 +204,8 @@ def screen(loans: Loans, options: FitOptions) -> tuple[Loans, list[Notice], list
     """
     screening = check_loans(loans, options)
     screening.require_features()
-    return screening.loans, screening.left_out, screening.warnings
+    warnings = [finding.notice for finding in screening.findings if finding.action == "warned"]
+    return screening.loans, screening.left_out, warnings
 
 
 def leak_warnings(loans: Loans) -> list[Notice]:
@@ -187,17 +222,11 @@ def leak_warnings(loans: Loans) -> list[Notice]:
         One warning for each certain or likely leak.
     """
     warnings = []
-    for name, column in loans.columns.items():
-        if isinstance(column, Labels) and column.are_dates:  # A date of default gives itself away by being there.
-            is_missing = np.array([value is None for value in column.values], dtype=np.float64)
-            column = is_missing[column.codes]
-        with suppress(InputError):
-            finding = _examine(replace(loans, columns={name: column}), name, FitOptions())
-            if finding is not None and finding.notice.code in ("leak", "likely_leak"):
-                message = (
-                    f"{name!r} singles out defaults suspiciously well. Exclude it unless it is known at acceptance."
-                )
-                warnings.append(Notice(code="likely_leak", message=message, feature=name))
+    for finding in check_loans(loans, FitOptions()).findings:
+        if finding.notice.code == "leak":
+            warnings.append(likely_leak_finding(str(finding.notice.feature)).notice)
+        elif finding.notice.code == "likely_leak":
+            warnings.append(finding.notice)
     return warnings
 
 
@@ -243,131 +272,120 @@ def _row_hashes(columns: dict[str, Column]) -> Ints:
     return hashes
 
 
-def _examine(loans: Loans, name: str, options: FitOptions) -> DataFinding | None:
-    """Find the first thing that is wrong with a column, if anything is."""
-    column = loans.columns[name]
-    feature_options = options.of(name)
-    how_to_keep = f"To use it all the same, set features.{name}.keep."
+def _read_sample(loans: Loans, options: FitOptions, context: Context) -> _Sample:
+    """Decide what counts as evidence, and find the columns that repeat a borrower."""
+    are_counts = context.weights_are_counts
+    if are_counts is None:
+        are_counts = not (loans.weights % 1).any()
+    sample = _Sample(loans, options, loans.weights if are_counts else np.ones(len(loans)))
+    if loans.groups is not None:
+        groups = sample.tally("group", loans.groups)
+        return replace(sample, borrowers=[groups])
 
-    def finding(code: str, message: str, *, is_usable: bool = False) -> DataFinding:
-        notice = Notice(code=code, message=f"{name!r} {message}", feature=name)
-        return DataFinding(notice=notice, action="warned" if is_usable else "left_out", settings={"exclude": [name]})
-
-    holds_dates = column.are_dates if isinstance(column, Labels) else _look_like_dates(column)
-    if holds_dates and feature_options.type is None:
-        return finding("date", "holds dates, which new applications will not repeat.")
-    if not feature_options.keep and _is_identifier(name, column, holds_numbers=is_numeric(column, name, options)):
-        return finding("identifier", f"looks like an identifier or a row number. {how_to_keep}")
-
-    binned = bin_feature(loans, name, options, _LEAK_INTERVALS)
-    if np.count_nonzero(binned.counts) < 2 and not binned.is_fixed:
-        return finding("constant", "is empty, or has the same value in every row.")
-    if not binned.ordered and binned.category_count > options.max_categories:
-        return finding("too_many_categories", f"has more than {options.max_categories:,} categories.")
-
-    gini = _lone_gini(binned, loans)
-    if gini >= CERTAIN_LEAK_GINI and not feature_options.keep:
-        return finding("leak", f"gives the outcome away (a Gini of {gini:.3f} alone). {how_to_keep}")
-    if gini >= LIKELY_LEAK_GINI or _has_bins_of_defaults_only(binned):
-        message = (
-            "may leak the outcome: it singles out defaults suspiciously well. "
-            "Exclude it unless it is known at acceptance."
-        )
-        return finding("likely_leak", message, is_usable=True)
-    return None
+    borrowers = []
+    for name, column in {**context.other_columns, **loans.columns}.items():
+        if _may_name_borrowers(name, column):
+            tally = sample.tally(name, column)
+            if repeats_borrowers(tally) and not (date_finding(name, column, is_kept=False) or clock_finding(tally)):
+                borrowers.append(tally)
+    return replace(sample, borrowers=borrowers)
 
 
-def _look_like_dates(numbers: Floats) -> bool:
-    """Tell whether the numbers are all like 202401, or all like 20240131."""
-    first_month = _FIRST_YEAR * 100
-    end_month = _END_YEAR * 100
-    end_day = end_month * 100
-    in_range = (numbers > first_month) & (numbers < end_day)
-    if not (in_range | np.isnan(numbers)).all():
-        return False
-    values = np.unique(numbers[in_range])
-    if len(values) <= _FEW_DATES:
-        return False
-    if values.max() < end_month:
-        year_months = values
-    else:
-        year_months, days = np.divmod(values, 100)
-        if not np.isin(days, range(1, 32)).all():
-            return False
-    months = year_months % 100
-    return bool(year_months.min() > first_month and np.isin(months, range(1, 13)).all())
-
-
-def _is_identifier(name: str, column: Column, *, holds_numbers: bool) -> bool:
-    row_count = len(column)
-    if row_count < _MIN_ID_VALUES:
-        return False
-    distinct = np.unique(column.codes if isinstance(column, Labels) else column[np.isfinite(column)])
-    has_many_values = len(distinct) >= _MIN_ID_VALUES and len(distinct) > row_count / _MAX_ROWS_PER_ID
-    if has_many_values and _ID_NAME.search(name):
-        return True
+def _may_name_borrowers(name: str, column: Column) -> bool:
+    """Rule out cheaply the many columns that cannot."""
     if isinstance(column, Labels):
-        return len(distinct) > _DISTINCT_TEXT_SHARE * row_count and not holds_numbers
-
-    has_fractions = (distinct % 1).any()
-    if has_fractions or len(distinct) < row_count:
-        return False
-    # Distinct whole numbers are an identifier if they are packed too closely to be distinct by chance, or if they
-    # count up the rows.
-    span = distinct[-1] - distinct[0] + 1
-    expected_repeats = row_count * (row_count - 1) / (2 * span)
-    increments = np.diff(column)
-    return bool(expected_repeats > _EXPECTED_REPEATS or (increments == increments[0]).all())
+        return len(column.values) >= MIN_ID_VALUES and not column.are_dates
+    first = column[:_SAMPLE_ROWS]
+    return names_reference(name) or names_party(name) or not (first < LONG_NUMBER).any()
 
 
-def _lone_gini(binned: Binned, loans: Loans) -> float:
-    """Measure a feature's Gini alone."""
-    gini = _leave_one_out_gini(binned, loans)
-    # An interval can straddle the value at which a number separates the classes, so try the raw values too.
-    if binned.ordered > 2 and _might_separate(binned):
-        column = loans.columns[binned.name]
-        if not isinstance(column, Labels) and not np.isnan(column).any():
-            raw_gini = Curve.of(column, loans.defaulted, loans.weights).gini() or 0.0
-            return max(gini, abs(raw_gini))
-    return gini
+def _special_values(findings: Sequence[DataFinding]) -> dict[str, tuple[float | str, ...]]:
+    return {
+        name: tuple(settings["special_values"])
+        for finding in findings
+        if finding.action == "special_value"
+        for name, settings in finding.settings["features"].items()
+    }
 
 
-def _leave_one_out_gini(binned: Binned, loans: Loans) -> float:
-    """Score each loan by the default rate of the other loans in its bin, so that tiny bins cannot look like a leak."""
-    bins = binned.bins
-    defaulted = loans.defaulted
-    weights = loans.weights
-    left_out_weights = np.minimum(weights, 1.0)  # A row that stands for several loans leaves out only one.
-    if left_out_weights.min() == 1:
-        # The rows of one bin and outcome then score alike, so one row can stand for them all, which is faster.
-        totals = np.r_[binned.counts - binned.defaults, binned.defaults]
-        occurs = totals > 0
-        bins = np.tile(np.arange(binned.size), 2)[occurs]
-        defaulted = np.repeat([0.0, 1.0], binned.size)[occurs]
-        weights = totals[occurs]
-        left_out_weights = np.ones(len(weights))
-    other_defaults = binned.defaults[bins] - left_out_weights * defaulted
-    other_loans = binned.counts[bins] - left_out_weights
-    # One more loan, at the book's default rate, gives a rate to a bin that has no other.
-    rates = (other_defaults + loans.default_rate) / (other_loans + 1)
-    return Curve.of(rates, defaulted, weights).gini() or 0.0
+def _examine(sample: _Sample, name: str) -> list[DataFinding]:
+    """Find what is wrong with a column. One that is left out has no other finding, unless it is a date that leaks."""
+    column = sample.loans.columns[name]
+    feature_options = sample.options.of(name)
+    if feature_options.type is None:
+        date = date_finding(name, column, is_kept=feature_options.keep)
+        if date is not None:
+            return [
+                date,
+                *_leak_by_presence(sample, sample.tally(name, column)),
+            ]
+
+    holds_numbers = is_numeric(column, name, sample.options)
+    tally = sample.tally(name, column, as_numbers=holds_numbers)
+    findings = []
+    sentinels = find_sentinels(tally) if holds_numbers and feature_options.special_values is None else ()
+    if sentinels:
+        findings.append(sentinel_finding(tally, sentinels, sample.options.special_values_of(name)))
+        screening = Screening((), sample.loans, _special_values(findings))
+        sample = replace(sample, options=screening.applied_to(sample.options))
+        tally = sample.tally(name, column, as_numbers=True)
+
+    stated = _without_zero(tally) if names_moment(name) else tally
+    purpose = None if feature_options.keep else _purpose_finding(sample, stated)
+    if purpose is not None and purpose.action == "left_out":
+        return [purpose, *(_leak_by_presence(sample, stated) if purpose.notice.code == "date" else ())]
+    fault = _content_finding(sample, tally)
+    if fault is not None and fault.action == "left_out":
+        return [fault]
+    return [*findings, *filter(None, (purpose, fault))]
 
 
-def _might_separate(binned: Binned) -> bool:
-    """Tell whether some order within the bins would give the raw values the Gini of a likely leak."""
-    goods = binned.counts - binned.defaults
-    bads = binned.defaults
-    if binned.size > binned.ordered or not (goods.any() and bads.any()):
-        return True
-    # The Gini is the net share of the pairs of a default and a good loan in which the default has the higher value.
-    goods_below_less_above = 2 * np.cumsum(goods) - goods - goods.sum()
-    net_pairs_between_bins = abs(bads @ goods_below_less_above)
-    pairs_within_bins = bads @ goods
-    return bool(net_pairs_between_bins + pairs_within_bins >= LIKELY_LEAK_GINI * goods.sum() * bads.sum())
+def _without_zero(tally: Tally) -> Tally:
+    """Count 0 as missing if it lies far below all other numbers, since files write it for a date that they lack."""
+    if len(tally.numbers) < 2 or tally.numbers[0] != 0 or tally.numbers[1] < _LOWEST_DATE:
+        return tally
+    slots = np.where(tally.slots == 0, tally.size - 1, tally.slots) - 1
+    return replace(tally, slots=slots, numbers=tally.numbers[1:])
 
 
-def _has_bins_of_defaults_only(binned: Binned) -> bool:
-    """Tell whether bins with next to no good loans hold many of the defaults, as a recovery amount's would."""
-    is_pure = binned.defaults >= _PURE_DEFAULT_RATE * binned.counts
-    suspect_defaults = max(_MIN_PURE_DEFAULTS, _MIN_PURE_SHARE * binned.defaults.sum())
-    return bool(binned.defaults[is_pure].sum() >= suspect_defaults)
+def _purpose_finding(sample: _Sample, tally: Tally) -> DataFinding | None:
+    """Check whether a column is a time or an identifier. A plain case comes before a doubt."""
+    has_fillers = len(tally.numbers) and not tally.is_ordinary.all()
+    if has_fillers and sample.options.of(tally.name).type is None:
+        date = date_finding(tally.name, tally.numbers, is_kept=False)
+        if date is not None:
+            return date
+    checks = [clock_finding(tally), identifier_finding(tally)]
+    if not names_moment(tally.name) and tally.ordinary >= _DISTINCT_SHARE * tally.is_ordinary.sum():
+        checks.reverse()  # Long numbers that hardly repeat may also pass for seconds.
+    found = [finding for finding in checks if finding is not None]
+    if not found:
+        return period_finding(tally, [borrower for borrower in sample.borrowers if borrower.name != tally.name])
+    return min(found, key=lambda finding: finding.action != "left_out")
+
+
+def _content_finding(sample: _Sample, tally: Tally) -> DataFinding | None:
+    """Check whether a column says nothing, says too much to fit, or leaks the outcome."""
+    name = tally.name
+    options = sample.options
+    binned = bin_feature(sample.loans, name, options, LEAK_INTERVALS)
+    if np.count_nonzero(binned.counts) < 2 and not binned.is_fixed:
+        return column_finding("constant", name, "is empty, or has the same value in every row.", "left_out")
+    if not binned.ordered and binned.category_count > options.max_categories:
+        predicate = f"has more categories than max_categories, which is {options.max_categories:,}."
+        return column_finding("too_many_categories", name, predicate, "left_out")
+    leak = default_leak_finding(binned, sample.loans, is_kept=options.of(name).keep)
+    return leak or good_leak_finding(tally, sample.borrowers[0].slots if sample.borrowers else None)
+
+
+def _leak_by_presence(sample: _Sample, tally: Tally) -> list[DataFinding]:
+    """Check whether a date gives the outcome away by being there, as a date of default or of payoff does."""
+    if tally.is_ordinary.all():
+        return []
+    name = tally.name
+    presence = np.where(tally.is_ordinary, 1.0, np.nan)
+    # With keep, even a certain leak only warns: the column is left out already.
+    options = FitOptions(features={name: FeatureOptions(keep=True)})
+    sample = replace(sample, loans=replace(sample.loans, columns={name: presence}), options=options)
+    finding = _content_finding(sample, sample.tally(name, presence))
+    return [finding] if finding is not None and finding.notice.code == "likely_leak" else []

@@ -8,6 +8,8 @@ Modules
 -------
 panel_settings
     How to read a panel, and the summary of the sample that comes from it.
+panel_leaks
+    The columns that know when a loan will leave a panel.
 panels
     `acceptance_sample`, which makes that sample.
 settings

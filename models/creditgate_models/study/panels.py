@@ -20,12 +20,15 @@ import polars as pl
 from creditgate_models.common.arguments import as_instance
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.records import Notice
-from creditgate_models.data.columns import as_columns
+from creditgate_models.data.columns import as_column, as_columns
 from creditgate_models.data.frames import as_frame, id_column
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.target import read_outcomes
 from creditgate_models.data.times import read_times, refuse_day_numbers, time_column
+from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.reversed_classes import Target, reversed_finding
 from creditgate_models.fitting.screening import leak_warnings
+from creditgate_models.study.panel_leaks import exit_warnings
 from creditgate_models.study.panel_settings import TARGET, Dropped, SampleSettings, SampleSummary
 
 _MONTHS_PER_YEAR = 12
@@ -117,6 +120,7 @@ def acceptance_sample(panel: Any, settings: SampleSettings) -> AcceptanceSample:
     if identified_rows.is_empty():
         raise InputError("empty_sample", "No row of the panel has both an id and a time.", "panel")
 
+    reversal_warnings = _reversal_warnings(frame, rows, settings)
     observations = _observations(identified_rows)
     starts = observations
     if settings.observations == "first":
@@ -128,6 +132,7 @@ def acceptance_sample(panel: Any, settings: SampleSettings) -> AcceptanceSample:
             f"No performing facility is followed for a horizon of {settings.horizon}. "
             "Shorten it, and check time_column."
         )
+        message = " ".join([message, *(warning.message for warning in reversal_warnings)])
         raise InputError("empty_sample", message, "horizon")
 
     sample, conflict_count = _sample_rows(frame, identified_rows, kept, settings)
@@ -141,9 +146,10 @@ def acceptance_sample(panel: Any, settings: SampleSettings) -> AcceptanceSample:
     defaults = int(kept["defaults_in_window"].sum())
     left_early = kept.filter(~pl.col("defaults_in_window"), pl.col("last_seen") < pl.col("window_end"))
     warnings = (
+        *reversal_warnings,
         *time_warnings,
         *_data_warnings(observations, kept, conflict_count, settings),
-        *_leak_warnings(sample, settings),
+        *_leak_warnings(sample, kept, settings),
     )
     summary = SampleSummary(
         panel_rows=len(frame),
@@ -287,10 +293,31 @@ def _data_warnings(
     return warnings
 
 
-def _leak_warnings(sample: pl.DataFrame, settings: SampleSettings) -> list[Notice]:
+def _reversal_warnings(frame: pl.DataFrame, rows: pl.DataFrame, settings: SampleSettings) -> list[Notice]:
+    """Warn if the panel's flag seems to mark the loans that perform."""
+    flags = rows["flag"].to_numpy()
+    is_flagged = ~np.isnan(flags)
+    defaulted = flags[is_flagged]
+    if not defaulted.any() or defaulted.all():
+        return []
+    name = settings.value_of("target")
+    target = Target.of(name, as_column(frame[name])[is_flagged], defaulted, settings.default_value)
+    loans = Loans({}, defaulted, weights=np.ones(len(defaulted)))
+    finding = reversed_finding(loans, FitOptions(), target, loans.weights)
+    return [] if finding is None else [finding.notice]
+
+
+def _leak_warnings(sample: pl.DataFrame, kept: pl.DataFrame, settings: SampleSettings) -> list[Notice]:
     """Warn of the columns that seem to know the outcome. That can be told only with both defaults and good loans."""
     defaulted = sample[TARGET].to_numpy().astype(np.float64)
     if not 0 < defaulted.mean() < 1:
         return []
     features = as_columns(sample.drop(TARGET, settings.id_column, settings.time_column))
-    return leak_warnings(Loans(features, defaulted, weights=np.ones(len(sample))))
+    facilities = kept["id"].rle_id().to_numpy().astype(np.float64) if settings.observations == "all" else None
+    warnings = leak_warnings(Loans(features, defaulted, weights=np.ones(len(sample)), groups=facilities))
+
+    is_last = (kept["last_seen"] == kept["time"]).to_numpy()
+    is_repaid = (kept["last_seen"] < kept["window_end"]).to_numpy() & (defaulted == 0)
+    accused = {warning.feature for warning in warnings}
+    others = {name: column for name, column in features.items() if name not in accused}
+    return warnings + exit_warnings(others, is_last, is_repaid, defaulted)

@@ -1,6 +1,6 @@
 """Reading the rows of a table that a model can be trained on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from creditgate_models.data.target import (
     value_counts,
 )
 from creditgate_models.data.values import category_key
-from creditgate_models.fitting.screening import Screening, check_loans
+from creditgate_models.fitting.reversed_classes import Target
+from creditgate_models.fitting.screening import Context, Screening, check_loans
 from creditgate_models.training.settings import TrainingSettings
 
 
@@ -34,6 +35,8 @@ class Sample:
     """Each loan's value in the validation's column of groups or times, if there is one."""
     warnings: list[Notice]
     """What looks wrong with the outcomes or the weights."""
+    context: Context = field(default_factory=Context)
+    """What the checks before fitting need to know beyond the loans."""
 
 
 def prepare(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, Sample]:
@@ -62,7 +65,7 @@ def prepare(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, S
     settings = settings.resolved(list(columns))
     sample = read_sample(columns, settings)
     require_both_outcomes(sample.loans.defaulted, "the data")
-    return settings, sample
+    return settings, replace(sample, context=_context(columns, sample, settings))
 
 
 def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sample:
@@ -132,7 +135,21 @@ def check_sample(sample: Sample, settings: TrainingSettings) -> Screening:
     >>> [(found.notice.code, found.action, found.settings) for found in check_sample(sample, settings).findings]
     [('identifier', 'left_out', {'exclude': ['loan_id']})]
     """
-    return check_loans(sample.loans, settings)
+    return check_loans(sample.loans, settings, sample.context)
+
+
+def _context(columns: dict[str, Column], sample: Sample, settings: TrainingSettings) -> Context:
+    def usable_rows(name: str) -> Column:
+        return columns[name] if len(sample.rows) == len(columns[name]) else columns[name][sample.rows]
+
+    target = Target.of(settings.target, usable_rows(settings.target), sample.loans.defaulted, settings.default_value)
+    taken = {settings.target, settings.weight_column, *sample.loans.columns}
+    return Context(
+        target=target,
+        other_columns={name: usable_rows(name) for name in columns if name not in taken},
+        weights_are_counts=settings.weights_are_counts,
+        has_random_folds=settings.validation.method == "out_of_fold",
+    )
 
 
 def _outcome_warnings(target: Column, defaulted: Floats, default_value: object) -> list[Notice]:

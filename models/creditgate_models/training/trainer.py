@@ -1,7 +1,7 @@
 """A whole training run: read the sample, screen it, fit, validate on unseen loans, and report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from creditgate_models.fitting.binning import fix_feature_types
 from creditgate_models.fitting.fit import FITTERS, fit
 from creditgate_models.fitting.options import Selection
 from creditgate_models.fitting.result import Fit
-from creditgate_models.fitting.screening import overlap_warnings, screen
+from creditgate_models.fitting.screening import Context, overlap_warnings
 from creditgate_models.fitting.selection import select
 from creditgate_models.metrics import Curve
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
@@ -31,7 +31,7 @@ from creditgate_models.training.report import (
     clipping_warnings,
     performance_warnings,
 )
-from creditgate_models.training.sample import Sample, prepare
+from creditgate_models.training.sample import Sample, check_sample, prepare
 from creditgate_models.training.settings import TrainingSettings
 from creditgate_models.training.table_checks import table_warnings
 from creditgate_models.training.unused_settings import (
@@ -104,7 +104,9 @@ class _Screened:
     left_out: list[Notice]
     """Why each other feature did not pass."""
     warnings: list[Notice]
-    """The warnings about features that did."""
+    """The warnings about features that did, about the target and about the rows."""
+    settings: TrainingSettings
+    """The settings to fit with, in which the sentinels that were found are special values."""
 
 
 def train(
@@ -137,9 +139,9 @@ def train(
 
     Notes
     -----
-    Rows without an outcome are left out first, and so are columns that look like identifiers, dates or leaks of the
-    outcome. Binning, selection, tuning and shapes are then redone inside each fold, so that the held-out figures
-    measure the whole procedure.
+    Rows without an outcome are left out first, and so are columns that look like identifiers, times or leaks of the
+    outcome. Codes such as -999 become special values. Binning, selection, tuning and shapes are then redone inside
+    each fold, so that the held-out figures measure the whole procedure.
 
     Equal inputs give an equal model. Folds run through joblib, so `joblib.parallel_config` decides where.
 
@@ -162,15 +164,14 @@ def train(
         raise InputError("invalid_validation", message, "validation")
 
     progress(0.0, "Screening features")
-    settings, sample = prepare(frame, settings)
-    screened = _screen(sample, settings)
+    settings, screened = _screen(frame, settings)
 
     if test_frame is None:
-        result, held_out = cross_validate(screened.loans, sample, settings, progress)
+        result, held_out = cross_validate(screened.loans, screened.sample, screened.settings, progress)
         validation_warnings = []
     else:
         progress(_PROGRESS_BEFORE_SINGLE_FIT, "Fitting")
-        result = fit(screened.loans, settings)
+        result = fit(screened.loans, screened.settings)
         held_out = validate_on_dataset(result.model, test_frame, settings)
         used_features = [feature.name for feature in result.model.features]
         validation_warnings = overlap_warnings(screened.loans.only(used_features), test_frame)
@@ -223,11 +224,11 @@ def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress 
     """
     _check_arguments(settings, progress)
     progress(0.0, "Screening features")
-    settings, sample = prepare(frame, settings)
-    screened = _screen(sample, settings)
+    settings, screened = _screen(frame, settings)
+    sample = screened.sample
 
     selection = settings.selection or Selection()
-    options = fix_feature_types(screened.loans, settings)
+    options = fix_feature_types(screened.loans, screened.settings)
     fitter = FITTERS[settings.kind]
     with threadpool_limits(limits=1):
         selected, steps = select(screened.loans, options, selection, fitter, describe=True, progress=progress)
@@ -249,9 +250,19 @@ def _check_arguments(settings: object, progress: object) -> None:
         refuse("progress", "must be a function of the share that is done and the stage's name.")
 
 
-def _screen(sample: Sample, settings: TrainingSettings) -> _Screened:
-    loans, left_out, warnings = screen(sample.loans, settings)
-    return _Screened(sample=sample, loans=loans, left_out=left_out, warnings=warnings)
+def _screen(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, _Screened]:
+    """Read and check the sample. Also return the modeller's settings, with the columns spelt as in the data."""
+    settings, sample = prepare(frame, settings)
+    screening = check_sample(sample, settings)
+    screening.require_features()
+    screened = _Screened(
+        sample=replace(sample, context=Context()),  # That frees the columns which are no candidates.
+        loans=screening.loans,
+        left_out=screening.left_out,
+        warnings=screening.warnings,
+        settings=screening.applied_to(settings),
+    )
+    return settings, screened
 
 
 def _with_report(

@@ -53,10 +53,11 @@ def column_finding(code: str, name: str, predicate: str, action: Action, *, can_
     DataFinding
         Its message ends with the settings that settle it.
     """
-    advice = "It is left out: add it to exclude." if action == "left_out" else "If so, add it to exclude."
+    advice = "It is left out: add it to exclude." if action == "left_out" else "If it is, add it to exclude."
     overrule = {}
     if can_keep:
-        advice += f" To use it all the same, set features.{name}.keep."
+        purpose = "To use it all the same" if action == "left_out" else "If not"
+        advice += f" {purpose}, set features.{name}.keep."
         overrule = {"features": {name: {"keep": True}}}
     notice = Notice(code=code, message=f"{name!r} {predicate} {advice}", feature=name)
     return DataFinding(notice=notice, action=action, settings={"exclude": [name]}, overrule=overrule)
