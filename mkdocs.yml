@@ -62,6 +62,7 @@ nav:
       - adjusting.md
       - isotonic.md
       - selection.md
+      - data-checks.md
       - validation.md
       - checks.md
       - study.md

@@ -78,7 +78,7 @@ def test_overfitting_and_few_defaults_are_warned_of():
     noise = pl.DataFrame(rng.normal(size=(600, 12))).with_columns(defaulted=rng.random(600) < 0.08)
     report = run(noise).report
     assert {("overfit", None), ("too_few_defaults", None), ("weak_model", None)} <= codes(report.warnings)
-    assert not run(random_book(0, 8000).drop("noise")).report.warnings
+    assert not run(random_book(0, 8000).drop("noise"), special_values=[-999]).report.warnings
 
 
 def test_held_out_pds_come_from_fits_that_never_saw_the_row():

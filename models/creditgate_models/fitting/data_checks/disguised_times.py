@@ -105,7 +105,8 @@ def date_finding(name: str, column: Column, *, is_kept: bool) -> DataFinding | N
             settings={"exclude": [name]},
             overrule={"features": {name: {"type": "categorical"}}},
         )
-    if is_kept or not holds_periods(column):
+    has_small_numbers = not isinstance(column, Labels) and (column < _FIRST_YEAR).any()  # That is quick to see.
+    if is_kept or has_small_numbers or not holds_periods(column):
         return None
     return _left_out(name, "holds dates")
 
