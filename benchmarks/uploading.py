@@ -3,6 +3,7 @@
 import statistics
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -78,7 +79,7 @@ def processor_seconds(serving):
 
 
 def measure(make_book, rows):
-    """Take turns with pandas. Each upload goes to a new server, after a small one has started its reader."""
+    """Take turns with pandas. Each upload goes to a new server, after small ones have started its two readers."""
     readings = []
     with TemporaryDirectory() as name:
         book = make_book(rows)
@@ -96,8 +97,9 @@ def measure(make_book, rows):
 
 
 def upload(path, book):
-    with TemporaryDirectory() as name, Server(f"sqlite:///{name}/store.db", Path(name)) as server:
-        server.upload(book.head(100))
+    with TemporaryDirectory() as name, Server(f"sqlite:///{name}/store.db", Path(name), idle_seconds=600) as server:
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(server.upload, [book.head(1000)] * 4))
         serving = psutil.Process(server.process.pid)
         start = processor_seconds(serving)
         with path.open("rb") as file:

@@ -7,6 +7,7 @@ from tempfile import mkdtemp
 from typing import Literal
 
 import polars as pl
+from polars.io.plugins import register_io_source
 
 from creditgate.files.writer import ROWS_PER_GROUP
 
@@ -23,7 +24,21 @@ def stack_on_disk(parts: Iterable[pl.DataFrame], folder: Path) -> pl.LazyFrame:
 def side_by_side_on_disk(parts: Iterable[pl.DataFrame], folder: Path) -> pl.LazyFrame:
     """Write parts of equal length to a folder, and return them as one table, each to the right of the last."""
     paths, _ = _write_parts(parts, folder, "uncompressed")  # Typed columns are small as they are.
-    return pl.concat([pl.scan_parquet(path, glob=False) for path in paths], how="horizontal")
+    table = pl.concat([pl.scan_parquet(path, glob=False) for path in paths], how="horizontal")
+    row_count = collect(pl.scan_parquet(paths[0], glob=False).select(pl.len())).item()
+
+    # Left to itself, polars reads far ahead in every file at once, and so holds most of the table in memory.
+    def row_groups(
+        columns: list[str] | None, predicate: pl.Expr | None, row_limit: int | None, _batch_size: int | None
+    ) -> Iterator[pl.DataFrame]:
+        rows = table if row_limit is None else table.head(row_limit)
+        for start in range(0, row_count, ROWS_PER_GROUP):
+            group = rows.slice(start, ROWS_PER_GROUP).collect()
+            if predicate is not None:
+                group = group.filter(predicate)
+            yield group if columns is None else group.select(columns)
+
+    return register_io_source(row_groups, schema=table.collect_schema())
 
 
 def groups_of_columns(table: pl.LazyFrame, row_count: int) -> Iterator[pl.DataFrame]:
