@@ -7,6 +7,7 @@ import subprocess
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 import sqlalchemy as sa
@@ -25,6 +26,7 @@ from creditgate_models import TrainingSettings, inspect_book
 from creditgate_models.synthetic import mortgage_panel
 from tests.support.data import random_book
 from tests.support.server import COMMAND, bearer, environment, expect, problem
+from tests.support.traps import panel
 
 ACTOR = Actor("a test", "admin")
 
@@ -86,6 +88,20 @@ def test_an_acceptance_sample_keeps_the_roles_that_training_gives_it(api):
     version = api.train("inspected-sample", sample["id"], **inspection["settings"])
     offered = {feature["name"] for feature in version["features"]} | {one["feature"] for one in version["left_out"]}
     assert offered == {name for name, use in uses.items() if use == "candidate"}
+
+
+def test_a_leak_that_only_the_panel_showed_is_a_finding_too(api):
+    panel_id = api.upload(panel(np.random.default_rng(0), 2_000, 0.0008).rename({"payoff": "v"}))
+    roles = {"id_column": "id", "time_column": "time", "target": "bad", "horizon": 12}
+    sample = api.create(f"/v1/admin/datasets/{panel_id}/acceptance-samples", **roles)
+    inspection = api.create(path_of(sample["id"]), target="default_within_horizon", kind="logistic")
+    [leak] = next(column["findings"] for column in inspection["columns"] if column["name"] == "v")
+    assert (leak["code"], leak["in_settings"], leak["settings"]) == ("likely_leak", False, {"exclude": ["v"]})
+    version = api.train("inspected-leak", sample["id"], **inspection["settings"])
+    assert sample["warnings"][0] in inspection["warnings"]
+    assert sample["warnings"][0] in version["warnings"]
+    settled = api.create(path_of(sample["id"]), **inspection["settings"] | leak["settings"])
+    assert sample["warnings"][0] not in settled["warnings"]
 
 
 def test_a_refused_request_says_what_to_change_and_stores_nothing(api, dataset):

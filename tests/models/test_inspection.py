@@ -198,13 +198,36 @@ def test_an_infinite_number_is_a_finding_and_the_result_is_json():
 
 
 def test_the_settings_make_no_choice_for_the_modeller():
-    """Nine loans in ten are 1, and a column may leak. Training warns of both, and changes nothing."""
+    """A column may leak, or most loans are 1. Training warns of both, and changes nothing."""
     book = trapped_book(5, 3000, ["recovery"]).drop("down")
     suspect = inspect(book)
     assert [(finding.code, finding.in_settings) for finding in suspect.all_findings] == [("likely_leak", False)]
     assert suspect.settings == {"target": "defaulted"}
     inverted = inspect(book.drop("recovery").with_columns(defaulted=1 - pl.col("defaulted")))
+    assert [(finding.code, finding.settings) for finding in inverted.findings] == [
+        ("reversed_classes", {"default_value": 0})
+    ]
     assert inverted.settings == {"target": "defaulted"}
+
+
+def test_repeated_borrowers_are_a_finding_about_the_book():
+    book = trapped_book(13, 400, []).with_row_index("customer_id")
+    inspection = assert_training_agrees(pl.concat([book] * 3), {"kind": "logistic"} | QUICK)
+    [finding] = inspection.findings
+    assert (finding.code, finding.in_settings) == ("repeated_borrowers", False)
+    assert inspect(pl.concat([book] * 3), **inspection.settings | finding.settings).findings == ()
+
+
+def test_a_leak_in_a_date_leaves_nothing_to_decide():
+    book = trapped_book(15, 1000, ["opened"]).with_columns(opened=pl.when(defaulted=1).then("opened"))
+    findings = assert_training_agrees(book, {"kind": "logistic"} | QUICK).column("opened").findings
+    assert {(finding.code, finding.in_settings) for finding in findings} == {("date", True), ("likely_leak", True)}
+
+
+def test_a_sentinel_is_outside_the_range_and_in_the_settings():
+    inspection = inspect(trapped_book(14, 1000, ["days_employed"]))
+    assert inspection.settings["features"]["days_employed"] == {"special_values": [365243]}
+    assert inspection.column("days_employed").maximum < 0
 
 
 def test_the_given_settings_stay_whatever_their_spelling():

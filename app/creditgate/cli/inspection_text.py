@@ -38,8 +38,8 @@ def print_inspection(inspection: Inspection, file_name: str) -> None:
     _print_columns(inspection.columns)
     findings = inspection.all_findings
     stoppers = [finding for finding in findings if finding.action == "refused"]
-    choices = [finding for finding in findings if finding.action == "warned"]
-    handled = [finding for finding in findings if finding.action not in ("refused", "warned")]
+    choices = [finding for finding in findings if finding.action != "refused" and not finding.in_settings]
+    handled = [finding for finding in findings if finding.action != "refused" and finding.in_settings]
     _print_findings("Training would stop at these:", stoppers, "red")
     _print_findings("For you to decide. Training only warns of these, and the settings leave them:", choices, "yellow")
     _print_findings("Training does this by itself, and the settings say so:", handled, "")
@@ -182,8 +182,8 @@ def _print_findings(heading: str, findings: Sequence[InspectionFinding], style: 
 
 
 def _settings_to_show(finding: InspectionFinding) -> list[tuple[str, dict[str, Any]]]:
-    if finding.action == "warned":
-        return [("To accept this", finding.settings), ("To overrule it", finding.overrule)]
     if finding.action == "refused":
         return [("Added to the settings", finding.settings)]
+    if not finding.in_settings:
+        return [("To accept this", finding.settings), ("To overrule it", finding.overrule)]
     return []

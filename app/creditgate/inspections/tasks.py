@@ -8,9 +8,13 @@ from creditgate.datasets import service as datasets
 from creditgate.datasets.tasks import load
 from creditgate.inspections import service
 from creditgate.inspections.schemas import DatasetInspection, InspectionRequest, StoredInspection
-from creditgate.training.adaptation import adapt_to_dataset
+from creditgate.training.adaptation import adapt_to_dataset, with_percentages
+from creditgate.training.panel_warnings import panel_warnings
+from creditgate_models.common.records import Notice
+from creditgate_models.fitting.data_checks.findings import DataFinding
 from creditgate_models.inspection.inspector import inspect_book
-from creditgate_models.inspection.starting_settings import starting_settings
+from creditgate_models.inspection.records import Inspection
+from creditgate_models.inspection.starting_settings import as_inspection_finding, starting_settings
 
 
 def create(store: Store, actor: Actor, dataset_id: str, request: InspectionRequest) -> StoredInspection:
@@ -32,12 +36,14 @@ def inspect_dataset(store: Store, dataset_id: str, request: InspectionRequest) -
     missing_values = datasets.missing_values(store, dataset_id, request.missing_values)
     adapted = adapt_to_dataset(request, dataset, store.settings).model_copy(update={"missing_values": missing_values})
     with threadpool_limits(limits=1):
-        inspection = inspect_book(load(store, dataset_id), adapted)
+        inspection = inspect_book(load(store, dataset_id), with_percentages(adapted, dataset))
+    from_panel = panel_warnings(dataset, adapted.candidates(dataset.column_names), inspection.warnings)
+    inspection = _with_panel_warnings(inspection, from_panel)
 
     # Training adds for itself what the dataset and the operator's limits imply, so the settings do not repeat it.
     settings = starting_settings(request, dataset.column_names, inspection.all_findings)
     settings.pop("name", None)
-    # The dataset holds percentages as plain fractions, so only its profile knows how they were written.
+    # Only the dataset's profile knows how the columns that are no candidates were written.
     percentages = {name for name in dataset.percentage_columns if adapted.of(name).percentage is None}
     columns = [
         column.model_copy(update={"percentage": True}) if column.name in percentages else column
@@ -45,3 +51,18 @@ def inspect_dataset(store: Store, dataset_id: str, request: InspectionRequest) -
     ]
     fields = dict(inspection) | {"settings": settings, "columns": columns}
     return DatasetInspection(**fields, notes=dataset.notes)
+
+
+def _with_panel_warnings(inspection: Inspection, notices: list[Notice]) -> Inspection:
+    """Add each leak to its column's findings, and any other warning to the book's."""
+    of_book = list(inspection.findings)
+    by_column = {column.name: list(column.findings) for column in inspection.columns}
+    for notice in notices:
+        if notice.code == "likely_leak" and notice.feature is not None:
+            leak = DataFinding(notice=notice, action="warned", settings={"exclude": [notice.feature]})
+            by_column[notice.feature].append(as_inspection_finding(leak))
+        else:
+            of_book.append(as_inspection_finding(DataFinding(notice=notice, action="warned")))
+    columns = [column.model_copy(update={"findings": tuple(by_column[column.name])}) for column in inspection.columns]
+    changes = {"findings": tuple(of_book), "columns": tuple(columns), "warnings": (*notices, *inspection.warnings)}
+    return inspection.model_copy(update=changes)

@@ -6,6 +6,7 @@
 - `retraining`: what a version that was adjusted by hand passes on when it is trained again.
 - `limits`: the operator's limits on the size of a model.
 - `tasks`: the training job.
+- `panel_warnings`: what only the panel behind an acceptance sample could show.
 - `storage`: storing a model as a version, whether it was trained, imported or adjusted.
 - `range_table`: a version's ranges as text, for its report and for the terminal.
 - `routes`, `schemas`: training and versions over HTTP.

@@ -4,16 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 from creditgate.core.actors import Actor
-from creditgate.datasets.schemas import Dataset
 from creditgate.datasets.service import get_dataset
 from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training.adaptation import with_percentages
+from creditgate.training.panel_warnings import panel_warnings
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
 from creditgate_models.common.records import Notice
 from creditgate_models.fitting.presets import with_original_defaults
-from creditgate_models.training.trainer import Trained, train
+from creditgate_models.training.trainer import train
 
 
 def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
@@ -33,7 +33,7 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     settings = with_percentages(request, dataset)
     # The training table gets no name here, so that its memory is freed before the version is stored.
     trained = train(load(store, request.dataset_id), settings, test_frame=test_frame, progress=lease.progress)
-    warnings += _panel_warnings(dataset, trained)
+    warnings += panel_warnings(dataset, settings.candidates(dataset.column_names), trained.report.warnings)
     report = trained.report.model_copy(update={"warnings": (*warnings, *trained.report.warnings)})
     trained = replace(trained, report=report)
     with (
@@ -47,19 +47,3 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
             validation_gini=trained.report.metrics.validation.gini,
             warnings=[warning.model_dump() for warning in trained.report.warnings],
         )
-
-
-def _panel_warnings(dataset: Dataset, trained: Trained) -> list[Notice]:
-    """Repeat what only a sample's panel showed: a flag that looks reversed, and leaks among the model's candidates."""
-    report = trained.report
-    candidates = {feature.name for feature in report.features} | {notice.feature for notice in report.left_out}
-    accused = {notice.feature for notice in report.warnings if notice.code in ("leak", "likely_leak")}
-    unsuspected = candidates - accused
-    warnings = []
-    for notice in dataset.sample_warnings:
-        if notice.code == "reversed_classes":
-            message = f"Draw this sample from its panel again. {notice.message}"
-            warnings.append(notice.model_copy(update={"message": message}))
-        elif notice.code == "likely_leak" and notice.feature in unsuspected:
-            warnings.append(notice)
-    return warnings

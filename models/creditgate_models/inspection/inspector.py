@@ -69,7 +69,8 @@ def inspect_book(frame: Any, settings: TrainingSettings) -> Inspection:
     screening = check_sample(sample, resolved)
     options = screening.applied_to(resolved)
     data_findings = list(_all_findings(screening, sample, resolved))
-    findings = [as_inspection_finding(finding) for finding in data_findings]
+    exclusions = [{"exclude": [notice.feature]} for notice in screening.left_out]
+    findings = [as_inspection_finding(finding, is_moot=finding.settings in exclusions) for finding in data_findings]
 
     findings_by_column = defaultdict(list)
     for finding in findings:

@@ -12,13 +12,15 @@ from creditgate_models.inspection.records import InspectionFinding
 from creditgate_models.training.settings import TrainingSettings
 
 
-def as_inspection_finding(finding: DataFinding) -> InspectionFinding:
+def as_inspection_finding(finding: DataFinding, *, is_moot: bool = False) -> InspectionFinding:
     """Decide whether the starting settings settle a finding.
 
     Parameters
     ----------
     finding : DataFinding
         What a check returned.
+    is_moot : bool, default False
+        Whether it is about a column that training leaves out anyway, such as a date that also leaks.
 
     Returns
     -------
@@ -30,7 +32,7 @@ def as_inspection_finding(finding: DataFinding) -> InspectionFinding:
         action=finding.action,
         settings=finding.settings,
         overrule=finding.overrule,
-        in_settings=finding.action != "warned" and bool(finding.settings),
+        in_settings=(is_moot or finding.action != "warned") and bool(finding.settings),
     )
 
 
