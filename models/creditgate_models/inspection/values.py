@@ -20,7 +20,8 @@ from creditgate_models.inspection.records import ColumnType, CommonValue
 from creditgate_models.scoring.features import NumericFeature
 
 _MISSING = -1  # The code of a row without a value.
-_INTERVALS = 10  # Tenths, which the usual rules of thumb for an information value assume.
+_INTERVALS = 10  # Tenths of the loans, which the usual rules of thumb for an information value assume.
+_FEWEST_INTERVALS = 2  # Even where few loans have a number, high ones may differ from low ones.
 
 # As in a dataset's profile.
 _COMMON_VALUES_LISTED = 10
@@ -191,7 +192,8 @@ def bins_of(values: Values, loans: Loans) -> Ints:
     if is_number.any():
         numbers = values.numbers[values.codes[is_number]]
         weights = loans.weights[is_number]
-        edges = quantile_edges(numbers, weights, _INTERVALS)
+        intervals = max(round(_INTERVALS * weights.sum() / loans.weights.sum()), _FEWEST_INTERVALS)
+        edges = quantile_edges(numbers, weights, intervals)
         edges += jump_edges(numbers, weights, loans.defaulted[is_number], edges)
     number_bins = 1 + np.searchsorted(sorted(edges), values.numbers, side="right")
     word_bins = 2 + len(edges) + np.minimum(np.arange(len(values.words)), MAX_CATEGORY_BINS)
