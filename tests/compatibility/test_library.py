@@ -100,7 +100,11 @@ def test_an_old_path_loads_no_more_than_it_needs():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
 
 
-LATER_FIELDS = {"bins": {"__all__": {"reason_cause", "reason_code", "reason_text"}}}
+LATER_FIELDS = {
+    "bins": {"__all__": {"reason_cause", "reason_code", "reason_text"}},
+    "unseen_count": True,
+    "unseen_defaults": True,
+}
 
 
 @each_release

@@ -190,3 +190,11 @@ def test_the_store_s_database_gives_no_pd_outside_a_declared_range(ranged):
         cursor = connection.connection.cursor()
         cursor.execute(to_sql(model, "book", connection.dialect.name))
         assert [row[-1] is not None for row in cursor.fetchall()] == [True, False, True, True, False]
+
+
+def test_a_dataset_from_the_log_remembers_a_percentage_that_callers_sent_as_a_fraction(ranged):
+    for name, rate in (("a", 0.125), ("b", 0.2)):
+        ranged.decide("ranged", USUAL | {"rate": rate}, application_id=name)
+    ranged.create(f"{ADMIN}/outcomes", outcomes=[{"application_id": name, "defaulted": True} for name in "ab"])
+    dataset = ranged.read(f"/v1/admin/datasets/{ranged.run(f'{ADMIN}/outcome-datasets')['dataset_id']}")
+    assert [column["name"] for column in dataset["columns"] if column["percentage"]] == ["rate"]

@@ -91,7 +91,9 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     source = {"decisions_of": name, **period}
     notes = [warning, *reader_notes[1:]]  # The reader's first note is about the temporary file's format.
     dataset_name = request.name or f"{name}: logged loans"
-    dataset = save(store, actor, frame, dataset_name, source, notes)
+    # Callers may send a percentage as a fraction, so the log need not show that it is one.
+    percentages = [table.name for table in version.features if table.training_range and table.training_range.percentage]
+    dataset = save(store, actor, frame, dataset_name, source, notes, percentage_columns=percentages)
     with lease.publish() as (_, result):
         result.update(
             rows=counts["rows"],
