@@ -8,7 +8,9 @@ from creditgate.files.spill import collect
 from creditgate.files.subtotals import HAS_TOTAL_WORD
 from creditgate.files.usual_rows import UsualRows, first_filled_column, is_figure, is_word
 
-_MAX_HEADING_CELLS = 2  # Such as "Branch:" and "North".
+MAX_HEADING_CELLS = 2
+"""A heading has no more cells than this, such as "Branch:" and "North"."""
+
 _HEADING_MARK = r":(\s|$)|^[-=*#]{2,}|^# |^\[.*\]$"
 _MAX_ROWS_ABOVE = 10  # So many of the rows above the data are looked for again. A judgment.
 _FIRST_CELLS = 20  # A repeated row is recognised by so many of its cells.
@@ -53,7 +55,7 @@ def refuse_reordered_header(body: pl.LazyFrame, columns: list[str], names: list[
 
 def may_be_heading(columns: list[str], usual: UsualRows) -> pl.Expr:
     """Say whether a row has as few cells as a heading."""
-    return pl.sum_horizontal(pl.col(columns).is_not_null()) <= min(_MAX_HEADING_CELLS, len(usual.filled) // 2)
+    return pl.sum_horizontal(pl.col(columns).is_not_null()) <= min(MAX_HEADING_CELLS, len(usual.filled) // 2)
 
 
 def find_headings(rows: pl.DataFrame, columns: list[str], usual: UsualRows) -> tuple[pl.Series, pl.Series]:

@@ -6,18 +6,25 @@ from creditgate.core.errors import InputError
 from creditgate.files.context import SPARE_ROWS, ReadContext, unreadable
 from creditgate.files.footers import drop_footer
 from creditgate.files.headers import find_header
-from creditgate.files.headings import find_headings, find_repeats, may_be_heading, refuse_reordered_header
+from creditgate.files.headings import (
+    MAX_HEADING_CELLS,
+    find_headings,
+    find_repeats,
+    may_be_heading,
+    refuse_reordered_header,
+)
 from creditgate.files.options import MAX_HEADER_ROW
 from creditgate.files.raw_table import LINE, WIDTH, RawTable, cell_columns
 from creditgate.files.spill import collect
-from creditgate.files.subtotals import find_subtotals, has_total_word, may_be_subtotal
-from creditgate.files.usual_rows import find_usual_rows, name_lines
+from creditgate.files.subtotals import HAS_TOTAL_WORD, find_subtotals, may_be_subtotal
+from creditgate.files.usual_rows import UsualRows, find_usual_rows, name_lines
 from creditgate_models.common.messages import count_of
 
 _RULED_LINE = r"^[-=+ ]{2,}$"
 _ROW_NAME_SAMPLE_ROWS = 1000  # A judgment.
 _CELLS_THAT_SHOW_A_GAP = 4  # A heading or a subtotal lacks one of the first so many. Looking at all would be slow.
 _CELLS_WITH_A_LABEL = 2  # Or, if it lacks none, it has its label in one of the first so many.
+_TEXT_COLUMNS_SEARCHED = 4  # With more, it is quicker to take every row with a gap, and search only those.
 _MAX_SUSPECT_CELLS = 10_000_000  # It bounds the memory that a file of mostly empty rows takes.
 
 
@@ -94,8 +101,7 @@ def _drop_headings_and_subtotals(
     usual = find_usual_rows(body, columns)
     if len(usual.filled) < 2:
         return body
-    lacks_first_cells = pl.any_horizontal(pl.col(usual.filled[:_CELLS_THAT_SHOW_A_GAP]).is_null())
-    unusual_rows = body.filter(lacks_first_cells | has_total_word(columns[:_CELLS_WITH_A_LABEL]))
+    unusual_rows = body.filter(_is_unusual(columns, usual))
     unusual_count = collect(unusual_rows.select(pl.len())).item()
     if not unusual_count:
         return body
@@ -121,6 +127,25 @@ def _drop_headings_and_subtotals(
     if len(subtotals):  # Only now do the columns add up to a grand total.
         body = drop_footer(body, columns, context)
     return body
+
+
+def _is_unusual(columns: list[str], usual: UsualRows) -> pl.Expr:
+    """Say from a few of its cells whether a row could be a heading or a subtotal. A loan with a gap or two is not."""
+    first_cells = pl.col(usual.filled[:_CELLS_THAT_SHOW_A_GAP])
+    is_nearly_empty = pl.sum_horizontal(first_cells.is_not_null()) <= MAX_HEADING_CELLS
+    text_columns = [column for column in columns if column not in usual.figures]
+    has_many_text_columns = len(text_columns) > _TEXT_COLUMNS_SEARCHED
+    may_have_label = pl.lit(value=True) if has_many_text_columns else _has_label(text_columns)
+    return pl.any_horizontal(
+        _has_label(columns[:_CELLS_WITH_A_LABEL]),
+        pl.col(usual.filled[0]).is_null(),
+        pl.any_horizontal(first_cells.is_null()) & (is_nearly_empty | may_have_label),
+    )
+
+
+def _has_label(columns: list[str]) -> pl.Expr:
+    """Say whether a row has a word for a total. For a few columns, this is quicker than `subtotals.has_total_word`."""
+    return pl.any_horizontal(False, *(pl.col(column).str.contains(HAS_TOTAL_WORD) for column in columns))
 
 
 def _without_lines(body: pl.LazyFrame, lines: pl.Series) -> pl.LazyFrame:

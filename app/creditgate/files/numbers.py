@@ -72,7 +72,9 @@ def parse_plain_decimals(text: pl.Series) -> pl.Series | None:
 
 def all_match(text: pl.Series, pattern: str) -> bool:
     """Say whether every value matches a pattern. Most columns that do not are spared the search by their first rows."""
-    return text.head(_HEAD_ROWS).str.contains(pattern).all() and text.str.contains(pattern).all()
+    if not text.head(_HEAD_ROWS).str.contains(pattern).all():
+        return False
+    return bool(collect(text.to_frame().lazy().select(pl.nth(0).str.contains(pattern).all())).item())
 
 
 def is_shortened_integer(text: pl.Series) -> pl.Series:

@@ -42,13 +42,21 @@ def side_by_side_on_disk(parts: Iterable[pl.DataFrame], folder: Path) -> pl.Lazy
 
 
 def groups_of_columns(table: pl.LazyFrame, row_count: int) -> Iterator[pl.DataFrame]:
-    """Load the whole table, as many columns at a time as fit in memory, and at least one."""
+    """Load the whole table, as many columns at a time as fit in memory, and at least one.
+
+    Each group is loaded while the caller works on the one before.
+    """
     column_count = len(table.collect_schema())
     columns_per_group = max(1, CELLS_IN_MEMORY // max(row_count, 1))
-    for start in range(0, column_count, columns_per_group):
-        stop = min(start + columns_per_group, column_count)
-        positions = list(range(start, stop))
-        yield collect(table.select(pl.nth(positions)))
+    loaded: list[Future[pl.DataFrame]] = []
+    with ThreadPoolExecutor(max_workers=1) as loader:
+        for start in range(0, column_count, columns_per_group):
+            positions = list(range(start, min(start + columns_per_group, column_count)))
+            loaded.append(loader.submit(collect, table.select(pl.nth(positions))))
+            if len(loaded) > 1:
+                yield loaded.pop(0).result()
+        if loaded:
+            yield loaded.pop().result()
 
 
 def collect(query: pl.LazyFrame) -> pl.DataFrame:
