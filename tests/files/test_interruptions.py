@@ -112,6 +112,33 @@ def test_a_category_called_total_is_data(read):
     assert len(read(as_csv([["cover", "claims", "bad"], *rows, ["Partial", 0, 0]])).frame) == 2001
 
 
+SPARSE_LOANS = {
+    "a remark on a total": (lambda at: [at, 900 + at, f"for debt {at}", 30, 0], [7, 500, "a total of 500", None, 1]),
+    "a total in a figure's place": (lambda at: [f"L{at}", 900 + at, "own", 30, 0], ["L7", "Total loss", None, 41, 1]),
+    "a category called total": (lambda at: [f"L{at}", 900 + at, "total", 30, 0], [None, 500, "total", 41, 1]),
+    "ids with a colon": (lambda at: [f"no: {at}", 900 + at, "own", 30, 0], ["no: 700", None, None, None, None]),
+    "bands in brackets": (lambda at: [["[low]", "[high]"][at % 2], at, "own", 30, 0], ["[low]", None, None, None, 1]),
+    "a word and an outcome": (lambda at: [900 + at, at, "own", 30, 0], ["not given", None, None, None, 1]),
+    "only a category": (lambda at: [at, 900 + at, ["own", "rent"][at % 2], 30, 0], [None, None, "rent", None, None]),
+}
+
+
+@pytest.mark.parametrize("kind", SPARSE_LOANS)
+@pytest.mark.parametrize("seed", range(2))
+def test_a_loan_with_gaps_is_no_heading_or_subtotal(read, kind, seed):
+    rng = np.random.default_rng(seed)
+    make_loan, odd_loan = SPARSE_LOANS[kind]
+    rows = [make_loan(at) for at in range(rng.integers(30, 1500))]
+    rows.insert(rng.integers(5, len(rows) - 5), odd_loan)
+    assert len(read(as_csv([["first", "amount", "text", "age", "bad"], *rows])).frame) == len(rows)
+
+
+def test_one_round_amount_that_happens_to_add_up_is_kept_and_named(read):
+    frame, notes = read("income,amount,bad\n50000,1000,0\n60000,2000,0\n,3000,0\n40000,500,1\n70000,900,0\n")
+    assert len(frame) == 5
+    assert "Kept line 4 as data" in notes[-1]
+
+
 def test_all_rows_can_be_kept(read):
     content = "id,amount,bad\n1,100,0\n2,200,1\nSubtotal,300,1\n3,50,0\n4,70,0\n5,10,1\n6,20,0\n"
     assert len(read(content).frame) == 6

@@ -88,20 +88,31 @@ def test_an_unclear_order_is_refused_with_its_fix(values):
     assert raised.value.code == "ambiguous_time"
 
 
-def test_one_month_of_several_years_needs_its_zero_or_a_setting():
-    panel = {"id": [1, 1, 1], "t": [62009, 62010, 62011], "bad": [0, 0, 1]}
+@pytest.mark.parametrize("first", [12001, 21990, 42005, 62009, 92001, 102001, 121950, 2012001, 2022001])
+def test_a_plain_run_of_numbers_stays_periods(first):
+    panel = {"id": [1, 1, 1], "t": [first, first + 1, first + 2], "bad": [0, 0, 1]}
+    settings = SampleSettings(id_column="id", time_column="t", target="bad", horizon=2)
+    assert acceptance_sample(panel, settings).summary.defaults == 1
+
+
+@pytest.mark.parametrize(
+    "times", [["062009", "062010", "062011"], [122009, 122010, 122011], [30062009, 30062010, 30062011]]
+)
+def test_yearly_dates_are_told_by_their_zero_or_as_closing_dates(times):
+    panel = {"id": [1, 1, 1], "t": times, "bad": [0, 0, 1]}
     settings = {"id_column": "id", "time_column": "t", "target": "bad"}
-    with pytest.raises(InputError, match="time_format"):
-        acceptance_sample(panel, SampleSettings(**settings, horizon=2))
-    assert acceptance_sample(panel, SampleSettings(**settings, horizon=2, time_format="period")).summary.defaults == 1
-    panel["t"] = ["062009", "062010", "062011"]
     assert acceptance_sample(panel, SampleSettings(**settings, horizon=12)).summary.defaults == 0
+    assert acceptance_sample(panel, SampleSettings(**settings, horizon=24)).summary.defaults == 1
 
 
 @pytest.mark.parametrize(
     "values",
     [
-        [12000, 22000, 32000, 42000, 52000],
+        list(range(12000, 122001, 10000)),
+        [11999, 21999, 31999, 41999, 51999],
+        [11960, 12050, 21960, 22050],
+        ["012001", "012002", "022003", "032010"],
+        [1.2005, 2.2015, 3.1995, 4.2001],
         list(range(92001, 92060)),
         list(range(42005, 42040)),
         [1.2, 2.2, 3.2, 4.2],

@@ -22,7 +22,9 @@ _DATE_SAMPLE_VALUES = 50
 
 _DAY_ZERO = {"excel": datetime(1899, 12, 30), "sas": datetime(1960, 1, 1), "r": datetime(1970, 1, 1)}  # noqa: DTZ001
 _DATE_NAME = re.compile(r"date|datum|fecha|open|issued|origination|[ _](at|on|dt?)$", re.IGNORECASE)
-_PERIOD_NAME = re.compile(r"period|month|monat|mois|vintage|cohort|snapshot|yyyy", re.IGNORECASE)
+_TIME_NAME = re.compile(  # Only its last word says what a column is: monthly_income and pay_per_month are amounts.
+    r"(?<!per.)(date|datum|fecha|p[eé]riod[eo]?|month|monat|mois|vintage|cohort|snapshot|yyyy|[ _]dt)$", re.IGNORECASE
+)
 _YEAR_LAST_DIGITS = r"^\d{1,4}(19|20)\d\d$"
 _YEAR_LAST_DESCRIPTIONS = {
     "month_year": "months, with the month before the year",
@@ -30,6 +32,7 @@ _YEAR_LAST_DESCRIPTIONS = {
     "month_first": "dates, with the month first",
 }
 _LIKELY_DAY_COUNTS = (10_000, 80_000)  # A judgment. In Excel, these are the years 1927 to 2119.
+_RECENT_YEARS = (1990, 2039)  # A judgment. Counts of days that fall in these are not taken for months.
 _DAY_COUNT_LIMIT = 100_000  # From six digits on, a number is a year and a month.
 
 
@@ -83,25 +86,26 @@ def dates_from_numbers(column: pl.Series, context: ReadContext) -> pl.Series:
         if readings and not _are_day_counts(column, readings, context):
             return _take_reading(readings, context)
         if numbers.abs().lt(_DAY_COUNT_LIMIT).all():
+            context.notes.append(
+                f"Read {column.name!r} as days since {_day_zero(context):%Y-%m-%d}. If not, set date_origin."
+            )
             return _from_day_counts(numbers, context)
+        dates = _year_first_in_any_year(numbers)
+        if dates.count() == column.count():
+            return dates
     message = f"{column.name!r} must hold only dates, numbers such as 20240131 or 012024, or counts of days."
     raise InputError("not_a_date", message, "date_columns")
 
 
 def dates_if_year_is_last(column: pl.Series, context: ReadContext) -> pl.Series:
-    """Read numbers such as 012024 or 31012024 as dates, if a leading zero or the column's name bears that out.
+    """Read numbers such as 012024 or 31012024 as dates, if the column's name bears that out.
 
     As numbers or as text, they would sort in the wrong order. Any other column is returned as it is.
     """
-    if column.dtype == pl.String:
-        if not column.head(_DATE_SAMPLE_VALUES).str.contains(_YEAR_LAST_DIGITS).all():
-            return column
-        is_likely = column.str.starts_with("0").any()
-    elif column.dtype.is_numeric():
-        is_likely = bool(_DATE_NAME.search(column.name) or _PERIOD_NAME.search(column.name))
-    else:
+    if not _TIME_NAME.search(column.name):
         return column
-    if not is_likely or not holds_periods(as_column(column.unique())):
+    is_digits = column.dtype == pl.String and column.head(_DATE_SAMPLE_VALUES).str.contains(_YEAR_LAST_DIGITS).all()
+    if not (is_digits or column.dtype.is_numeric()) or not holds_periods(as_column(column.unique())):
         return column
     readings = _coded_dates(column.cast(pl.Float64, strict=False), context)
     if len(readings) > 1:
@@ -120,10 +124,18 @@ def _coded_dates(numbers: pl.Series, context: ReadContext) -> dict[str, pl.Serie
 
 def _are_day_counts(column: pl.Series, readings: dict[str, pl.Series], context: ReadContext) -> bool:
     """Say whether numbers such as 42009 and 42010 count days, though they could be April of two years."""
-    if "month_year" not in readings or not column.dtype.is_integer() or context.options.date_order == "month_first":
+    if "month_year" not in readings or not column.dtype.is_numeric() or not column.lt(_DAY_COUNT_LIMIT).all():
         return False
-    is_one_month = readings["month_year"].dt.month().drop_nulls().n_unique() == 1
-    return is_one_month and column.lt(_DAY_COUNT_LIMIT).all()
+    if readings["month_year"].dt.month().drop_nulls().n_unique() > 1:
+        return False
+    are_recent_days = _from_day_counts(column.cast(pl.Float64), context).dt.year().is_between(*_RECENT_YEARS).all()
+    return are_recent_days or context.options.date_order != "month_first"
+
+
+def _year_first_in_any_year(numbers: pl.Series) -> pl.Series:
+    """Read numbers such as 99991231 or 999912, which a loan without an end has. Any others become null."""
+    digits = numbers.cast(pl.String).str.strip_suffix(".0").str.replace(r"^(\d{6})$", "${1}01")
+    return digits.str.extract(r"^(\d{8})$").str.to_date("%Y%m%d", strict=False)
 
 
 def _take_reading(readings: dict[str, pl.Series], context: ReadContext) -> pl.Series:
@@ -133,11 +145,13 @@ def _take_reading(readings: dict[str, pl.Series], context: ReadContext) -> pl.Se
     return dates
 
 
+def _day_zero(context: ReadContext) -> datetime:
+    return _DAY_ZERO[context.options.date_origin]
+
+
 def _from_day_counts(days: pl.Series, context: ReadContext) -> pl.Series:
-    day_zero = _DAY_ZERO[context.options.date_origin]
-    context.notes.append(f"Read {days.name!r} as days since {day_zero:%Y-%m-%d}. If not, set date_origin.")
     seconds = (days * SECONDS_PER_DAY).round().cast(pl.Int64)
-    dates = pl.lit(day_zero) + pl.duration(seconds=pl.lit(seconds))
+    dates = pl.lit(_day_zero(context)) + pl.duration(seconds=pl.lit(seconds))
     return pl.select(dates.alias(days.name)).to_series()
 
 

@@ -6,12 +6,11 @@ from creditgate.core.errors import InputError
 from creditgate.files.raw_table import LINE, WIDTH
 from creditgate.files.spill import collect
 from creditgate.files.subtotals import HAS_TOTAL_WORD
-from creditgate.files.usual_rows import UsualRows, first_filled_column, is_figure, is_word
+from creditgate.files.usual_rows import HEADING_MARK, UsualRows, first_filled_column, is_figure, is_word
 
 MAX_HEADING_CELLS = 2
 """A heading has no more cells than this, such as "Branch:" and "North"."""
 
-_HEADING_MARK = r":(\s|$)|^[-=*#]{2,}|^# |^\[.*\]$"
 _MAX_ROWS_ABOVE = 10  # So many of the rows above the data are looked for again. A judgment.
 _FIRST_CELLS = 20  # A repeated row is recognised by so many of its cells.
 
@@ -62,7 +61,7 @@ def find_headings(rows: pl.DataFrame, columns: list[str], usual: UsualRows) -> t
     """Find the headings among rows that lack cells.
 
     A heading has one or two cells, and the first does not fit its column. A loan of which only the id or the
-    borrower is known has a cell that does fit.
+    borrower is known has a cell that does fit. A category on its own is a heading only if the rows are grouped by it.
 
     Returns
     -------
@@ -81,6 +80,7 @@ def find_headings(rows: pl.DataFrame, columns: list[str], usual: UsualRows) -> t
         label=pl.coalesce(columns),
         last_cell=pl.coalesce(reversed(columns)),
         column=first_filled_column(columns),
+        last_column=first_filled_column(columns[::-1]),
         is_short=pl.col(WIDTH) <= cell_count if WIDTH in rows.columns else False,
     )
     label = pl.col("label")
@@ -89,8 +89,16 @@ def find_headings(rows: pl.DataFrame, columns: list[str], usual: UsualRows) -> t
     has_spaces = label.str.contains(r"\s")
     is_unlike_code = has_spaces | ~label.str.contains(r"\d")
     is_category = column.is_in(list(usual.categories))
-    misfits = pl.any_horizontal(
-        label.str.contains(_HEADING_MARK),
+    scattered_values = [
+        f"{name} {value}" for name, values in usual.categories.items() if name not in usual.grouped for value in values
+    ]
+    is_scattered_value = pl.concat_str(column, label, separator=" ").is_in(scattered_values)
+    # A heading's two cells stand side by side. A figure further off is a loan's, such as its outcome.
+    is_apart = pl.col("last_column").cast(pl.Int32) > column.cast(pl.Int32) + 1
+    has_own_figure = is_apart & pl.col("last_column").is_in(usual.figures) & is_figure(pl.col("last_cell"))
+    misfits = ~is_scattered_value & ~has_own_figure
+    misfits &= pl.any_horizontal(
+        label.str.contains(HEADING_MARK) & ~column.is_in(usual.marked),
         column.is_in(usual.figures) & (stands_alone | has_spaces),
         column.is_in(usual.codes) & is_unlike_code & (stands_alone | ~is_figure(pl.col("last_cell"))),
         stands_alone & (is_category | ~column.is_in(usual.filled)),

@@ -63,7 +63,8 @@ def extract_table(grid: pl.LazyFrame, context: ReadContext) -> RawTable:
     repeats = top[LINE].clear()
     if header_index is not None:
         names = list(top.select(columns).row(header_index))
-        body, repeats = _drop_repeated_headers(body, columns, top.head(data_index), context)
+        first_repeatable = header_index if context.options.keep_all_rows else 0  # A loan may look like a title.
+        body, repeats = _drop_repeated_headers(body, columns, top[first_repeatable:data_index], context)
         refuse_reordered_header(body, columns, names)
     if collect(body.head(1)).is_empty():
         raise unreadable("The file has no data rows. If its one row is data, set header_row to 0.", "header_row")

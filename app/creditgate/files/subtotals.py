@@ -8,23 +8,24 @@ from creditgate.files.footers import TOTAL_WORD
 from creditgate.files.numbers import parse_by_each_mark, tidy_numerals
 from creditgate.files.raw_table import LINE
 from creditgate.files.spill import collect
-from creditgate.files.usual_rows import UsualRows, is_word
+from creditgate.files.usual_rows import UsualRows, first_filled_column, is_word
 from creditgate_models.common.arrays import Floats, Mask
 
 _SUBTOTAL_WORD = r"sub[- ]?tota(?:ls?|al|le)|sous[- ]total|zwischensumme|tussentotaal|小[計计]"
 HAS_TOTAL_WORD = rf"(?i)(?:^|[\s*:(-])(?:{TOTAL_WORD}|{_SUBTOTAL_WORD}|ergebnis)(?:$|[\s*:)-])"
 """A pattern for a cell that has a word for a total, such as "North Total"."""
 
-_HAS_SUBTOTAL_WORD = rf"(?i)(?:^|\W)(?:{_SUBTOTAL_WORD}|grand total|totals? (?:for|of))(?:$|\W)"
+_HAS_SUBTOTAL_WORD = rf"(?i)(?:(?:^|\W)(?:{_SUBTOTAL_WORD})|^\W*(?:grand total|totals? (?:for|of)))(?:$|\W)"
+_IS_SUBTOTAL_WORD = rf"(?i)^\W*(?:{_SUBTOTAL_WORD})\W*$"
 _IS_TOTAL_WORD = rf"(?i)^\W*(?:{TOTAL_WORD})\W*$"
 
 # These are judgments.
-_LABEL_COLUMNS = 2  # In a row without gaps, a label stands in one of the first so many columns.
 _MAX_SUMMED_COLUMNS = 12
 _MAX_SUMMED_ROWS = 100_000  # More rows than this that look like subtotals are a pattern of the data.
 _MAX_STARTS = 200  # A subtotal of subtotals may reach back over so many of them.
 _MIN_TELLING_SUM = 100  # A smaller figure, such as a count or a flag, can equal a sum by chance.
 _MIN_TERMS_WITHOUT_LABEL = 2
+_ROWS_WITH_CHANCE_SUMS = 10  # So near the top, a round amount may happen to be the sum of those above it.
 _ROUNDING = 0.0051
 _RELATIVE_ROUNDING = 1e-9
 _SAMPLE_ROWS = 1000
@@ -84,8 +85,17 @@ def find_subtotals(
     is_subtotal = suspects["is_certain"]
     if not is_subtotal.all():
         is_subtotal |= pl.Series(_add_up(suspects, body, usual, breaks, context))
+    if _is_chance(suspects.filter(is_subtotal), body, usual):
+        return suspects[LINE].clear(), suspects.filter(is_subtotal)[LINE]
     doubtful = suspects.filter(~is_subtotal & suspects["has_label"] & suspects["is_sparse"])
     return suspects.filter(is_subtotal)[LINE], doubtful[LINE]
+
+
+def _is_chance(subtotals: pl.DataFrame, body: pl.LazyFrame, usual: UsualRows) -> bool:
+    """Say whether the only row that adds up is one of the first, has no label, and lacks just one cell."""
+    if len(subtotals) != 1 or subtotals["has_label"].item() or subtotals.select(usual.gap_count).item() > 1:
+        return False
+    return subtotals[LINE].item() in collect(body.select(LINE).head(_ROWS_WITH_CHANCE_SUMS)).to_series()
 
 
 def _matches(pattern: str, columns: list[str]) -> pl.Expr:
@@ -110,12 +120,14 @@ def _describe(rows: pl.DataFrame, columns: list[str], usual: UsualRows) -> pl.Da
         is_sparse | ~pl.any_horizontal(False, *is_category).fill_null(False)
     )
     lacks_id = pl.col(usual.filled[0]).is_null()
+    # A label starts its row. After an id or an amount, "a total of 5,000" is a remark on a loan.
+    label = pl.coalesce(columns)
+    label_column = first_filled_column(columns)
     is_certain = pl.any_horizontal(
-        _matches(HAS_TOTAL_WORD, [column for column in columns[:_LABEL_COLUMNS] if column in usual.figures]),
-        _matches(HAS_TOTAL_WORD, usual.figures) & has_gaps,
-        _matches(_IS_TOTAL_WORD, usual.codes),
-        _matches(_HAS_SUBTOTAL_WORD, columns) & has_gaps,
-        _matches(_IS_TOTAL_WORD, columns) & lacks_id & is_sparse,
+        label.str.contains(HAS_TOTAL_WORD) & label_column.is_in(usual.figures),
+        label.str.contains(_IS_TOTAL_WORD) & (label_column.is_in(usual.codes) | (lacks_id & is_sparse)),
+        label.str.contains(_HAS_SUBTOTAL_WORD) & has_gaps,
+        _matches(_IS_SUBTOTAL_WORD, columns) & has_gaps,
     )
     rows = rows.filter(may_be_subtotal(columns, usual), has_label | lacks_id)
     return rows.with_columns(has_label=has_label, has_gaps=has_gaps, is_sparse=is_sparse, is_certain=is_certain)

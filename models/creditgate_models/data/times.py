@@ -18,10 +18,15 @@ _FIRST_MONTH_OF_QUARTER = {1: "01", 2: "04", 3: "07", 4: "10"}
 
 _DIGITS = r"^\d+(\.\d+)?$"
 
-# Fewer distinct numbers than this can look like dates by chance. Amounts such as 12000 and 22000 do so more easily.
-_FEWEST_DATE_CODES = 4
-_FEWEST_ROUND_DATE_CODES = 7
-_ROUND_AMOUNT = 50
+# These are judgments, for columns that nobody has named as times.
+_FEWEST_DATE_CODES = 4  # Fewer distinct numbers can look like dates by chance.
+_PRICE_ENDINGS = (0, 50, 90, 95, 99)  # 12000 and 21999 are more likely amounts than months.
+_LONGEST_USUAL_STEP_DAYS = 92  # A book's months are no more than a quarter apart,
+_USUAL_SHARE = 0.75  # or at least this share of them is.
+
+# Numbers that differ only where the year would be are counts, unless they are month ends or Decembers of these years.
+_YEARS_OF_A_BOOK = (1980, 2039)
+_DECEMBER = 12
 
 _SAMPLE_VALUES = 50  # Most columns are plainly not dates, which their first values show.
 
@@ -73,7 +78,7 @@ def read_times(column: pl.Series, field: str, *, as_periods: bool = False) -> pl
     """Read a column as dates, or else as period numbers.
 
     Numbers that all look like 202401, 012024, 20240131 or 31012024 are dates, since adding
-    months to them as numbers would be wrong.
+    months to them as numbers would be wrong. A plain run, such as 42009, 42010 and 42011, stays numbers.
 
     Parameters
     ----------
@@ -186,7 +191,7 @@ def holds_periods(column: Column) -> bool:
     False
     """
     if not isinstance(column, Labels):
-        return _are_date_codes(pl.Series(column, nan_to_null=True), pl.Series(dtype=pl.String))
+        return _are_date_codes(pl.Series(column, dtype=pl.Float64, nan_to_null=True), pl.Series(dtype=pl.String))
     if column.are_dates:
         return True
     labels = [category_label(column.values[code]) for code in np.unique(column.codes)]
@@ -196,7 +201,7 @@ def holds_periods(column: Column) -> bool:
     return bool(_dates_from_text(text.head(_SAMPLE_VALUES)) and _dates_from_text(text))
 
 
-def refuse_day_numbers(times: pl.Series, field: str, otherwise: str, *, are_years: bool = False) -> None:
+def refuse_day_numbers(times: pl.Series, field: str, otherwise: str) -> None:
     """Refuse period numbers that look like dates which were kept as counts of days.
 
     Spreadsheets and SAS keep dates so. Taken for periods, those would give wrong results.
@@ -209,8 +214,6 @@ def refuse_day_numbers(times: pl.Series, field: str, otherwise: str, *, are_year
         The setting to name in the error.
     otherwise : str
         What the user should do if they really are periods, such as "set time_format to period".
-    are_years : bool, default False
-        Whether a period is a year. If not, 62009 and 62010 are refused too, since they may be twelve months apart.
 
     Raises
     ------
@@ -221,13 +224,6 @@ def refuse_day_numbers(times: pl.Series, field: str, otherwise: str, *, are_year
         return
     present = times.drop_nulls()
     steps = present.unique().sort().diff()
-    if not are_years and len(steps) > 1 and "month_year" in read_date_codes(present):
-        message = (
-            f"{times.name!r} holds numbers such as {present[0]:g}, which may be one month of several years, or "
-            "dates as Excel counts them. Write them as dates, such as 2009-06 or 2009-06-30. "
-            f"If they are periods, {otherwise}."
-        )
-        raise InputError("ambiguous_time", message, field)
     if (steps > _LONGEST_STEP_BETWEEN_PERIODS).any():
         message = (
             f"{times.name!r} holds numbers such as {present[0]:g}, which may be dates as Excel counts "
@@ -291,23 +287,40 @@ def _dates_from_text(text: pl.Series) -> dict[str, pl.Series]:
 
 
 def _dates_from_numbers(numbers: pl.Series, raw_column: pl.Series) -> dict[str, pl.Series]:
-    """Read numbers as dates, unless they may as well count days: 42009 and 42010 are days of 2015 in Excel."""
-    readings = read_date_codes(numbers)
-    if "month_year" not in readings or not numbers.is_between(_LOWEST_DAY_NUMBER, _HIGHEST_DAY_NUMBER).all():
-        return readings
-    return readings if _shows_months(readings["month_year"], raw_column) else {}
+    """Read numbers as dates, unless they may as well count days or periods: 42009 and 42010 are days in Excel."""
+    return {
+        layout: dates
+        for layout, dates in read_date_codes(numbers).items()
+        if layout in YEAR_FIRST_LAYOUTS or _is_padded(raw_column) or not _may_be_counts(dates, layout)
+    }
 
 
-def _shows_months(dates: pl.Series, raw_column: pl.Series) -> bool:
-    """Tell whether numbers such as 92009 are more than a run of five digits, as day numbers and postcodes are."""
-    is_padded = raw_column.cast(pl.String).str.contains(r"^\s*0").any()
-    return is_padded or dates.dt.month().drop_nulls().n_unique() > 1
+def _is_padded(raw_column: pl.Series) -> bool:
+    return not raw_column.dtype.is_numeric() and raw_column.cast(pl.String).str.contains(r"^\s*0").any()
+
+
+def _may_be_counts(dates: pl.Series, layout: str) -> bool:
+    """Tell whether numbers that were read with the year last may be a plain run, as day numbers and postcodes are."""
+    dates = dates.drop_nulls().unique()
+    if dates.dt.month().n_unique() > 1 or (dates.dt.day().n_unique() > 1 and not _are_month_ends(dates)):
+        return False
+    are_closing_dates = (dates.dt.month() == _DECEMBER).all() if layout == "month_year" else _are_month_ends(dates)
+    return not (are_closing_dates and dates.dt.year().is_between(*_YEARS_OF_A_BOOK).all())
+
+
+def _are_month_ends(dates: pl.Series) -> bool:
+    return (dates == dates.dt.month_end()).all()
 
 
 def _are_date_codes(numbers: pl.Series, text: pl.Series) -> bool:
-    """Tell whether there are too many numbers that look like dates for that to be chance."""
+    """Tell whether numbers look too much like dates for that to be chance."""
     distinct = numbers.drop_nulls().unique()
-    are_round = (distinct % _ROUND_AMOUNT == 0).all()
-    fewest = _FEWEST_ROUND_DATE_CODES if are_round else _FEWEST_DATE_CODES
-    readings = read_date_codes(distinct) if len(distinct) >= fewest else {}
-    return _shows_months(readings["month_year"], text) if "month_year" in readings else bool(readings)
+    readings = _dates_from_numbers(distinct, text) if len(distinct) >= _FEWEST_DATE_CODES else {}
+    if "month_year" not in readings:
+        return bool(readings)
+    if not _is_padded(text) and (distinct % 100).is_in(list(map(float, _PRICE_ENDINGS))).all():
+        return False
+    months = readings["month_year"].sort()
+    are_decembers = (months.dt.month() == _DECEMBER).all()
+    steps = np.diff(months.to_physical().to_numpy())
+    return are_decembers or bool(np.quantile(steps, _USUAL_SHARE) <= _LONGEST_USUAL_STEP_DAYS)

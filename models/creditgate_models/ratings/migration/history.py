@@ -158,7 +158,7 @@ def _read_rows(
     times = read_times(raw_times, time_field)
     ratings = frame[find_column(frame.columns, source.value_of("grade_column"), grade_field)]
     if source.periods_per_year == 1:
-        refuse_day_numbers(times, time_field, "set periods_per_year", are_years=True)
+        refuse_day_numbers(times, time_field, "set periods_per_year")
     states = find_history_states(as_labels(as_column(ratings)), options, grade_field)
 
     rows = pl.DataFrame({"id": ids, "time": times.to_physical().cast(pl.Float64), "state": states.row_states})
