@@ -15,6 +15,7 @@ import venv
 from contextlib import ExitStack
 from pathlib import Path
 
+import pyreadstat
 import typer
 
 ROOT = Path(__file__).parents[1]
@@ -81,6 +82,13 @@ def check_main_job(server):
     return dataset_id
 
 
+def check_spss_file(server, folder):
+    """Its reader calls a private function of pyreadstat, in a process of its own."""
+    book = random_book(1)
+    pyreadstat.write_sav(book, folder / "book.sav")
+    assert server.read(f"/v1/admin/datasets/{server.upload((folder / 'book.sav').read_bytes())}")["rows"] == len(book)
+
+
 def check_the_rest(server, dataset_id):
     """What uses the libraries that the main job does not: pages, pictures, exports and metrics."""
     assets = re.findall(r'(?:src|href)="([^"]+)"', text_of(server, "/docs"))
@@ -104,6 +112,7 @@ def main(folder):
         for url in {f"sqlite:///{folder}/store.db", stack.enter_context(new_database(folder))}:
             with Server(url, folder, command=[program, "serve"]) as server:
                 check_the_rest(server, check_main_job(server))
+                check_spss_file(server, folder)
     print("The lowest versions ran the main job.")
 
 

@@ -78,7 +78,7 @@ def test_a_panel_with_the_month_before_the_year(api, name, zero):
     rows = [f"{loan},{period},{int(number > loan)}" for loan in range(8) for number, period in enumerate(periods)]
     dataset_id = api.upload("\n".join([f"id,{name},bad", *rows]).encode())
     is_date = api.read(f"/v1/admin/datasets/{dataset_id}")["columns"][1]["type"] == "date"
-    assert is_date == (zero == "0" or name == "period")
+    assert is_date == (name == "period")
     path = f"/v1/admin/datasets/{dataset_id}/acceptance-samples"
     sample = api.create(path, id_column="id", time_column=name, target="bad", horizon=3)
     assert (sample["rows"], sample["defaults"]) == (8, 3)

@@ -84,3 +84,8 @@ def test_limits_hold(read):
 
 def test_a_csv_may_start_with_a_percent_sign(read):
     assert read("% paid,@home\n1,2\n3,4\n").frame.equals(pl.DataFrame({"% paid": [1, 3], "@home": [2, 4]}))
+
+
+def test_a_file_that_is_cut_in_its_last_class_is_refused(read):
+    with pytest.raises(InputError, match=r"Line 6 .* has 'ba' in 'class', which is declared without that value"):
+        read("@relation r\n@attribute age numeric\n@attribute class {good,bad}\n@data\n30,good\n41,ba")

@@ -6,6 +6,8 @@ loans_with_catalogue.zip has four made-up loans, written with ReadStat's C write
 import datetime
 import gzip
 import os
+import pickle
+import signal
 import subprocess
 import sys
 import zipfile
@@ -150,6 +152,27 @@ def test_labels_replace_codes_only_where_each_code_has_its_own(read, write, kind
     frame, notes = read(write(kind, LABELLED, variable_value_labels=LABELS))
     assert frame.to_dict(as_series=False) == LABELLED | {"home": ["Own", "Rent", "Other", "Rent"]}
     assert all(part in " ".join(notes) for part in ("1 = Own", "1 = Charged off", "99 = 99 or more", "value_labels"))
+
+
+@pytest.mark.parametrize("codes", [[0, 1, 2], [0, 1, 1], [1], [0, 1, 2, 7], [0, 1, 9]])
+def test_a_file_with_fewer_codes_or_a_new_one_gets_the_same_labels(parse, write, codes):
+    labels = {0: "Own", 1: "Rent", 2: "Other", 9: "Refused"}
+    content = write("sav", {"home": codes}, variable_value_labels={"home": labels}, missing_ranges={"home": [9]})
+    assert parse(content).to_series().to_list() == [labels.get(code, str(code)) for code in codes]
+
+
+def test_a_file_with_only_the_one_labelled_amount_keeps_it_a_number(parse, write):
+    content = write("sav", {"age": [99]}, variable_value_labels={"age": LABELS["age"]})
+    assert parse(content).item() == 99
+
+
+def test_a_parser_that_hangs_ends_without_its_parent(tmp_path):
+    os.mkfifo(never_written := tmp_path / "pipe")
+    file_format = statistical.StatisticalFormat("SPSS", "sav/zsav", "SPSS file")
+    context = ReadContext(ReadOptions(), InputLimits(), tmp_path)
+    request = pickle.dumps((never_written, file_format, context, tmp_path / "result", 0))
+    process = subprocess.run([sys.executable, "-m", readstat.__name__], input=request, check=False)
+    assert process.returncode == -signal.SIGALRM
 
 
 def test_the_option_chooses_codes_or_labels(read, write):

@@ -182,3 +182,13 @@ def test_a_column_of_remarks_is_left_out_wherever_it_stands(remarks, position):
 def test_words_in_the_column_of_a_state_are_no_remarks():
     with pytest.raises(InputError, match="'D' must be a number"):
         printed_matrix({"From": ["A", "B"], "A": [90, 5], "B": [9, 85], "D": ["low", "high"]}, MigrationOptions())
+
+
+def test_a_generator_that_may_be_in_percentages_gets_a_warning():
+    given = given_matrix([[-0.9, 0.8, 0.1], [5, -15, 10]], MigrationOptions(states=["A", "B", "D"]))
+    assert "'B' is left 15 times a year" in given.warnings[-1].message
+
+
+def test_the_row_that_lacks_a_percentage_is_the_one_named():
+    with pytest.raises(InputError, match="The row of 'A' sums to 10"):
+        given_matrix([[0, 9, 1], [5, 85, 10]], MigrationOptions(states=["A", "B", "D"]))

@@ -59,6 +59,8 @@ class _Attribute(NamedTuple):
     """The value that a sparse row leaves out."""
     date_format: str | None = None
     """For a date: its pattern for polars, or None if it is to be read like any other file's dates."""
+    categories: tuple[str | None, ...] = ()
+    """For a nominal column: the values that it may have."""
 
 
 def read_through_comments(lines: Iterator[str]) -> list[str]:
@@ -126,7 +128,8 @@ def _read_attribute(line: str, number: int) -> _Attribute:
     kind, *details = declared.split(maxsplit=1)
     kind = kind.lower()
     if declared.startswith("{") and declared.endswith("}"):
-        return _Attribute(name, "nominal", _cut_cells(declared[1:-1], number)[0])
+        categories = tuple(_cut_cells(declared[1:-1], number))
+        return _Attribute(name, "nominal", categories[0], categories=categories)
     if kind in ("numeric", "real", "integer"):
         return _Attribute(name, "numeric", "0")
     if kind == "string":
@@ -228,7 +231,8 @@ def _typed(rows: list[list[str | None]], attributes: list[_Attribute]) -> pl.Dat
         unread = (column.is_null() & text.is_not_null()).arg_true()
         if len(unread):
             value = text[unread[0]][:MAX_QUOTED_LENGTH]
-            raise _fault(lines[unread[0]], f"has {value!r} in {attribute.name!r}, which is declared {attribute.kind}")
+            declared = "without that value" if attribute.kind == "nominal" else attribute.kind
+            raise _fault(lines[unread[0]], f"has {value!r} in {attribute.name!r}, which is declared {declared}")
         columns.append(column)
     has_weights = columns[-1].count() > 0
     return pl.DataFrame(columns if has_weights else columns[:-1])
@@ -237,6 +241,8 @@ def _typed(rows: list[list[str | None]], attributes: list[_Attribute]) -> pl.Dat
 def _convert(text: pl.Series, attribute: _Attribute) -> pl.Series:
     if attribute.kind == "numeric":
         return text.cast(pl.Float64, strict=False)
+    if attribute.kind == "nominal":  # Any other value is a slip, or the end of a file that was cut short.
+        return text.set(~text.is_in(list(attribute.categories)).fill_null(value=True), None)
     if attribute.date_format is None:
         return text
     # polars takes a time of day only with its minutes, and a date only with its day.

@@ -41,8 +41,8 @@ class ReadOptions(Record):
     keep_all_rows: bool = False
     """Keep the rows that look like headings, subtotals, totals or remarks, which are otherwise left out."""
     value_labels: Literal["auto", "codes", "labels"] = "auto"
-    """For SAS, Stata and SPSS: whether a column holds its codes or their labels. `auto` takes the labels where every
-    code has its own, except in a column of 0 and 1."""
+    """For SAS, Stata and SPSS: whether a column holds its codes or their labels. `auto` takes the labels where most
+    codes have their own, except in a column of 0 and 1."""
     missing_codes: Literal["auto", "keep", "missing"] = "auto"
     """For SAS, Stata and SPSS: whether to `keep` special missing codes such as .A apart, or to read them as `missing`.
     `auto` keeps them, except in a column of 0 and 1."""

@@ -3,6 +3,7 @@
 import codecs
 import pickle
 import re
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -190,7 +191,9 @@ def _written_names(variables: list[Variable]) -> list[str]:
 
 
 def _main() -> None:
-    path, file_format, context, result_path = pickle.load(sys.stdin.buffer)
+    path, file_format, context, result_path, seconds = pickle.load(sys.stdin.buffer)
+    if hasattr(signal, "alarm"):  # So it ends even if its parent was killed. No thread can run while C code loops.
+        signal.alarm(seconds + 1)
     result: ParsedFile | Exception
     try:
         result = parse_file(path, file_format, context)

@@ -106,8 +106,8 @@ def _parse_in_own_process(path: Path, file_format: StatisticalFormat, context: R
     # The limits may be the service's whole settings, of which the parser needs no more than these.
     limits = InputLimits(**{name: getattr(context.limits, name) for name in InputLimits.model_fields})
     result_path = context.folder / "parsed"
-    request = (path, file_format, replace(context, limits=limits, notes=[]), result_path)
-    seconds = _LEAST_SECONDS + _SECONDS_PER_MIB * path.stat().st_size / MIB
+    seconds = _LEAST_SECONDS + _SECONDS_PER_MIB * path.stat().st_size // MIB
+    request = (path, file_format, replace(context, limits=limits, notes=[]), result_path, seconds)
     command = [sys.executable, "-P", "-m", "creditgate.files.readstat"]
     try:
         process = subprocess.run(

@@ -70,8 +70,8 @@ class VariableReader:
         missing_codes = [lowest.strip() for lowest, _ in variable.missing_ranges if isinstance(lowest, str)]
         if missing_codes and self._options.missing_codes == "missing":
             text = text.replace(missing_codes, None)
-        labels = {str(value).strip(): label for value, label in variable.labels.items()}
-        values = set(text.drop_nulls().unique())
+        labels = {str(value).strip(): label for value, label in variable.labels.items() if label.strip()}
+        values = set(text.drop_nulls().unique()) - set(missing_codes)
         if not self._takes_labels(variable, values, labels):
             return text
         return text.replace(labels)
@@ -86,8 +86,10 @@ class VariableReader:
                 return dates
             self._note("Kept {} as numbers, since some are too large or too small for dates.", variable)
 
-        labels = {_spelling(value): label for value, label in variable.labels.items()}
-        is_flag = numbers.count() > 0 and numbers.is_in([0.0, 1.0]).all()
+        labels = {_spelling(value): label for value, label in variable.labels.items() if label.strip()}
+        value_labels = _without_missing_codes(variable, labels)
+        # A few rows may hold only 0 and 1 by chance, so the labels have a say too.
+        is_flag = numbers.count() > 0 and numbers.is_in([0.0, 1.0]).all() and set(value_labels) <= {"0", "1"}
         choice = self._options.missing_codes
         if choice == "missing" or (choice == "auto" and is_flag) or codes.n_unique() > _MAX_CODES:
             self._note_pooled_codes(variable, codes)
@@ -96,7 +98,7 @@ class VariableReader:
         if not labels and not distinct_codes:
             return numbers
 
-        values = set(_spell(numbers.drop_nulls().unique().head(len(labels) + 1)))
+        values = set(_spell(numbers.drop_nulls().unique().head(2 * len(labels) + 1)))
         if self._takes_labels(variable, values, labels, is_flag=is_flag):
             return _spell(numbers).fill_null(codes).replace(labels)
         if not distinct_codes:
@@ -115,27 +117,33 @@ class VariableReader:
     def _takes_labels(
         self, variable: Variable, values: set[str], labels: dict[str, str], *, is_flag: bool = False
     ) -> bool:
-        """Decide whether labels replace a variable's values, and note why. `values` has no missing codes."""
-        used_labels = {value: label for value, label in labels.items() if value in values and label.strip()}
+        """Decide whether labels replace a variable's values, and note why. `values` has no missing codes.
+
+        A file that is scored must be read as the training file was, though it lacks some codes or has a new one. So
+        the decision rests on the labels, and as little as it can on the values.
+        """
         if not labels or not values:
             return False
-        is_fully_labelled = len(used_labels) == len(values)
-        keeps_values_apart = len({fold(label) for label in used_labels.values()}) == len(values)
+        value_labels = _without_missing_codes(variable, labels)
+        unlabelled = values - set(value_labels)
+        is_coded = len(value_labels) > 1 and 2 * len(unlabelled) < len(values)
+        words = [*value_labels.values(), *unlabelled]
+        keeps_values_apart = len(set(map(fold, words))) == len(words)
         choice = self._options.value_labels
-        if choice == "labels" or (choice == "auto" and keeps_values_apart and not is_flag):
+        if choice == "labels" or (choice == "auto" and is_coded and keeps_values_apart and not is_flag):
             note = (
                 "Replaced codes by their labels in {}. Applications must send the labels, or set value_labels to codes."
             )
             self._note(note, variable, _list_labels(labels))
             self.declarations[variable.position] = Declaration(has_categories=True)
             return True
-        if is_fully_labelled and keeps_values_apart and not is_flag:
+        if is_coded and keeps_values_apart and not is_flag:
             self.declarations[variable.position] = Declaration(has_categories=True)
-        if is_fully_labelled:
+        if is_coded or not unlabelled:
             self._note(
                 "Kept the codes of {}. For their labels, set value_labels to labels.", variable, _list_labels(labels)
             )
-        elif any(value[:1] != "." for value in labels) and not variable.missing_ranges:
+        elif value_labels:
             note = "Only some values have labels in {}, so the values were kept. Add any code to special_values."
             self._note(note, variable, _list_labels(labels))
         return False
@@ -150,6 +158,20 @@ class VariableReader:
         self._columns_by_note.setdefault(note, []).append(
             f"{variable.name!r} ({detail})" if detail else repr(variable.name)
         )
+
+
+def _without_missing_codes(variable: Variable, labels: dict[str, str]) -> dict[str, str]:
+    """Keep the labels of ordinary values."""
+
+    def is_missing_code(value: str) -> bool:
+        if variable.stored_type == "string":
+            return any(value == str(lowest).strip() for lowest, _ in variable.missing_ranges)
+        if value.startswith("."):
+            return True
+        # No number is below or above NaN, which stands for an open end.
+        return any(not (float(value) < lowest or float(value) > highest) for lowest, highest in variable.missing_ranges)
+
+    return {value: label for value, label in labels.items() if not is_missing_code(value)}
 
 
 def _split_codes(variable: Variable, cells: list[Any]) -> tuple[pl.Series, pl.Series]:

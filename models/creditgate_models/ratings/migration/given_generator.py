@@ -17,6 +17,9 @@ _ABSOLUTE_TOLERANCE = 0.002
 _MIN_PERCENTAGE = 1
 _MIN_LARGEST_PERCENTAGE = 5
 
+# Grades are seldom left more often than this in a year, though states of arrears are.
+_MAX_USUAL_RATE = 2
+
 # A faster rate of leaving, per year, is no rate of a credit rating.
 _MAX_RATE = 1000
 
@@ -74,6 +77,12 @@ def probabilities_of_generator(
     if leaving.max() > _MIN_LARGEST_PERCENTAGE and leaving[leaving > 0].min() > _MIN_PERCENTAGE:
         warnings.append(Notice(code="percentages", message="The entries were read as percentages."))
         rates = rates / 100
+    elif leaving.max() > _MAX_USUAL_RATE:
+        message = (
+            f"The entries were read as fractions, so {states[leaving.argmax()]!r} is left {leaving.max():g} times "
+            "a year. If they are percentages, divide them by 100."
+        )
+        warnings.append(Notice(code="fast_rates", message=message))
     moves = rates - np.diag(rates.diagonal())
     _check_rows(rates, moves, states, field)
 

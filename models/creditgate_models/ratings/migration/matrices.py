@@ -347,9 +347,11 @@ def _as_fractions(square: Floats, states: list[str], warnings: list[Notice]) -> 
         warnings.append(Notice(code="percentages", message="The entries were read as percentages."))
         return square / 100
     if sums.max() > max_sum:
+        are_others_percentages = abs(sums.max() / 100 - 1) <= _ROW_SUM_TOLERANCE
+        row = int(np.where(sums > 0, sums, np.inf).argmin() if are_others_percentages else sums.argmax())
         message = (
-            f"The row of {states[int(sums.argmax())]!r} sums to {sums.max():.4g}. Each row, the moves from one grade, "
-            "must sum to at most 1, or 100. Send counts as counts."
+            f"The row of {states[row]!r} sums to {sums[row]:.4g}. Each row, the moves from one grade, "
+            "must sum to about 1, or 100. Send counts as counts."
         )
         raise InputError("invalid_matrix", message, "matrix")
     return square
