@@ -123,7 +123,8 @@ def _type(column: ColumnInspection) -> str:
 
 
 def _use(column: ColumnInspection) -> str:
-    is_suspect = column.use == "candidate" and any(finding.action == "warned" for finding in column.findings)
+    warned_of = {finding.code for finding in column.findings if finding.action == "warned"}
+    is_suspect = column.use == "candidate" and bool(warned_of - {"safe_values"})
     return "suspect" if is_suspect else _USES.get(column.use, column.use)
 
 

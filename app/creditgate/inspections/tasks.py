@@ -37,7 +37,7 @@ def inspect_dataset(store: Store, dataset_id: str, request: InspectionRequest) -
     adapted = adapt_to_dataset(request, dataset, store.settings).model_copy(update={"missing_values": missing_values})
     with threadpool_limits(limits=1):
         inspection = inspect_book(load(store, dataset_id), with_percentages(adapted, dataset))
-    from_panel = panel_warnings(dataset, adapted.candidates(dataset.column_names), inspection.warnings)
+    from_panel = panel_warnings(dataset, adapted, inspection.warnings)
     inspection = _with_panel_warnings(inspection, from_panel)
 
     # Training adds for itself what the dataset and the operator's limits imply, so the settings do not repeat it.
@@ -54,15 +54,19 @@ def inspect_dataset(store: Store, dataset_id: str, request: InspectionRequest) -
 
 
 def _with_panel_warnings(inspection: Inspection, notices: list[Notice]) -> Inspection:
-    """Add each leak to its column's findings, and any other warning to the book's."""
+    """Add each warning to its column's findings, or that of the target to the book's."""
     of_book = list(inspection.findings)
     by_column = {column.name: list(column.findings) for column in inspection.columns}
     for notice in notices:
-        if notice.code == "likely_leak" and notice.feature is not None:
-            leak = DataFinding(notice=notice, action="warned", settings={"exclude": [notice.feature]})
-            by_column[notice.feature].append(as_inspection_finding(leak))
-        else:
-            of_book.append(as_inspection_finding(DataFinding(notice=notice, action="warned")))
+        name = notice.feature
+        finding = DataFinding(notice=notice, action="warned")
+        if notice.code == "reversed_classes" or name is None:
+            of_book.append(as_inspection_finding(finding))
+            continue
+        if notice.code != "safe_values":
+            ways_out = {"settings": {"exclude": [name]}, "overrule": {"features": {name: {"keep": True}}}}
+            finding = finding.model_copy(update=ways_out)
+        by_column[name].append(as_inspection_finding(finding))
     columns = [column.model_copy(update={"findings": tuple(by_column[column.name])}) for column in inspection.columns]
     changes = {"findings": tuple(of_book), "columns": tuple(columns), "warnings": (*notices, *inspection.warnings)}
     return inspection.model_copy(update=changes)

@@ -39,6 +39,8 @@ NOTE_CODES = frozenset(
         "dropped_by_hand",
         # A code among real numbers got a bin of its own.
         "sentinel",
+        # The modeller vouches for a column that has next to no defaults at some values.
+        "safe_values",
         # The fit kept a blank from scoring best, or the modeller allowed it to.
         "missing_held",
         "missing_scores_best_allowed",

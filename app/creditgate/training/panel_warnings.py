@@ -1,29 +1,42 @@
 """What only the panel behind an acceptance sample could show, for training and inspections to repeat."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 from creditgate.datasets.schemas import Dataset
 from creditgate_models.common.records import Notice
+from creditgate_models.fitting.data_checks.findings import kept_notice
+from creditgate_models.training.settings import TrainingSettings
+
+# A warning about a column is not repeated if the sample's own checks gave the column one of these.
+_SAID_BY = {"likely_leak": ("leak", "likely_leak", "safe_values"), "likely_time": ("date", "likely_time", "identifier")}
 
 
-def panel_warnings(dataset: Dataset, candidates: Collection[str], known: Iterable[Notice]) -> list[Notice]:
-    """Repeat that a sample's flag of default looked reversed in its panel, or that a candidate leaked there.
+def panel_warnings(dataset: Dataset, settings: TrainingSettings, known: Iterable[Notice]) -> list[Notice]:
+    """Repeat that a sample's flag of default looked reversed in its panel, or that a candidate was a leak or a time.
 
     Parameters
     ----------
     dataset : Dataset
         Any dataset. Only an acceptance sample has such warnings.
-    candidates : collection of str
-        The columns that the settings allow as features.
+    settings : TrainingSettings
+        Resolved settings. A feature's `keep` silences a time, and turns a leak into a note.
     known : iterable of Notice
-        What the checks of the sample itself found. A leak among these is not repeated.
+        What the checks of the sample itself found.
     """
-    accused = {notice.feature for notice in known if notice.code in ("leak", "likely_leak")}
+    candidates = settings.candidates(dataset.column_names)
+    said = {(notice.code, notice.feature) for notice in known}
     warnings = []
     for notice in dataset.sample_warnings:
+        name = notice.feature
         if notice.code == "reversed_classes":
             message = f"Draw this sample from its panel again. {notice.message}"
             warnings.append(notice.model_copy(update={"message": message}))
-        elif notice.code == "likely_leak" and notice.feature in candidates and notice.feature not in accused:
+        if notice.code not in _SAID_BY or name is None or name not in candidates:
+            continue
+        if any((code, name) in said for code in _SAID_BY[notice.code]):
+            continue
+        if not settings.of(name).keep:
             warnings.append(notice)
+        elif notice.code == "likely_leak":
+            warnings.append(kept_notice(name))
     return warnings

@@ -33,7 +33,7 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     settings = with_percentages(request, dataset)
     # The training table gets no name here, so that its memory is freed before the version is stored.
     trained = train(load(store, request.dataset_id), settings, test_frame=test_frame, progress=lease.progress)
-    warnings += panel_warnings(dataset, settings.candidates(dataset.column_names), trained.report.warnings)
+    warnings += panel_warnings(dataset, settings, trained.report.warnings)
     report = trained.report.model_copy(update={"warnings": (*warnings, *trained.report.warnings)})
     trained = replace(trained, report=report)
     with (

@@ -317,10 +317,10 @@ def category_key(value: object) -> str | None:
     >>> category_key("5%") == category_key("0,05") == category_key(0.05)
     True
     """
-    label = category_label(value)
-    if label is None:
+    label = value if type(value) is str else category_label(value)  # Folding text once is enough, and faster.
+    key = "" if label is None else fold(label)
+    if key in MISSING_WORDS:
         return None
-    key = fold(label)
     if key in _TRUTH_VALUES:
         return format_number(_TRUTH_VALUES[key])
     if _PLAIN_DECIMAL.fullmatch(key):

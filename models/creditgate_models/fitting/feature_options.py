@@ -108,7 +108,7 @@ class FeatureOptions(Record):
     missing_may_score_best: bool | None = None
     """Whether a blank may earn more points than the feature's best stated value. By default, as the model says."""
     keep: bool = False
-    """Use the feature even if it looks like an identifier, or like a leak of the outcome."""
+    """Use the feature even if it looks like an identifier, a time or a leak of the outcome."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

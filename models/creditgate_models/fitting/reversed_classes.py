@@ -171,6 +171,8 @@ def _finding(code: str, target: Target, rate: float, other_signs: str) -> DataFi
     if not target.is_named:
         message += f" If {shown_taken} does mean default, set default_value={shown_taken}."
         overrule = {"default_value": taken}
+    elif code == "mostly_defaults":
+        message += f" If {shown_taken} does mean default, declare a feature's shape as rising or falling to confirm it."
     notice = Notice(code=code, message=message, feature=target.name)
     return DataFinding(notice=notice, action="warned", settings={"default_value": other}, overrule=overrule)
 

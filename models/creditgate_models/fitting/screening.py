@@ -5,7 +5,7 @@ look excellent in training, and useless at acceptance. `check_loans` runs every 
 column in their order, and the package `data_checks` has each check.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -18,17 +18,27 @@ from creditgate_models.data.columns import Column, Labels, as_columns, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import category_key
 from creditgate_models.fitting.binning import bin_feature, is_numeric
-from creditgate_models.fitting.data_checks.borrowers import borrower_finding, copies_finding, repeats_borrowers
-from creditgate_models.fitting.data_checks.column_names import names_moment, names_party, names_reference
+from creditgate_models.fitting.data_checks.borrowers import (
+    borrower_finding,
+    copies_finding,
+    panel_key,
+    repeats_borrowers,
+)
+from creditgate_models.fitting.data_checks.column_names import names_measure, names_moment, names_party, names_reference
 from creditgate_models.fitting.data_checks.default_leaks import (
     LEAK_INTERVALS,
     default_leak_finding,
     likely_leak_finding,
 )
-from creditgate_models.fitting.data_checks.disguised_times import clock_finding, date_finding, period_finding
+from creditgate_models.fitting.data_checks.disguised_times import (
+    MOST_PERIODS,
+    clock_finding,
+    date_finding,
+    period_finding,
+)
 from creditgate_models.fitting.data_checks.findings import DataFinding, column_finding
 from creditgate_models.fitting.data_checks.good_leaks import good_leak_finding
-from creditgate_models.fitting.data_checks.identifiers import LONG_NUMBER, MIN_ID_VALUES, identifier_finding
+from creditgate_models.fitting.data_checks.identifiers import MAX_ROWS_PER_ID, MIN_ID_VALUES, identifier_finding
 from creditgate_models.fitting.data_checks.sentinels import find_sentinels, sentinel_finding
 from creditgate_models.fitting.data_checks.tallies import Tally, tally_column
 from creditgate_models.fitting.feature_options import FeatureOptions
@@ -40,7 +50,7 @@ _HASH_MULTIPLIER = 1_000_003
 _MAX_REASONS_IN_ERROR = 10
 _DISTINCT_SHARE = 0.9  # With this many distinct values for each row, numbers are tried as identifiers first.
 _LOWEST_DATE = 1_900  # As a year. Every other way to write a date gives a higher number.
-_SAMPLE_ROWS = 1_000  # So many rows show whether a column can hold identifiers.
+_ALL_DISTINCT_SHARE = 0.98  # With this many distinct values for each row, too few rows can share a borrower.
 
 _Options = TypeVar("_Options", bound=FitOptions)
 
@@ -125,6 +135,8 @@ class _Sample:
     """How many loans each row counts as evidence."""
     borrowers: Sequence[Tally] = ()
     """The columns whose equal values mark the rows of one loan or borrower."""
+    keys: Sequence[str] = ()
+    """Those of them that are identifiers, though their values alone do not show it."""
 
     def tally(self, name: str, column: Column, *, as_numbers: bool | None = None) -> Tally:
         if as_numbers is None:
@@ -282,21 +294,51 @@ def _read_sample(loans: Loans, options: FitOptions, context: Context) -> _Sample
         groups = sample.tally("group", loans.groups)
         return replace(sample, borrowers=[groups])
 
-    borrowers = []
-    for name, column in {**context.other_columns, **loans.columns}.items():
-        if _may_name_borrowers(name, column):
-            tally = sample.tally(name, column)
-            if repeats_borrowers(tally) and not (date_finding(name, column, is_kept=False) or clock_finding(tally)):
-                borrowers.append(tally)
-    return replace(sample, borrowers=borrowers)
+    columns = {**context.other_columns, **loans.columns}
+    tallies = [
+        sample.tally(name, column)
+        for name, column in columns.items()
+        if (names_reference(name) or not options.of(name).keep) and _may_name_borrowers(name, column)
+    ]
+
+    def is_time(tally: Tally) -> bool:
+        return bool(date_finding(tally.name, columns[tally.name], is_kept=False) or clock_finding(tally))
+
+    borrowers = [tally for tally in tallies if repeats_borrowers(tally) and not is_time(tally)]
+    if borrowers or (sample.row_loans != 1).any():  # A table of counts has each pair of values once, as a panel does.
+        keys = [tally.name for tally in borrowers if tally.is_whole and names_party(tally.name)]
+        return replace(sample, borrowers=borrowers, keys=keys)
+    key = panel_key(tallies, _possible_times(sample, columns))
+    return sample if key is None or is_time(key) else replace(sample, borrowers=[key], keys=[key.name])
 
 
 def _may_name_borrowers(name: str, column: Column) -> bool:
     """Rule out cheaply the many columns that cannot."""
     if isinstance(column, Labels):
-        return len(column.values) >= MIN_ID_VALUES and not column.are_dates
-    first = column[:_SAMPLE_ROWS]
-    return names_reference(name) or names_party(name) or not (first < LONG_NUMBER).any()
+        distinct = np.count_nonzero(np.bincount(column.codes))
+        return MIN_ID_VALUES <= distinct < _ALL_DISTINCT_SHARE * len(column) and not column.are_dates
+    if names_measure(name) and not names_reference(name):
+        return False
+    return _whole_span(column) + 1 >= max(MIN_ID_VALUES, int(np.isfinite(column).sum()) / MAX_ROWS_PER_ID)
+
+
+def _possible_times(sample: _Sample, columns: Mapping[str, Column]) -> Iterator[Tally]:
+    """Yield the columns that could count a panel's periods. Dates are replaced by their ranks."""
+    for name, column in columns.items():
+        if not isinstance(column, Labels):
+            if 1 < _whole_span(column) <= MOST_PERIODS:
+                yield sample.tally(name, column)
+        elif column.are_dates:
+            _, ranks = np.unique([str(value) for value in column.values], return_inverse=True)
+            yield sample.tally(name, ranks[column.codes].astype(np.float64))
+
+
+def _whole_span(numbers: Floats) -> float:
+    """Measure the range of whole numbers. It is 0 if any has a fraction."""
+    finite = numbers[np.isfinite(numbers)]
+    if not len(finite) or (np.floor(finite) != finite).any():
+        return 0.0
+    return float(finite.max()) - float(finite.min())
 
 
 def _special_values(findings: Sequence[DataFinding]) -> dict[str, tuple[float | str, ...]]:
@@ -315,10 +357,7 @@ def _examine(sample: _Sample, name: str) -> list[DataFinding]:
     if feature_options.type is None:
         date = date_finding(name, column, is_kept=feature_options.keep)
         if date is not None:
-            return [
-                date,
-                *_leak_by_presence(sample, sample.tally(name, column)),
-            ]
+            return [date, *_leak_by_presence(sample, sample.tally(name, column))]
 
     holds_numbers = is_numeric(column, name, sample.options)
     tally = sample.tally(name, column, as_numbers=holds_numbers)
@@ -330,7 +369,7 @@ def _examine(sample: _Sample, name: str) -> list[DataFinding]:
         sample = replace(sample, options=screening.applied_to(sample.options))
         tally = sample.tally(name, column, as_numbers=True)
 
-    stated = _without_zero(tally) if names_moment(name) else tally
+    stated = tally if names_measure(name) else _without_zero(tally)
     purpose = None if feature_options.keep else _purpose_finding(sample, stated)
     if purpose is not None and purpose.action == "left_out":
         return [purpose, *(_leak_by_presence(sample, stated) if purpose.notice.code == "date" else ())]
@@ -355,7 +394,7 @@ def _purpose_finding(sample: _Sample, tally: Tally) -> DataFinding | None:
         date = date_finding(tally.name, tally.numbers, is_kept=False)
         if date is not None:
             return date
-    checks = [clock_finding(tally), identifier_finding(tally)]
+    checks = [clock_finding(tally), identifier_finding(tally, names_loans=tally.name in sample.keys)]
     if not names_moment(tally.name) and tally.ordinary >= _DISTINCT_SHARE * tally.is_ordinary.sum():
         checks.reverse()  # Long numbers that hardly repeat may also pass for seconds.
     found = [finding for finding in checks if finding is not None]
@@ -374,8 +413,10 @@ def _content_finding(sample: _Sample, tally: Tally) -> DataFinding | None:
     if not binned.ordered and binned.category_count > options.max_categories:
         predicate = f"has more categories than max_categories, which is {options.max_categories:,}."
         return column_finding("too_many_categories", name, predicate, "left_out")
-    leak = default_leak_finding(binned, sample.loans, is_kept=options.of(name).keep)
-    return leak or good_leak_finding(tally, sample.borrowers[0].slots if sample.borrowers else None)
+    is_kept = options.of(name).keep
+    borrowers = sample.borrowers[0].slots if sample.borrowers else None
+    leak = default_leak_finding(binned, sample.loans, is_kept=is_kept)
+    return leak or good_leak_finding(tally, borrowers, is_kept=is_kept)
 
 
 def _leak_by_presence(sample: _Sample, tally: Tally) -> list[DataFinding]:
@@ -384,8 +425,9 @@ def _leak_by_presence(sample: _Sample, tally: Tally) -> list[DataFinding]:
         return []
     name = tally.name
     presence = np.where(tally.is_ordinary, 1.0, np.nan)
-    # With keep, even a certain leak only warns: the column is left out already.
-    options = FitOptions(features={name: FeatureOptions(keep=True)})
+    options = FitOptions(features={name: FeatureOptions(keep=sample.options.of(name).keep)})
     sample = replace(sample, loans=replace(sample.loans, columns={name: presence}), options=options)
     finding = _content_finding(sample, sample.tally(name, presence))
+    if finding is not None and finding.notice.code == "leak":  # It only warns, since the column is left out already.
+        return [likely_leak_finding(name)]
     return [finding] if finding is not None and finding.notice.code == "likely_leak" else []

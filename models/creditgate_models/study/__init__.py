@@ -10,6 +10,8 @@ panel_settings
     How to read a panel, and the summary of the sample that comes from it.
 panel_leaks
     The columns that know when a loan will leave a panel.
+panel_times
+    The columns that move in step with a panel's time.
 panels
     `acceptance_sample`, which makes that sample.
 settings

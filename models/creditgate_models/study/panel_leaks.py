@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from creditgate_models.common.arrays import Floats, Mask
+from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.common.messages import count_of
 from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import Column, Labels
@@ -23,13 +23,17 @@ _SIGNIFICANCE = 1e-6  # Many values of many columns are tried.
 _MOST_VALUES = 20  # Each value of a column is tried only if there are this few.
 
 
-def exit_warnings(columns: dict[str, Column], is_last: Mask, is_repaid: Mask, defaulted: Floats) -> list[Notice]:
+def exit_warnings(
+    columns: dict[str, Column], facilities: Ints, is_last: Mask, is_repaid: Mask, defaulted: Floats
+) -> list[Notice]:
     """Warn of the columns that have a value only for loans which leave the panel without a default.
 
     Parameters
     ----------
     columns : dict of str to Column
         The sample's columns.
+    facilities : ndarray of int
+        Each row's facility.
     is_last : ndarray of bool
         For each row of the sample, whether it is its facility's last.
     is_repaid : ndarray of bool
@@ -49,17 +53,18 @@ def exit_warnings(columns: dict[str, Column], is_last: Mask, is_repaid: Mask, de
         as_numbers = not isinstance(column, Labels)
         tally = tally_column(name, column, FitOptions(), np.ones(len(defaulted)), defaulted, as_numbers=as_numbers)
         # A short loan also leaves within the horizon, but it can default first.
-        count = _leaver_count(tally, is_last) or _leaver_count(tally, is_repaid, must_lack_defaults=True)
+        count = _leaver_count(tally, facilities, is_last)
+        count = count or _leaver_count(tally, facilities, is_repaid, must_lack_defaults=True)
         if count:
             predicate = (
                 f"may leak the outcome: it marks {count_of(count, 'row')} whose loans then leave the panel without a "
                 "default. It may be filled in after acceptance."
             )
-            warnings.append(column_finding("likely_leak", name, predicate, "warned").notice)
+            warnings.append(column_finding("likely_leak", name, predicate, "warned", can_keep=True).notice)
     return warnings
 
 
-def _leaver_count(tally: Tally, leaves: Mask, *, must_lack_defaults: bool = False) -> int:
+def _leaver_count(tally: Tally, facilities: Ints, leaves: Mask, *, must_lack_defaults: bool = False) -> int:
     """Count the rows of the first group of values whose loans nearly all leave. 0 if there is none."""
     leavers = np.bincount(tally.slots, leaves, tally.size)
     book_rate = tally.defaulted.mean()
@@ -72,7 +77,9 @@ def _leaver_count(tally: Tally, leaves: Mask, *, must_lack_defaults: bool = Fals
         if must_lack_defaults and tally.defaults[group].sum() > _STAYING_RATIO * rows * book_rate:
             continue
         usual_share = 1 - leavers[~group].sum() / other_rows
-        is_improbable = special.bdtr(stayers, int(rows), usual_share) < _SIGNIFICANCE
+        # A facility leaves once, however many of its rows see that coming.
+        exits = len(np.unique(facilities[group[tally.slots] & leaves]))
+        is_improbable = special.bdtr(stayers, int(stayers) + exits, usual_share) < _SIGNIFICANCE
         if is_improbable and stayers <= _STAYING_RATIO * rows * usual_share:
             return int(rows)
     return 0

@@ -30,6 +30,7 @@ from creditgate_models.fitting.reversed_classes import Target, reversed_finding
 from creditgate_models.fitting.screening import leak_warnings
 from creditgate_models.study.panel_leaks import exit_warnings
 from creditgate_models.study.panel_settings import TARGET, Dropped, SampleSettings, SampleSummary
+from creditgate_models.study.panel_times import in_step_warnings
 
 _MONTHS_PER_YEAR = 12
 
@@ -150,6 +151,7 @@ def acceptance_sample(panel: Any, settings: SampleSettings) -> AcceptanceSample:
         *time_warnings,
         *_data_warnings(observations, kept, conflict_count, settings),
         *_leak_warnings(sample, kept, settings),
+        *_in_step_warnings(sample, kept, settings),
     )
     summary = SampleSummary(
         panel_rows=len(frame),
@@ -307,17 +309,27 @@ def _reversal_warnings(frame: pl.DataFrame, rows: pl.DataFrame, settings: Sample
     return [] if finding is None else [finding.notice]
 
 
+def _in_step_warnings(sample: pl.DataFrame, kept: pl.DataFrame, settings: SampleSettings) -> list[Notice]:
+    """Warn of the columns of numbers that follow the panel's time, in each facility's first row."""
+    is_first = kept["id"].is_first_distinct()
+    sample, kept = sample.filter(is_first), kept.filter(is_first)
+    names = [name for name, dtype in sample.drop(TARGET, settings.id_column).schema.items() if dtype.is_numeric()]
+    times = kept["time"].to_physical().cast(pl.Float64).to_numpy()
+    return in_step_warnings({name: as_column(sample[name]) for name in names}, times, settings.time_column)
+
+
 def _leak_warnings(sample: pl.DataFrame, kept: pl.DataFrame, settings: SampleSettings) -> list[Notice]:
     """Warn of the columns that seem to know the outcome. That can be told only with both defaults and good loans."""
     defaulted = sample[TARGET].to_numpy().astype(np.float64)
     if not 0 < defaulted.mean() < 1:
         return []
     features = as_columns(sample.drop(TARGET, settings.id_column, settings.time_column))
-    facilities = kept["id"].rle_id().to_numpy().astype(np.float64) if settings.observations == "all" else None
-    warnings = leak_warnings(Loans(features, defaulted, weights=np.ones(len(sample)), groups=facilities))
+    facilities = kept["id"].rle_id().to_numpy().astype(np.int64)
+    groups = facilities.astype(np.float64) if settings.observations == "all" else None
+    warnings = leak_warnings(Loans(features, defaulted, weights=np.ones(len(sample)), groups=groups))
 
     is_last = (kept["last_seen"] == kept["time"]).to_numpy()
     is_repaid = (kept["last_seen"] < kept["window_end"]).to_numpy() & (defaulted == 0)
     accused = {warning.feature for warning in warnings}
     others = {name: column for name, column in features.items() if name not in accused}
-    return warnings + exit_warnings(others, is_last, is_repaid, defaulted)
+    return warnings + exit_warnings(others, facilities, is_last, is_repaid, defaulted)

@@ -1,6 +1,6 @@
 """Rows that are about the same borrower. Random folds put them on both sides, which flatters a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from creditgate_models.fitting.data_checks.column_names import (
     names_moment,
     names_party,
     names_period,
+    names_product,
     names_reference,
 )
+from creditgate_models.fitting.data_checks.disguised_times import counts_up_rows
 from creditgate_models.fitting.data_checks.findings import DataFinding
 from creditgate_models.fitting.data_checks.identifiers import MAX_ROWS_PER_ID, MIN_ID_VALUES, looks_like_references
 from creditgate_models.fitting.data_checks.tallies import Tally
@@ -24,6 +26,7 @@ _COPIED_SHARE = 0.1  # Real books have up to a few rows in a hundred that are al
 _CHANCE_COPIES = 1e-3  # A row's copies are telling if chance would give it fewer than this.
 _AGREEMENT_RATIO = 0.25  # Copies differ in their outcome at most this often, compared with strangers.
 _DENSE_SHARE = 0.5  # Serial numbers fill at least this share of their range.
+_MOST_KEYS = 5  # So many columns are tried as a panel's key, which bounds the work on a wide table.
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 _FLATTERED = "Random folds then test the model on borrowers that it has seen, which flatters it."
@@ -43,17 +46,38 @@ def repeats_borrowers(tally: Tally) -> bool:
         False for a branch, a postcode or anything else that many borrowers share.
     """
     name = tally.name
-    if tally.ordinary < MIN_ID_VALUES or not (tally.is_whole or tally.categories):
-        return False
-    if tally.ordinary < tally.is_ordinary.sum() / MAX_ROWS_PER_ID or _repeating_share(tally) < _REPEATING_SHARE:
-        return False
-    if names_classification(name) or names_period(name) or names_moment(name):
+    if not _has_small_groups(tally):
         return False
     if names_reference(name):
         return True
     if names_party(name):  # A column called "loan" may also hold its amount.
-        return bool(tally.categories) or _count_up(tally) or looks_like_references(tally)
+        is_serial = bool(tally.is_whole and _count_up(tally) and (tally.numbers[0] <= 1 or not names_product(name)))
+        return bool(tally.categories) or is_serial or looks_like_references(tally)
     return not names_measure(name) and looks_like_references(tally)
+
+
+def panel_key(columns: Iterable[Tally], times: Iterable[Tally]) -> Tally | None:
+    """Find the column that tells a panel's loans apart, where neither its name nor its values show that.
+
+    Parameters
+    ----------
+    columns : iterable of Tally
+        The columns that may do so.
+    times : iterable of Tally
+        The columns that may hold the panel's time. They are read only if needed.
+
+    Returns
+    -------
+    Tally or None
+        A column of text or serial numbers, within each of whose values some time counts up the rows.
+    """
+    keys = [tally for tally in columns if _has_small_groups(tally) and _may_be_serial(tally)]
+    keys = sorted(keys, key=lambda tally: -tally.ordinary)[:_MOST_KEYS]
+    for time in times if keys else ():
+        for key in keys:
+            if key.name != time.name and key.ordinary > time.ordinary / 2 and counts_up_rows(time, key):
+                return key
+    return None
 
 
 def borrower_finding(borrowers: Sequence[Tally]) -> DataFinding:
@@ -78,8 +102,12 @@ def borrower_finding(borrowers: Sequence[Tally]) -> DataFinding:
     if not tally.is_ordinary.all():
         message += " First fill in its gaps."
         settings = {}
+    overrule = {}
+    if not names_reference(tally.name):
+        message += f" If it names no borrower or loan, set features.{tally.name}.keep."
+        overrule = {"features": {tally.name: {"keep": True}}}
     notice = Notice(code="repeated_borrowers", message=message, feature=tally.name)
-    return DataFinding(notice=notice, action="warned", settings=settings)
+    return DataFinding(notice=notice, action="warned", settings=settings, overrule=overrule)
 
 
 def copies_finding(columns: Mapping[str, Column], defaulted: Floats) -> DataFinding | None:
@@ -116,6 +144,22 @@ def copies_finding(columns: Mapping[str, Column], defaulted: Floats) -> DataFind
         "borrower."
     )
     return DataFinding(notice=Notice(code="repeated_borrowers", message=message), action="warned")
+
+
+def _has_small_groups(tally: Tally) -> bool:
+    """Tell whether many values have a few rows each, and the name does not say why."""
+    if tally.ordinary < MIN_ID_VALUES or not (tally.is_whole or tally.categories):
+        return False
+    if tally.ordinary < tally.is_ordinary.sum() / MAX_ROWS_PER_ID or _repeating_share(tally) < _REPEATING_SHARE:
+        return False
+    return not (names_classification(tally.name) or names_period(tally.name) or names_moment(tally.name))
+
+
+def _may_be_serial(tally: Tally) -> bool:
+    """Tell a loan's number from its amount, which is also the same in all its rows."""
+    if names_measure(tally.name):
+        return False
+    return bool(tally.categories) or _count_up(tally) or bool((np.diff(tally.slots) >= 0).all())
 
 
 def _repeating_share(tally: Tally) -> float:

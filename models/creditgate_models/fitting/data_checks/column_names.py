@@ -1,4 +1,4 @@
-"""What a column's name suggests. Only whole English words and common abbreviations are read."""
+"""What a column's name suggests. English is read, and the commonest German, Dutch, French and Spanish words."""
 
 import re
 from itertools import pairwise
@@ -13,10 +13,15 @@ def _vocabulary(text: str) -> frozenset[str]:
 
 _PARTIES = _vocabulary(
     "loan facility contract agreement account acct acc application app appl case deal card customer cust client "
-    "borrower obligor debtor member applicant household person user company firm counterparty"
+    "borrower obligor debtor member applicant household person user company firm counterparty "
+    "kunde kunden vertrag konto darlehen antrag klant lening contrat dossier cliente contrato cuenta prestamo"
 )
+_PRODUCTS = _vocabulary("loan credit mortgage kredit darlehen lening prestamo")
 _REFERENCES = _vocabulary("id ids key uuid guid rownum rowid identifier")
-_NUMBERINGS = _vocabulary("no nr nbr num number ref reference code seq sequence serial index idx")
+_NUMBERINGS = _vocabulary("no nr nbr num number ref reference code seq sequence serial index idx nummer numero")
+_BARE_REFERENCES = _vocabulary("index unnamed nr nummer")
+# German and Dutch write "contract number" as one word.
+_COMPOUND_REFERENCE = re.compile(rf"({'|'.join(sorted(_PARTIES | _PRODUCTS))})(s|n|en)?(id|nr|nummer)")
 _ROW_WORDS = _vocabulary("row record obs unnamed")
 _CLASSIFICATIONS = _vocabulary(
     "branch dealer broker agent officer merchant store shop product region district area city state county zip "
@@ -28,7 +33,12 @@ _QUANTITIES = _vocabulary(
     "amount amt income inc salary wage wages earnings revenue revenues turnover sales profit balance bal value price "
     "cost limit principal debt debts asset assets liabilities savings deposit deposits exposure ead rent payment "
     "payments instalment installment annuity fee fees premium equity capital collateral spend expenses mileage "
-    "population size score points rate ratio pct percent count total sum avg mean usd eur gbp"
+    "population size score points rate ratio pct percent count total sum avg mean usd eur gbp amnt financed "
+    "saldo montant revenu prix importe monto ingreso ingresos precio"
+)
+# These also end a longer word, as in "annualincome" and "Kreditbetrag".
+_QUANTITY_ENDINGS = tuple(
+    _vocabulary("amount income salary balance price value limit betrag einkommen gehalt preis summe bedrag inkomen")
 )
 _DURATIONS = _vocabulary(
     "age aged term tenor tenure duration length days weeks months mths quarters years yrs since remaining left "
@@ -41,7 +51,7 @@ _ORIGINS = _vocabulary(
 
 _TIME_NOUNS = _vocabulary(
     "date dt dte datetime timestamp ts epoch time t period per day week wk month mth mon quarter qtr year yr fy "
-    "vintage cohort snapshot wave asof"
+    "vintage cohort snapshot wave asof datum stichtag periode monat jahr maand jaar mois fecha periodo mes"
 )
 _EVENTS = _vocabulary(
     "orig origination originated open opened opening start started issue issued booked booking approval approved "
@@ -100,7 +110,7 @@ def names_reference(name: str) -> bool:
     if not words:
         return False
     *first, last = words
-    if last in _REFERENCES or words in (["index"], ["unnamed"]) or last.removesuffix("id") in _PARTIES - {last}:
+    if last in _REFERENCES or (not first and last in _BARE_REFERENCES) or _COMPOUND_REFERENCE.fullmatch(last):
         return True
     is_numbering = bool(first) and last in _NUMBERINGS and (_PARTIES | _ROW_WORDS).issuperset(first)
     return is_numbering or (words[0] == "id" and _PARTIES.issuperset(words[1:]))
@@ -110,6 +120,12 @@ def names_party(name: str) -> bool:
     """Tell whether a name is only that of a loan or a borrower, such as `customer`."""
     words = words_of(name)
     return bool(words) and _PARTIES.issuperset(words)
+
+
+def names_product(name: str) -> bool:
+    """Tell whether a name is only that of a kind of loan, such as `mortgage`. Such a column may hold its amount."""
+    words = words_of(name)
+    return bool(words) and _PRODUCTS.issuperset(words)
 
 
 def names_classification(name: str) -> bool:
@@ -122,7 +138,13 @@ def names_measure(name: str) -> bool:
     words = words_of(name)
     if words and words[-1] in ("date", "dt", "timestamp"):  # A payment date is no payment.
         return not _ORIGINS.isdisjoint(words)
-    return not (_QUANTITIES | _DURATIONS | _ORIGINS).isdisjoint(words)
+    has_quantity = any(word.endswith(_QUANTITY_ENDINGS) for word in words)
+    return has_quantity or not (_QUANTITIES | _DURATIONS | _ORIGINS).isdisjoint(words)
+
+
+def names_more_than_days(name: str) -> bool:
+    """Tell whether a name suggests a measure even without the word "days", as `age_days` does and `sas_days` not."""
+    return names_measure(" ".join(word for word in words_of(name) if word != "days"))
 
 
 def names_moment(name: str) -> bool:
@@ -133,6 +155,8 @@ def names_moment(name: str) -> bool:
 def names_period(name: str) -> bool:
     """Tell whether a name says only when, as `period` and `orig_time` do, and `repayment_period` does not."""
     words = words_of(name)
+    if "maturity" in words and "time" not in words:  # A maturity period is the loan's term.
+        return False
     return not _TIME_NOUNS.isdisjoint(words) and (_TIME_NOUNS | _EVENTS | _FILLERS).issuperset(words)
 
 

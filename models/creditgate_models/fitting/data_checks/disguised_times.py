@@ -15,8 +15,10 @@ from creditgate_models.fitting.data_checks.column_names import (
     names_classification,
     names_measure,
     names_moment,
+    names_more_than_days,
     names_party,
     names_period,
+    names_product,
     names_reference,
     words_of,
 )
@@ -46,6 +48,9 @@ _CLOCKS = (
     _Clock("Unix nanoseconds", "1970-01-01", 86_400e9),
 )
 
+MOST_PERIODS = 5_000
+"""A panel has no more periods than this."""
+
 # Numbers are read as times only between these days. Where the name says time, the span is wider.
 _USUAL_DAYS = np.array(["1995-01-01", "2036-01-01"], dtype="datetime64[D]").astype(np.float64)
 _POSSIBLE_DAYS = np.array(["1975-01-01", "2070-01-01"], dtype="datetime64[D]").astype(np.float64)
@@ -54,15 +59,17 @@ _SHORTEST_SPAN = 28
 
 _FEWEST_VALUES = 6  # Fewer distinct numbers show no pattern.
 _MANY_VALUES = 30
+_MANY_TEXTS = 10_000
 _EVEN = 0.1  # Steady lending spreads its dates more evenly than this.
 _ROUND_SHARE = 0.5  # If more loans than this have a multiple of 5, the numbers are amounts. By chance a fifth do.
 _END_SHARE = 0.05  # The share of the range that counts as its end. Dates stop there abruptly, and amounts thin out.
 _WEEKEND_SHARE = 0.1  # Two days of the week with fewer loans than this are a weekend. By chance they have 0.29.
 _FEWEST_FOR_WEEKDAYS = 100
 _DAYS_PER_WEEK = 7
+_DAYS_PER_BANK_MONTH = 30
 
 _DENSE_SHARE = 0.8  # Period numbers fill at least this share of their range.
-_MOST_PERIODS = 5_000
+_TERM_STEP = 6  # Most terms are whole half-years. By chance a sixth of period numbers are multiples of this.
 _FEWEST_COUNTER_VALUES = 13  # Fewer may be months of the year, or the steps of a scale.
 _SEASON_LENGTHS = {"month": 12, "mth": 12, "mon": 12, "quarter": 4, "qtr": 4, "week": 53, "wk": 53, "day": 31}
 _NEARLY_ALL = 0.95
@@ -105,8 +112,13 @@ def date_finding(name: str, column: Column, *, is_kept: bool) -> DataFinding | N
             settings={"exclude": [name]},
             overrule={"features": {name: {"type": "categorical"}}},
         )
-    has_small_numbers = not isinstance(column, Labels) and (column < _FIRST_YEAR).any()  # That is quick to see.
-    if is_kept or has_small_numbers or not holds_periods(column):
+    # Small numbers, or other text among a part of many values, are quick to see.
+    if not isinstance(column, Labels):
+        is_ruled_out = bool((column < _FIRST_YEAR).any())
+    else:
+        codes = np.flatnonzero(np.bincount(column.codes))
+        is_ruled_out = len(codes) > _MANY_TEXTS and not holds_periods(Labels(codes[:_MANY_TEXTS], column.values))
+    if is_kept or is_ruled_out or not holds_periods(column):
         return None
     return _left_out(name, "holds dates")
 
@@ -125,7 +137,7 @@ def clock_finding(tally: Tally) -> DataFinding | None:
         `date` in a plain case, and otherwise `likely_time` or nothing.
     """
     name = tally.name
-    if len(tally.numbers) < 2 or names_measure(name):
+    if len(tally.numbers) < 2 or names_more_than_days(name) or names_product(name):
         return None
     if _are_years(tally):
         return _warned(name, "seems to hold calendar years")
@@ -163,10 +175,12 @@ def period_finding(tally: Tally, borrowers: Sequence[Tally]) -> DataFinding | No
     """
     name = tally.name
     count = tally.ordinary
-    if not tally.is_whole or not 2 < count <= _MOST_PERIODS or count < _DENSE_SHARE * (tally.span + 1):
+    if not tally.is_whole or not 2 < count <= MOST_PERIODS or names_measure(name) or _are_terms(tally):
         return None
-    if names_measure(name):
-        return None
+    if count < _DENSE_SHARE * (tally.span + 1):
+        # Times of origination and of maturity have thin tails, with gaps in them.
+        is_dense_inside = count >= _FEWEST_COUNTER_VALUES and np.median(np.diff(tally.numbers)) == 1
+        return _left_out(name, "seems to number periods") if is_dense_inside and names_period(name) else None
     for borrower in borrowers:
         is_calendar = _counts_calendar_periods(tally, borrower)
         if is_calendar is not None:
@@ -183,6 +197,24 @@ def period_finding(tally: Tally, borrowers: Sequence[Tally]) -> DataFinding | No
     return None
 
 
+def counts_up_rows(tally: Tally, borrower: Tally) -> bool:
+    """Tell whether a column runs through consecutive values within each borrower's rows, as a panel's time does.
+
+    Parameters
+    ----------
+    tally : Tally
+        A column of numbers.
+    borrower : Tally
+        The column whose equal values may mark the rows of one loan or borrower.
+
+    Returns
+    -------
+    bool
+        The order of the rows does not matter.
+    """
+    return tally.ordinary > 2 and _counts_calendar_periods(tally, borrower) is not None
+
+
 def _left_out(name: str, predicate: str) -> DataFinding:
     return column_finding("date", name, f"{predicate}, {_NOT_REPEATED}.", "left_out", can_keep=True)
 
@@ -197,6 +229,12 @@ def _are_years(tally: Tally) -> bool:
     if first < _FIRST_YEAR or last > _LAST_YEAR:
         return False
     return names_moment(tally.name) or (tally.is_whole and first >= _FIRST_RECENT_YEAR and tally.ordinary > 2)
+
+
+def _are_terms(tally: Tally) -> bool:
+    loans = tally.loans[: tally.ordinary]
+    is_term = (tally.numbers % _TERM_STEP == 0) & (tally.numbers > 0)
+    return bool(is_term.sum() > 1 and loans[is_term].sum() > _ROUND_SHARE * loans.sum())
 
 
 def _are_quarters(tally: Tally) -> bool:
@@ -218,7 +256,9 @@ def _fits(tally: Tally, clock: _Clock) -> bool:
 
 
 def _follow_calendar(days: Floats, loans: Floats) -> bool:
-    """Tell whether the days are all month ends, or all one day of the month, or avoid the weekends."""
+    """Tell whether the days are all month ends, one day of the month or 30 days apart, or avoid the weekends."""
+    if (np.diff(days) == _DAYS_PER_BANK_MONTH).all():
+        return True
     dates = days.astype(np.int64).astype("datetime64[D]")
     for shifted in (dates, dates + 1):
         day_of_month = shifted - shifted.astype("datetime64[M]")

@@ -61,3 +61,23 @@ def column_finding(code: str, name: str, predicate: str, action: Action, *, can_
         overrule = {"features": {name: {"keep": True}}}
     notice = Notice(code=code, message=f"{name!r} {predicate} {advice}", feature=name)
     return DataFinding(notice=notice, action=action, settings={"exclude": [name]}, overrule=overrule)
+
+
+def kept_notice(name: str) -> Notice:
+    """Record that the modeller vouches for a column that seemed to rule out a default.
+
+    Parameters
+    ----------
+    name : str
+        The column, whose `keep` is set.
+
+    Returns
+    -------
+    Notice
+        With the code `safe_values`. It is no fault, but a validator should see it.
+    """
+    message = (
+        f"Some values of {name!r} have next to no defaults, as those of a leak would. "
+        f"It counts as known at acceptance, since features.{name}.keep is set."
+    )
+    return Notice(code="safe_values", message=message, feature=name)

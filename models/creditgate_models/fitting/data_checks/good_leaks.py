@@ -17,7 +17,7 @@ from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH, count_of, quoted_names
 from creditgate_models.data.values import format_number
 from creditgate_models.fitting.data_checks.column_names import names_assessment, names_ending
-from creditgate_models.fitting.data_checks.findings import DataFinding, column_finding
+from creditgate_models.fitting.data_checks.findings import DataFinding, column_finding, kept_notice
 from creditgate_models.fitting.data_checks.tallies import Tally
 
 _PURE_RATIO = 0.1  # A group has next to no defaults if its rate is at most this share of the book's.
@@ -53,7 +53,7 @@ class _Group(NamedTuple):
     """Whether it is cut from the ordinary numbers, so that risk may go on falling inside it."""
 
 
-def good_leak_finding(tally: Tally, borrowers: Ints | None = None) -> DataFinding | None:
+def good_leak_finding(tally: Tally, borrowers: Ints | None = None, *, is_kept: bool = False) -> DataFinding | None:
     """Check whether some values of a column rule out a default.
 
     Parameters
@@ -62,16 +62,20 @@ def good_leak_finding(tally: Tally, borrowers: Ints | None = None) -> DataFindin
         The column.
     borrowers : ndarray of int, optional
         Each row's borrower, if rows repeat them. Evidence then counts borrowers and not rows.
+    is_kept : bool, default False
+        Whether the feature's `keep` is set.
 
     Returns
     -------
     DataFinding or None
-        With the code `likely_leak`.
+        With the code `likely_leak`, or `safe_values` for a column that is kept.
     """
     if not tally.defaults.any():
         return None
     for group in _groups(tally):
         if _rules_out_default(tally, group, borrowers):
+            if is_kept:
+                return DataFinding(notice=kept_notice(tally.name), action="warned")
             loans = tally.loans[group.slots].sum()
             defaults = tally.defaults[group.slots].sum()
             expected = loans * tally.defaults.sum() / tally.loans.sum()
@@ -80,7 +84,7 @@ def good_leak_finding(tally: Tally, borrowers: Ints | None = None) -> DataFindin
                 f"{count_of(defaults, 'default')}, where {expected:,.0f} were to be expected. "
                 "It may be filled in after acceptance."
             )
-            return column_finding("likely_leak", tally.name, predicate, "warned")
+            return column_finding("likely_leak", tally.name, predicate, "warned", can_keep=True)
     return None
 
 

@@ -23,36 +23,50 @@ _EXPECTED_REPEATS = 14
 
 _VERY_LONG_NUMBER = 1e8
 _NARROW_SHARE = 0.2  # Long amounts never all lie within this share of the lowest.
-_ROUND_SHARE = 0.5  # If more numbers than this end in 0, they are amounts. By chance a tenth do.
+_ROUND_SHARE = 0.5  # If more numbers than this end in 00, they are amounts.
 _EVEN = 0.1  # Numbers that are handed out in turn, or at random, spread more evenly than this.
 _NEARLY_ALL = 0.98
+_BLOCK_SHARE = 0.01  # Numbers that fill less than this share of their range come in blocks, as after a branch's prefix.
+# Amounts thin out: among the highest of them, gaps are many times the usual. Serial numbers stop abruptly.
+_TAIL_SHARE = 0.02
+_FEWEST_IN_TAIL = 5
+_TAIL_GAP_RATIO = 4
 
 _REFERENCE_TEXT = re.compile(r"[a-z]{0,12}[-_/ ]?[0-9][-0-9]{3,}[a-z]?|[-0-9a-f]{16,}")
+_NUMBERED_TEXT = re.compile(r"[a-z]{1,12}[-_/ ]?[0-9]+")  # Such as K17, which may also be a branch.
+_MAX_ROWS_PER_SHORT_ID = 10
 _SAMPLE_VALUES = 200  # Enough to see how a column's values are written.
 
 
-def identifier_finding(tally: Tally) -> DataFinding | None:
+def identifier_finding(tally: Tally, *, names_loans: bool = False) -> DataFinding | None:
     """Check whether a column identifies its rows, its loans or its borrowers.
 
     Parameters
     ----------
     tally : Tally
         The column.
+    names_loans : bool, default False
+        Whether it is known to tell loans or borrowers apart.
 
     Returns
     -------
     DataFinding or None
-        `identifier` in a plain case, and `likely_identifier` for numbers that may also be sorted amounts.
+        `identifier` in a plain case, and `likely_identifier` for numbers that may also be amounts.
     """
     if tally.ordinary < MIN_ID_VALUES:
         return None
-    if _is_identifier(tally):
+    if names_loans or _is_identifier(tally):
         predicate = "looks like an identifier or a row number."
         return column_finding("identifier", tally.name, predicate, "left_out", can_keep=True)
-    if tally.is_whole and not names_measure(tally.name) and _follows_rows(tally) and _is_even(tally):
+    if not tally.is_whole or names_measure(tally.name):
+        return None
+    if _is_packed(tally):
+        predicate = "spreads as amounts do, but no two rows are equal, so it may be a serial number."
+    elif _follows_rows(tally) and _is_even(tally):
         predicate = "differs in every row and follows the rows' order, so it may be a serial number."
-        return column_finding("likely_identifier", tally.name, predicate, "warned", can_keep=True)
-    return None
+    else:
+        return None
+    return column_finding("likely_identifier", tally.name, predicate, "warned", can_keep=True)
 
 
 def looks_like_references(tally: Tally) -> bool:
@@ -69,17 +83,22 @@ def looks_like_references(tally: Tally) -> bool:
         True for text such as C-000123, and for long whole numbers that do not spread as amounts do.
     """
     if tally.categories:
-        return all(_REFERENCE_TEXT.fullmatch(category) for category in tally.categories[:_SAMPLE_VALUES])
+        may_be_short = tally.is_ordinary.sum() <= _MAX_ROWS_PER_SHORT_ID * tally.ordinary
+        return all(
+            _REFERENCE_TEXT.fullmatch(category) or (may_be_short and _NUMBERED_TEXT.fullmatch(category))
+            for category in tally.categories[:_SAMPLE_VALUES]
+        )
     numbers = tally.numbers
     if not tally.is_whole or numbers[0] < LONG_NUMBER or names_measure(tally.name):
         return False
-    if (numbers % 10 == 0).mean() > _ROUND_SHARE:
+    if (numbers % 100 == 0).mean() > _ROUND_SHARE:
         return False
     if tally.span < _NARROW_SHARE * numbers[0]:
         return True
     has_one_length = int(np.log10(numbers[0])) == int(np.log10(numbers[-1]))
     if numbers[0] >= _VERY_LONG_NUMBER and has_one_length:
-        return _is_even(tally) or _follows_rows(tally)
+        is_in_blocks = np.quantile(np.diff(numbers), _NEARLY_ALL) * len(numbers) < _BLOCK_SHARE * tally.span
+        return bool(is_in_blocks) or _is_even(tally) or _follows_rows(tally)
     return _is_even(tally) and _follows_rows(tally)
 
 
@@ -96,11 +115,23 @@ def _is_identifier(tally: Tally) -> bool:
         return True
     if tally.ordinary < loans:
         return False
-    # Distinct whole numbers are an identifier if they are packed too closely to be distinct by chance, or if they
-    # count up the rows.
-    expected_repeats = loans * (loans - 1) / (2 * (tally.span + 1))
     steps = np.diff(tally.numbers[tally.slots[tally.is_ordinary]])
-    return bool(expected_repeats > _EXPECTED_REPEATS or (steps == steps[0]).all())
+    counts_up_rows = bool((steps == steps[0]).all())
+    return counts_up_rows or (_is_packed(tally) and not names_measure(tally.name) and not _thins_out(tally))
+
+
+def _is_packed(tally: Tally) -> bool:
+    """Tell whether whole numbers are all distinct, and lie too close together to be so by chance."""
+    loans = tally.loans[: tally.ordinary].sum()
+    expected_repeats = loans * (loans - 1) / (2 * (tally.span + 1))
+    return bool(tally.ordinary >= loans and expected_repeats > _EXPECTED_REPEATS)
+
+
+def _thins_out(tally: Tally) -> bool:
+    """Tell whether the highest numbers lie far apart, compared with the rest."""
+    gaps = np.diff(tally.numbers)
+    in_tail = max(int(_TAIL_SHARE * len(gaps)), _FEWEST_IN_TAIL)
+    return bool(np.median(gaps[-in_tail:]) >= _TAIL_GAP_RATIO * np.median(gaps))
 
 
 def _is_even(tally: Tally) -> bool:

@@ -32,6 +32,7 @@ _PILE_RATIO = 10
 _FAR_GAP_RANGES = 3
 _FAR_FEWEST_VALUES = 10
 _FAR_FEWEST_LOANS = 10
+_OTHER_SIGN_GAP_RANGES = 1  # Where all real values have the other sign, less is enough.
 _ROUND_GAP_RANGES = 100  # A round amount may be a larger product's, so it must lie further still.
 
 # Small negative numbers are codes only below this many real values. Among fewer they may be steps of a scale.
@@ -132,6 +133,8 @@ def _stand_apart(numbers: Floats, loans: Floats, count: int) -> bool:
         is_round = np.array([float(f"{number:.1e}") == number for number in others])
         may_be_amounts = (is_round & (np.sign(others) == np.sign(real[len(real) // 2]))).any()
         least_gap = (_ROUND_GAP_RANGES if may_be_amounts else _FAR_GAP_RANGES) * extent
+        if (np.sign(others[0]) * real <= 0).all():
+            least_gap = _OTHER_SIGN_GAP_RANGES * extent
         has_mass = code_loans[~is_code].min() >= _FAR_FEWEST_LOANS
         return bool(len(others) <= 2 and has_mass and len(real) >= _FAR_FEWEST_VALUES and gap > least_gap)
 
