@@ -2,20 +2,31 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pydantic import BaseModel
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from creditgate_models.common.records import Notice
 
 _WRAP_WIDTH = 18  # Text may wrap at this many characters, before a table is split.
 _COLUMN_GAP = 3  # The characters between two columns: a space of padding on each, and the rule between them.
 
-stdout = Console(markup=False, highlight=False, emoji=False)
+
+class _Terminal(Console):
+    """A console that escapes control characters, so that text from a file cannot move the cursor or hide a warning."""
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        lines = [printable(line) for line in text.split("\n")]
+        return super().render_str("\n".join(lines), **options)
+
+
+stdout = _Terminal(markup=False, highlight=False, emoji=False)
 """For a command's result."""
-stderr = Console(stderr=True, markup=False, highlight=False, emoji=False)
+stderr = _Terminal(stderr=True, markup=False, highlight=False, emoji=False)
 """For errors, progress and remarks, which a pipe should not receive."""
 
 
@@ -61,7 +72,7 @@ def print_table(
         How many of the first columns hold text, which is aligned left and may wrap. The rest hold figures.
     """
     text_rows = [[_cell_text(cell) for cell in row] for row in rows]
-    columns = [_Column(heading, tuple(cells)) for heading, *cells in zip(headings, *text_rows, strict=True)]
+    columns = [_Column(printable(heading), tuple(cells)) for heading, *cells in zip(headings, *text_rows, strict=True)]
     labels = [column for column in columns[:text_columns] if not column.is_blank]
     figures = [column for column in columns[text_columns:] if not column.is_blank]
 
@@ -73,7 +84,7 @@ def print_table(
 
 
 def _cell_text(cell: object) -> str:
-    return "" if cell is None else str(cell)
+    return "" if cell is None else printable(str(cell))
 
 
 def _groups_that_fit(figures: list[_Column], available_width: int) -> list[list[_Column]]:
@@ -93,6 +104,7 @@ def _groups_that_fit(figures: list[_Column], available_width: int) -> list[list[
 def _print_columns(title: str, labels: list[_Column], figures: list[_Column]) -> None:
     columns = [*labels, *figures]
     is_tight = sum(column.full_width + _COLUMN_GAP for column in columns) >= stdout.width
+    title = printable(title)
     title_width = min(len(title), stdout.width)
     table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, min_width=title_width)
     for column in labels:
@@ -118,4 +130,4 @@ def print_json(record: BaseModel) -> None:
 def print_warnings(warnings: Iterable[Notice]) -> None:
     """Print each warning's message, in yellow."""
     for warning in warnings:
-        stdout.print(f"Warning: {warning.message}", style="yellow")
+        stdout.print(f"Warning: {printable(warning.message)}", style="yellow")
