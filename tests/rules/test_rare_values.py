@@ -1,10 +1,14 @@
 """Values that only a few training loans had, from the upload to the report, the exports and monitoring."""
 
+import re
 import sqlite3
 
 import numpy as np
 import polars as pl
 import pytest
+from typer.testing import CliRunner
+
+from creditgate.cli.main import build
 
 MODEL = "/v1/admin/models/m"
 
@@ -21,11 +25,13 @@ def book():
 
 
 @pytest.mark.parametrize("kind", ["scorecard", "logistic", "isotonic"])
-def test_rare_values_are_reviewed_counted_and_no_drift(bare, kind):
+def test_rare_values_are_reviewed_counted_and_no_drift(bare, kind, database_url):
     loans = book()
     version = bare.train("m", bare.upload(loans), kind=kind, include=["income", "home"], validation={"folds": 2})
     assert {table["name"]: table["unseen_count"] for table in version["features"]} == {"income": 2, "home": 45}
     assert bare.get(f"{MODEL}/versions/1/report").raise_for_status().text.count("<em>counts as unseen") == 2
+    shown = CliRunner().invoke(build("show"), ["show", "m"], env={"CREDITGATE_DATABASE_URL": database_url}).stdout
+    assert sorted(re.findall(r"counts as unseen +(\d+)", shown)) == ["2", "45"]
 
     bare.release("m", 1, review_threshold={"rule": "fixed", "value": 0.99})
     applications = [{"features": row} for row in loans.drop("defaulted").to_dicts()]

@@ -237,7 +237,7 @@ def _print_ranges(version: Version) -> None:
 
 def _print_bins(version: Version) -> None:
     for feature in version.features:
-        rows = [
+        rows: list[tuple[str, ...]] = [
             (
                 feature_bin.label,
                 figure(feature_bin.count, 0),
@@ -248,6 +248,9 @@ def _print_bins(version: Version) -> None:
             )
             for feature_bin in feature.bins
         ]
+        if feature.unseen_count:  # With these loans, the table adds up to the book.
+            counts = (figure(feature.unseen_count, 0), figure(feature.unseen_defaults, 0))
+            rows.append(("counts as unseen", *counts, "", "", _points(feature.unseen_points)))
         print_table(feature.name, ["Bin", "Loans", "Defaults", "Rate", "WoE", "Points"], rows)
 
 
