@@ -241,3 +241,66 @@ def test_a_small_group_like_the_rest_still_merges_and_a_given_minimum_share_is_k
     different, _ = marked_book(9, 4_000, 0.03, "flag")
     for model in (fitted(alike, kind=kind).model, fitted(different, kind=kind, min_bin_share=0.05).model):
         assert "mark" not in [feature.name for feature in model.features]
+
+
+@every_fit
+@pytest.mark.parametrize("defaults", [0, 3])
+def test_a_few_numbers_among_codes_and_blanks_score_as_the_average(options, defaults):
+    loans = book(10, 10_000, 0.05)
+    loans = loans.select("defaulted", x=pl.when(pl.col("x") > 0).then(-999.0))
+    loans = pl.concat([loans, pl.DataFrame({"defaulted": [int(defaults > 0)] * 3, "x": [5.0] * 3})])
+    decision = decide(fitted(loans, **options).model, x=5)
+    assert decision.pd == pytest.approx(loans["defaulted"].mean(), rel=0.15)
+
+
+@pytest.mark.parametrize("kind", ["logistic", "isotonic"])
+@pytest.mark.parametrize(("x", "neighbour"), [(12.0, 5.0), (-12.0, -5.0)])
+@pytest.mark.parametrize("defaults", [0, 2])
+def test_a_fixed_interval_with_a_few_loans_scores_as_its_neighbour(kind, x, neighbour, defaults):
+    loans = with_loans(book(7, 4_000, 0.1), 2, defaults, x=x).select("x", "defaulted")
+    model = fitted(loans, kind=kind, features={"x": {"edges": [-10, 0, 10]}}).model
+    assert model.feature("x").edges == (-10, 0, 10)
+    assert decide(model, x=x).pd == pytest.approx(decide(model, x=neighbour).pd)
+
+
+@pytest.mark.parametrize("class_weight", [1, 3])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_few_loans_where_two_flags_meet_do_not_set_an_isotonic_pd(seed, class_weight):
+    random = np.random.default_rng(seed)
+    are_risky = seed % 2 == 0
+    few = int(random.integers(1, 10))
+    flagged_defaults = 200 if are_risky else 30
+    cells = [(0, 0, 8_000, 800), (1, 0, 1_000, flagged_defaults), (0, 1, 1_000, flagged_defaults)]
+    cells.append((1, 1, few, few * are_risky))
+    rows = [(a, b, int(loan < defaults)) for a, b, count, defaults in cells for loan in range(count)]
+    loans = pl.DataFrame(rows, schema=["a", "b", "defaulted"], orient="row")
+    model = fitted(loans, kind="isotonic", class_weight=class_weight).model
+    both, one = Scorer(model).predict({"a": [1, 1], "b": [1, 0]})
+    assert one == pytest.approx(flagged_defaults / 1_000, rel=0.05)
+    # Risky flags add up, in the rates that the fit sees. Safe ones would add up to less than 0, so one is the floor.
+    neither_rate, one_rate = special.expit(special.logit([0.1, 0.2]) + np.log(class_weight))
+    added_up = special.expit(special.logit(2 * one_rate - neither_rate) - np.log(class_weight))
+    assert both == pytest.approx(added_up if are_risky else 0.03, rel=0.1)
+
+
+@every_fit
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_strong_category_is_kept_among_hundreds_of_commoner_ones(options, seed):
+    random = np.random.default_rng(seed)
+    loans, in_group = marked_book(seed, 15_000, 40 / 15_000, "flag", rate=0.7)
+    dealers = [f"dealer {number}x" for number in random.integers(random.integers(120, 250), size=len(loans))]
+    loans = loans.select("defaulted", dealer=np.where(in_group, "crooked", dealers))
+    assert Scorer(fitted(loans, **options).model).predict({"dealer": ["crooked"]})[0] > 0.3
+
+
+@pytest.mark.parametrize("reason_method", ["cause", "average"])
+def test_the_wording_of_an_unseen_value_depends_on_the_stored_model_alone_since_replay_compares_it(reason_method):
+    def message(loans):
+        model = Model.model_validate_json(fitted(loans, kind="logistic").model.model_dump_json())
+        decider = Decider(model, DecisionPolicy(review_pd=0.5, reason_method=reason_method))
+        (warning,) = decider.decide(TYPICAL | {"x": None}).warnings
+        return warning.message.removesuffix(" this value of 'x', so it scored as the training average.")
+
+    loans = book(11, 2_000, 0.1)
+    assert message(loans) == "Training never saw"
+    assert message(with_loans(loans, 2, 1, x=None)) == "Training saw too few loans, or none, with"

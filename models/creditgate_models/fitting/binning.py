@@ -13,12 +13,13 @@ from creditgate_models.data.columns import Column, Labels, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import as_number, category_key, category_label
 from creditgate_models.fitting.edges import jump_edges, outer_jump_edges, quantile_edges
+from creditgate_models.fitting.evidence import are_strongly_different
 from creditgate_models.fitting.options import FitOptions, ShapeRule
 from creditgate_models.fitting.round_edges import round_edges
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
 
 MAX_CATEGORY_BINS = 100
-"""This many of the most common categories each get a bin. The rest share one."""
+"""This many categories each get a bin: any that default very differently, then the most common. The rest share one."""
 
 # Text that could be read as a number, but is a category: leading zeros, too many digits for a float, or a flag.
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}|true|false", re.IGNORECASE)
@@ -252,7 +253,7 @@ def bin_feature(
         cutting = _Cutting(intervals, tails, at_jumps, at_outer_jumps, rounder)
         feature = _numeric_feature(loans, name, options, cutting)
     else:
-        feature = _categorical_feature(as_labels(column), loans.weights, name, options)
+        feature = _categorical_feature(as_labels(column), loans, name, options)
     from_options = {
         "name": name,
         "missing_values": options.missing_values,
@@ -452,10 +453,11 @@ def _numbers_in(column: Column) -> Floats:
 class _Category(NamedTuple):
     label: str
     weight: float
+    defaults: float
 
 
-def _categorical_feature(column: Labels, weights: Floats, name: str, options: FitOptions) -> CategoricalFeature:
-    categories = _categories_by_key(column, weights)
+def _categorical_feature(column: Labels, loans: Loans, name: str, options: FitOptions) -> CategoricalFeature:
+    categories = _categories_by_key(column, loans)
     missing_keys = {None, *(category_key(value) for value in options.missing_values)}
     has_missing = any(key in missing_keys for key in categories)
     categories = {key: category for key, category in categories.items() if key not in missing_keys}
@@ -474,18 +476,19 @@ def _categorical_feature(column: Labels, weights: Floats, name: str, options: Fi
     return CategoricalFeature(name=name, groups=groups, has_missing=has_missing, shape="rising")
 
 
-def _categories_by_key(column: Labels, weights: Floats) -> dict[str | None, _Category]:
+def _categories_by_key(column: Labels, loans: Loans) -> dict[str | None, _Category]:
     """Collect the categories that occur. One with several spellings is labelled with the most common of them."""
     spellings_by_key: dict[str | None, list[_Category]] = {}
-    value_weights = np.bincount(column.codes, weights).tolist()
-    for value, weight in zip(column.values, value_weights, strict=False):
+    value_weights, value_defaults = loans.tally(column.codes, len(column.values))
+    for value, weight, defaults in zip(column.values, value_weights.tolist(), value_defaults.tolist(), strict=True):
         if weight:
-            spelling = _Category(category_label(value) or "", weight)
+            spelling = _Category(category_label(value) or "", weight, defaults)
             spellings_by_key.setdefault(category_key(value), []).append(spelling)
     categories = {}
     for key, spellings in spellings_by_key.items():
         label = min(spellings, key=_most_common_first).label
-        categories[key] = _Category(label, sum(spelling.weight for spelling in spellings))
+        weight = sum(spelling.weight for spelling in spellings)
+        categories[key] = _Category(label, weight, sum(spelling.defaults for spelling in spellings))
     return categories
 
 
@@ -494,8 +497,13 @@ def _most_common_first(category: _Category) -> tuple[float, str]:
 
 
 def _groups_by_name(categories: list[_Category]) -> tuple[tuple[str, ...], ...]:
-    """Give each common category a group, in alphabetical order, and put the rare ones in one last group."""
-    labels = [category.label for category in sorted(categories, key=_most_common_first)]
+    """Give each common or telling category a group, in alphabetical order, and put the others in one last group."""
+    categories = sorted(categories, key=_most_common_first)
+    labels = [category.label for category in categories]
+    if len(labels) > MAX_CATEGORY_BINS:
+        counts = np.array([category.weight for category in categories])
+        is_telling = are_strongly_different(counts, np.array([category.defaults for category in categories]))
+        labels = [labels[position] for position in np.argsort(~is_telling, kind="stable")]
     common = sorted(labels[:MAX_CATEGORY_BINS], key=str.casefold)
     rare = sorted(labels[MAX_CATEGORY_BINS:], key=str.casefold)
     groups: list[tuple[str, ...]] = [(label,) for label in common]

@@ -96,12 +96,39 @@ def lacks_evidence(
     >>> lacks_evidence(np.array([3.0, 15, 15, 20]), np.array([3.0, 1, 9, 1]), 20_000, 500).tolist()
     [True, True, False, False]
     """
-    other_counts = (book_loans - counts).clip(min=0)
-    other_defaults = (book_defaults - defaults).clip(0, other_counts)
-    apart = log_likelihoods(counts, defaults) + log_likelihoods(other_counts, other_defaults)
-    together = log_likelihoods(np.array([book_loans]), np.array([book_defaults]))
-    is_clear = apart - together >= CLEAR_DIFFERENCE
+    is_clear = _gains(counts, defaults, book_loans, book_defaults) >= CLEAR_DIFFERENCE
     has_few = counts.round(9) < loans_needed(FEW_LOANS, book_loans)
     has_enough = counts.round(9) >= max(round(enough, 9), loans_needed(ENOUGH_LOANS, book_loans))
     lacks: Mask = has_few | ~(has_enough | is_clear)
     return lacks
+
+
+def are_strongly_different(counts: Floats, defaults: Floats) -> Mask:
+    """Mark the bins whose default rate is so unlike the others' that it stands out even among thousands of bins.
+
+    Parameters
+    ----------
+    counts, defaults : ndarray
+        The weighted numbers of loans and of defaults in each bin.
+
+    Returns
+    -------
+    ndarray of bool
+        True for a bin that has more than a few loans, and gains `STRONG_FLAG` from a default rate of its own.
+
+    Examples
+    --------
+    >>> are_strongly_different(np.array([4.0, 25, 25, 9000, 9000]), np.array([4.0, 2, 18, 220, 230])).tolist()
+    [False, False, True, False, False]
+    """
+    book_loans = float(counts.sum())
+    is_strong = _gains(counts, defaults, book_loans, float(defaults.sum())) >= STRONG_FLAG
+    return is_strong & (counts.round(9) >= loans_needed(FEW_LOANS, book_loans))
+
+
+def _gains(counts: Floats, defaults: Floats, book_loans: float, book_defaults: float) -> Floats:
+    """Compute the log-likelihood that each bin gains from a default rate apart from that of all other loans."""
+    other_counts = (book_loans - counts).clip(min=0)
+    other_defaults = (book_defaults - defaults).clip(0, other_counts)
+    apart = log_likelihoods(counts, defaults) + log_likelihoods(other_counts, other_defaults)
+    return apart - log_likelihoods(np.array([book_loans]), np.array([book_defaults]))

@@ -16,7 +16,7 @@ from creditgate_models.fitting.binning import Binned
 from creditgate_models.fitting.coarse_binning import coarse_bins
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.result import Coefficient, Fit
-from creditgate_models.fitting.thin_bins import can_rank, thin_bin_notices, without_thin_bins
+from creditgate_models.fitting.thin_bins import believed_defaults, can_rank, thin_bin_notices, without_thin_bins
 from creditgate_models.scoring.features import Feature, NumericFeature, Shape
 from creditgate_models.scoring.model import Model, Scaling, Table
 from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
@@ -175,7 +175,7 @@ def regress(design: Floats, loans: Loans, ridge: float = 0.0, start: Floats | No
 
 
 def _woe(feature: Binned) -> Floats:
-    return weight_of_evidence(feature.counts, feature.defaults)
+    return weight_of_evidence(feature.counts, believed_defaults(feature))
 
 
 def _woe_covariance(design: Floats, loans: Loans) -> Floats:

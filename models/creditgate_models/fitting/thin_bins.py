@@ -92,7 +92,7 @@ def with_rare_categories_pooled(binned: Binned) -> Binned:
     rare_defaults = defaults[is_rare].sum(keepdims=True)
     if lacks_evidence(rare_loans, rare_defaults, *book, enough=MAX_UNSEEN_SHARE * book_loans).all():
         return binned.with_rare_group(is_rare)
-    has_few = counts.round(9) < loans_needed(FEW_LOANS, book_loans)
+    has_few = _has_few_loans(binned)[: binned.ordinary]
     _, groups = np.unique(np.where(has_few, len(counts), np.arange(len(counts))), return_inverse=True)
     return binned.merged(groups)
 
@@ -116,6 +116,36 @@ def with_thin_bins_averaged(binned: Binned, by_bin: Floats) -> Floats:
     tied = by_bin.copy()
     tied[is_thin] = np.average(by_bin[~is_thin], axis=0, weights=binned.counts[~is_thin])
     return tied
+
+
+def believed_defaults(binned: Binned) -> Floats:
+    """Count each bin's defaults for a fit without a penalty, in which a few loans would otherwise set a value.
+
+    Some intervals and groups stay although they have only a few loans: the modeller fixed them, or they are all the
+    numbers that the feature has. Such a bin borrows the default rate of the nearest one in the order that has more
+    loans. If there is none, it borrows that of all bins that have more.
+
+    Parameters
+    ----------
+    binned : Binned
+        The feature, as `without_thin_bins` leaves it.
+
+    Returns
+    -------
+    ndarray
+        For any other bin, its own defaults.
+    """
+    borrows = _has_few_loans(binned) | thin_bins(binned)
+    counts = binned.counts[~borrows]
+    defaults = binned.defaults[~borrows]
+    if not 0 < defaults.sum() < counts.sum():
+        return binned.defaults
+    rates = np.full(binned.size, defaults.sum() / counts.sum())
+    lenders = np.flatnonzero(~borrows[: binned.ordered] & (binned.counts[: binned.ordered] > 0))
+    if len(lenders):
+        nearest = lenders[np.abs(lenders - np.arange(binned.ordered)[:, None]).argmin(axis=1)]
+        rates[: binned.ordered] = binned.defaults[nearest] / binned.counts[nearest]
+    return np.where(borrows, rates * binned.counts, binned.defaults)
 
 
 def without_thin_bins(binned: Binned) -> Binned:
@@ -211,16 +241,20 @@ def _rare_value_notices(binned: Binned) -> list[Notice]:
 
 
 def _fixed_bin_notices(binned: Binned) -> list[Notice]:
-    counts = binned.counts[: binned.ordinary].round(9)
-    has_few = (counts > 0) & (counts < loans_needed(FEW_LOANS, float(binned.counts.sum())))
+    has_few = _has_few_loans(binned)[: binned.ordinary]
     if not (binned.is_fixed and has_few.any()):
         return []
     labels = list(compress(binned.feature.labels, has_few))
     message = (
-        f"Only a few loans are in {quoted_names(labels, _MAX_NAMES_IN_NOTICE)} of {binned.name!r}, so chance sets the "
-        "risk there. Widen each such bin in the feature's edges or groups."
+        f"Only a few loans are in {quoted_names(labels, _MAX_NAMES_IN_NOTICE)} of {binned.name!r}. They cannot "
+        "show the risk there. Widen each such bin in the feature's edges or groups."
     )
     return [Notice(code="few_loans_in_bin", message=message, feature=binned.name)]
+
+
+def _has_few_loans(binned: Binned) -> Mask:
+    counts = binned.counts.round(9)
+    return (counts > 0) & (counts < loans_needed(FEW_LOANS, float(binned.counts.sum())))
 
 
 def _bins_to_store(binned: Binned) -> Mask:
@@ -237,6 +271,7 @@ def _with_bins(feature: Feature, is_kept: Mask) -> Feature:
     shares = np.array(feature.shares)[is_kept]
     changes: dict[str, object] = {
         "has_missing": feature.has_missing and bool(is_kept[-1]),
+        "has_rare_values": True,
         "shares": tuple((shares / shares.sum()).tolist()),
     }
     if isinstance(feature, NumericFeature):

@@ -19,6 +19,7 @@ from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.common.records import Notice, Probability, Record
 from creditgate_models.policy.calibration import adjusted_model
 from creditgate_models.policy.grading import GradeBand, Grader
+from creditgate_models.scoring.features import Feature
 from creditgate_models.scoring.model import MAX_LOG_ODDS_SHIFT, Model
 from creditgate_models.scoring.range_check import RangeCheck
 from creditgate_models.scoring.reason_finder import reason_finder
@@ -224,7 +225,7 @@ class Decider:
         bins = self.scorer.bins_of(application)
         range_warnings = self._range_check.warnings(application, bins)
         scored = self.scorer.score_bins(bins)
-        warnings = [_unseen_warning(self.scorer.names[position], self.policy) for position in scored.unseen]
+        warnings = [_unseen_warning(self.scorer.model.features[position]) for position in scored.unseen]
         warnings += range_warnings
         findings = self._reason_finder.find(bins, scored)
         outcome = apply_policy(self.policy, scored.pd, bool(warnings), findings.impacts)
@@ -258,10 +259,11 @@ def _points_function(scorer: Scorer) -> Callable[[float], float]:
     return points_by_value.__getitem__
 
 
-def _unseen_warning(feature_name: str, policy: DecisionPolicy) -> Notice:
-    if policy.reason_method == "average":  # The words of release 0.1.0, whose decisions must replay exactly.
-        cause = f"Training never saw this value of {feature_name!r}"
+def _unseen_warning(feature: Feature) -> Notice:
+    """Word the warning. A replay compares it, so it must stay as it is for every model that has been stored."""
+    if feature.has_rare_values:
+        cause = f"Training saw too few loans, or none, with this value of {feature.name!r}"
     else:
-        cause = f"Training saw too few loans, or none, with this value of {feature_name!r}"
+        cause = f"Training never saw this value of {feature.name!r}"
     message = f"{cause}, so it scored as the training average."
-    return Notice(code="unseen_value", message=message, feature=feature_name)
+    return Notice(code="unseen_value", message=message, feature=feature.name)

@@ -55,6 +55,8 @@ class _Feature(Record):
     """Whether missing values have a bin. Without one they count as unseen."""
     missing_values: tuple[str, ...] = ()
     """Further values that mean missing."""
+    has_rare_values: bool = Field(default=False, exclude_if=is_empty)
+    """Whether training saw some values too seldom to give them a bin. They count as unseen too."""
     shares: tuple[Annotated[float, Field(ge=0)], ...] = ()
     """Each bin's share of the training population, as a fraction."""
     reason_code: str | None = None
