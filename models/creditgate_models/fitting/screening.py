@@ -315,7 +315,7 @@ def _read_sample(loans: Loans, options: FitOptions, context: Context) -> _Sample
 def _may_name_borrowers(name: str, column: Column) -> bool:
     """Rule out cheaply the many columns that cannot."""
     if isinstance(column, Labels):
-        distinct = np.count_nonzero(np.bincount(column.codes))
+        distinct = int(np.count_nonzero(np.bincount(column.codes)))
         return MIN_ID_VALUES <= distinct < _ALL_DISTINCT_SHARE * len(column) and not column.are_dates
     if names_measure(name) and not names_reference(name):
         return False
