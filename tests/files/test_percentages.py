@@ -30,6 +30,14 @@ def derive(store, parent):
     return save(store, ACTOR, frame, None, {"dataset_id": parent.id}, [])
 
 
+def test_one_percent_sign_among_larger_numbers_marks_only_its_own_cell(store, tmp_path):
+    path = tmp_path / "mixed.csv"
+    path.write_text("dti,usage\n35,12\uff05\n55%,(3%)\n20,40\uff05\n41,7\uff05\n")
+    dataset = ingest(store, ACTOR, path, UploadOptions())
+    assert dataset.percentage_columns == ["usage"]
+    assert load(store, dataset.id).rows() == [("35", 0.12), ("55%", -0.03), ("20", 0.4), ("41", 0.07)]
+
+
 def test_the_columns_of_numbers_with_percent_signs_are_marked(upload):
     assert [column.percentage for column in upload().columns] == [True, False, True, False]
 

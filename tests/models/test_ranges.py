@@ -162,7 +162,7 @@ ABOVE = "'x' is far above what training saw: 1000 to 90000. "
         (LOAN, -5, BELOW + "It may have the wrong sign, or be a code for a missing value."),
         (LOAN, 0, BELOW + "If it stands for a missing value, send null."),
         (LOAN, 17, BELOW + "It may be in thousands."),
-        (LOAN, 170, BELOW + "It may be a fraction of 1, where training had hundredths."),
+        (LOAN, 170, BELOW + "It may have been divided by 100."),
         (LOAN, 1_700_000, ABOVE + "It may be in hundredths, such as percent or cents."),
         (LOAN, 17_000_000, ABOVE + "It may be in single units, where training had thousands."),
         (LOAN, 268_001, ABOVE + "It may be mistyped, be a code, or be in other units."),

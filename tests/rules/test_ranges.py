@@ -198,3 +198,11 @@ def test_a_dataset_from_the_log_remembers_a_percentage_that_callers_sent_as_a_fr
     ranged.create(f"{ADMIN}/outcomes", outcomes=[{"application_id": name, "defaulted": True} for name in "ab"])
     dataset = ranged.read(f"/v1/admin/datasets/{ranged.run(f'{ADMIN}/outcome-datasets')['dataset_id']}")
     assert [column["name"] for column in dataset["columns"] if column["percentage"]] == ["rate"]
+
+
+def test_a_percentage_s_range_that_was_given_in_percent_gets_a_warning(bare):
+    loans = upload(bare, book())
+    for most, expected_count in ((100, 1), (1, 0)):
+        version = bare.train("ranged", loans, kind="logistic", features={"rate": {"range": [0, most]}})
+        messages = [warning["message"] for warning in version["warnings"] if warning["code"] == "range_in_percent"]
+        assert ["from 0 to 100 (10000%)" in message for message in messages] == [True] * expected_count

@@ -84,7 +84,7 @@ def _number_schema(feature: NumericFeature, about_null: str) -> dict[str, Any]:
 def _about_ranges(feature: NumericFeature) -> str:
     text = ""
     if feature.range:
-        text += f" It must be {range_in_words(feature.range)}."
+        text += f" It must be {range_in_words(feature.range, feature.training_range)}."
     seen = feature.training_range
     if seen:
         if seen.percentage:

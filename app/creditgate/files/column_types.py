@@ -17,6 +17,7 @@ from creditgate.files.numbers import (
     parse_plain_decimals,
     respell_true_numbers,
 )
+from creditgate.files.raw_table import Declaration
 from creditgate.files.spill import cast_in_parallel, groups_of_columns, side_by_side_on_disk
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.data.columns import find_column
@@ -29,6 +30,7 @@ _PLAIN_TIME = r"^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}[ T][0-9]{2}:[0-9]{2}:[0-5][0-9]
 _TRUE_OR_FALSE = "(?i)^(true|false)$"
 _DIGITS_AND_TRAILING_SIGN = r"^\d+[-+]?$"  # Such as 3, 3+ or 3-, which among words may be grades.
 _REGEX_SYMBOL = re.compile(r"([\\.+*?()|\[\]{}^$#])")
+_PERCENT_SIGN = "[%％﹪]"  # noqa: RUF001
 _STRAY_WORDS_SHOWN = 5
 
 
@@ -241,12 +243,14 @@ class _ColumnTyper:
         """Keep a column with stray words as text, in which the numbers or dates are spelt plainly."""
         is_stray = converted.is_null()
         stray_words = parsed.values.filter(is_stray)
-        line_number = self._line_numbers.filter(text == stray_words[0])[0]
-        content = "numbers" if isinstance(parsed, NumberColumn) else "dates"
-        self._context.notes.append(
-            f"{text.name!r} holds {content} but also {quoted_names(stray_words, _STRAY_WORDS_SHOWN)} "
-            f"(line {line_number}), so it is kept as text. If that means missing, add it to missing_values."
-        )
+        declaration = self._context.declarations.get(text.name, Declaration())
+        if not set(stray_words) <= set(declaration.missing_codes):  # Those have a note already.
+            line_number = self._line_numbers.filter(text == stray_words[0])[0]
+            content = "numbers" if isinstance(parsed, NumberColumn) else "dates"
+            self._context.notes.append(
+                f"{text.name!r} holds {content} but also {quoted_names(stray_words, _STRAY_WORDS_SHOWN)} "
+                f"(line {line_number}), so it is kept as text. If that means missing, add it to missing_values."
+            )
         stays_as_written = is_stray | parsed.values.str.contains(_DIGITS_AND_TRAILING_SIGN)
         plain_spellings = _narrow_type(converted).cast(pl.String)
         return text.replace(parsed.values, parsed.values.zip_with(stays_as_written, plain_spellings))
@@ -275,11 +279,12 @@ def _parse_numbers_or_dates(text: pl.Series, date_order: str | None) -> Ambiguou
 
 def _check_units(name: str, values: pl.Series, numbers: pl.Series, context: ReadContext) -> pl.Series:
     """Note percentages and mixed currencies. Return the numbers, with null for those whose unit is unclear."""
-    is_percentage = values.str.ends_with("%")
-    if is_percentage.any():
-        # Beside 5%, a bare 7 could be 7% or 700%, so it is treated like a stray word.
-        is_unclear = ~is_percentage & (numbers.abs() > 1)
-        numbers = numbers.set(is_unclear.fill_null(value=False), None)
+    is_percentage = values.str.contains(_PERCENT_SIGN) & numbers.is_not_null()
+    has_larger_numbers = (~is_percentage & (numbers.abs() > 1)).any()
+    if is_percentage.any() and has_larger_numbers:
+        # Beside 5%, a bare 7 could be 7% or 700%. The signs stay, so that a model can tell the two units apart.
+        numbers = numbers.set(is_percentage, None)
+    elif is_percentage.any():
         context.percentage_columns.add(name)
         context.notes.append(f"Read the percentages in {name!r} as fractions: 5% is 0.05.")
     amounts = values.filter(numbers.is_not_null())

@@ -132,7 +132,8 @@ class VariableReader:
         choice = self._options.value_labels
         if choice == "labels" or (choice == "auto" and is_coded and keeps_values_apart and not is_flag):
             note = (
-                "Replaced codes by their labels in {}. Applications must send the labels, or set value_labels to codes."
+                "Replaced codes by their labels in {}. A model will then expect the labels. "
+                "If applications send the codes, set value_labels to codes."
             )
             self._note(note, variable, _list_labels(labels))
             self.declarations[variable.position] = Declaration(has_categories=True)

@@ -19,8 +19,8 @@ def with_declarations(options: Options, dataset: Dataset, candidates: Collection
         if column.name not in candidates:
             continue
         feature = options.of(column.name)
-        # Words are categories anyway, and a flag needs no type. Left without one, they are still screened.
-        has_numbered_categories = column.has_categories and column.type == "numeric" and column.distinct > 2
+        # Words are categories anyway. Left without a type, they are still screened.
+        has_numbered_categories = column.has_categories and column.type == "numeric"
         if has_numbered_categories and not feature.type and not feature.must_be_numeric:
             features[column.name] = feature.model_copy(update={"type": "categorical"})
             continue

@@ -14,7 +14,7 @@ def range_rows(features: Iterable[FeatureTable]) -> list[tuple[str, str, str, st
     rows = []
     for feature in features:
         seen = feature.training_range
-        declared = range_in_words(feature.range) if feature.range else ""
+        declared = range_in_words(feature.range, seen) if feature.range else ""
         if seen:
             extremes = (seen.least, seen.most)
             saw = seen.in_words(extremes)

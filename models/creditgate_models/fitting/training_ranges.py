@@ -253,17 +253,26 @@ def is_written_as_percentage(column: Column, is_valid: Mask) -> bool:
 
 def _range_warnings(feature: NumericFeature, options: FeatureOptions, invalid_count: int) -> Iterator[Notice]:
     name = feature.name
-    if feature.range and invalid_count:
+    seen = feature.training_range
+    allowed = range_in_words(feature.range or (None, None), seen)
+    if invalid_count:
         message = (
-            f"{name!r} must be {range_in_words(feature.range)}, but is not in {count_of(invalid_count, 'training row')}"
+            f"{name!r} must be {allowed}, but is not in {count_of(invalid_count, 'training row')}"
             ". The fit and its validation use such rows as they are, though a decision would refuse them. Correct "
-            "them, add a code to special_values, or widen the range. The range of a percentage is in fractions."
+            "them, add a code to special_values, or widen the range."
         )
         yield Notice(code="rows_outside_range", message=message, feature=name)
-    seen = feature.training_range
+    if feature.range and seen and seen.percentage and _is_in_percent(feature.range[1], seen):
+        message = f"{name!r} is a percentage, so its range is read as {allowed}. Give it in fractions: 1 for 100%."
+        yield Notice(code="range_in_percent", message=message, feature=name)
     if options.percentage and seen and seen.typical > _LARGEST_TYPICAL_PERCENTAGE:
         message = (
             f"{name!r} is taken for a percentage, so its numbers mean {seen.in_words(seen.usual)}. If the column "
             "holds 12.5 for 12.5%, set its percentage to false."
         )
         yield Notice(code="large_percentage", message=message, feature=name)
+
+
+def _is_in_percent(declared_most: float | None, seen: TrainingRange) -> bool:
+    """Tell whether a percentage's declared maximum would still hold every loan if it were divided by 100."""
+    return declared_most is not None and 0 < seen.usual[1] <= declared_most / 100

@@ -31,7 +31,7 @@ OUTSIDE_DECLARED_RANGE = "outside_declared_range"
 # The usual slips of unit, by the factor that would undo each.
 _SLIPS = {
     1000.0: "It may be in thousands.",
-    100.0: "It may be a fraction of 1, where training had hundredths.",
+    100.0: "It may have been divided by 100.",
     0.01: "It may be in hundredths, such as percent or cents.",
     0.001: "It may be in single units, where training had thousands.",
 }
@@ -215,7 +215,8 @@ def _likely_cause(seen: TrainingRange, number: float, *, has_sign: bool) -> str:
 
 def _refusal_message(feature: NumericFeature) -> str:
     assert feature.range is not None
-    message = f"{feature.name!r} must be {range_in_words(feature.range)}, or null if it is missing."
+    allowed = range_in_words(feature.range, feature.training_range)
+    message = f"{feature.name!r} must be {allowed}, or null if it is missing."
     if feature.training_range and feature.training_range.percentage:
         return f"{message} It is a percentage, so send it with its sign, or as a fraction."
     return message

@@ -136,13 +136,15 @@ def closed(bounds: Bounds | None) -> tuple[float, float]:
     return -math.inf if least is None else least, math.inf if most is None else most
 
 
-def range_in_words(bounds: Bounds) -> str:
+def range_in_words(bounds: Bounds, seen: TrainingRange | None = None) -> str:
     """Write a declared range so that it can follow "must be".
 
     Parameters
     ----------
     bounds : tuple
         The least and the most, either of which may be None.
+    seen : TrainingRange, optional
+        The feature's training range. If it is that of a percentage, the ends are given in percent too.
 
     Returns
     -------
@@ -154,12 +156,17 @@ def range_in_words(bounds: Bounds) -> str:
     >>> range_in_words((18.0, 100.0)), range_in_words((0.0, None))
     ('from 18 to 100', 'at least 0')
     """
+
+    def in_words(end: float) -> str:
+        in_percent = f" ({format_number(rounded(100 * end))}%)" if end and seen and seen.percentage else ""
+        return format_number(end) + in_percent
+
     least, most = bounds
     if least is None:
-        return "any number" if most is None else f"at most {format_number(most)}"
+        return "any number" if most is None else f"at most {in_words(most)}"
     if most is None:
-        return f"at least {format_number(least)}"
-    return f"from {format_number(least)} to {format_number(most)}"
+        return f"at least {in_words(least)}"
+    return f"from {in_words(least)} to {in_words(most)}"
 
 
 def has_percent_sign(value: object) -> bool:
