@@ -143,3 +143,20 @@ def test_keep_turns_only_a_leak_on_the_good_side_into_a_note():
     assert found(book) == {("likely_leak", "secured", "warned"), ("likely_leak", "recovered", "warned")}
     kept = found(book, features={"secured": {"keep": True}, "recovered": {"keep": True}})
     assert kept == {("safe_values", "secured", "warned"), ("likely_leak", "recovered", "warned")}
+
+
+def days_of_a_growing_book(rng, count):
+    """SAS days from 2008 to 2018. Lending grows, and the last years are thin, since only finished loans are in it."""
+    return rng.triangular(17_532, 20_700, 21_500, count).round()
+
+
+@each_seed
+@pytest.mark.parametrize("name", ["x", "APPDT", "issue_d"])
+def test_the_day_numbers_of_a_book_that_grew_and_tapered_are_left_out(seed, name):
+    assert findings_for(name, days_of_a_growing_book, seed) == {("date", "left_out")}
+
+
+@each_seed
+def test_amounts_with_a_long_upper_tail_in_the_range_of_day_numbers_stay(seed):
+    found_codes = findings_for("x", lambda rng, count: 39_000 - days_of_a_growing_book(rng, count), seed)
+    assert found_codes == {("likely_time", "warned")}

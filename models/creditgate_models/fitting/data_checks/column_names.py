@@ -58,6 +58,7 @@ _EVENTS = _vocabulary(
     "applied created granted funded disbursed disbursal disbursement submitted signed obs observation observed "
     "report reporting reported calendar cal fiscal first mat maturity panel"
 )
+_COMPOUND_DATE = re.compile(r"[a-z]{3,}(date|dte|dt|datum)")  # Old systems allow names of eight letters.
 _PAST_EVENTS = _vocabulary("originated opened started issued booked applied created submitted signed reported")
 _FILLERS = _vocabulary("of the at on as is id no nr num number index idx key sas excel stata unix")
 
@@ -148,8 +149,11 @@ def names_more_than_days(name: str) -> bool:
 
 
 def names_moment(name: str) -> bool:
-    """Tell whether a name has a word for a point in time, such as `date`, `vintage` or `opened`."""
-    return not (_TIME_NOUNS | _PAST_EVENTS).isdisjoint(words_of(name)) and not names_measure(name)
+    """Tell whether a name has a word for a point in time, such as `date`, `vintage`, `opened` or `APPDT`."""
+    words = words_of(name)
+    has_time_word = not (_TIME_NOUNS | _PAST_EVENTS).isdisjoint(words) or any(map(_COMPOUND_DATE.fullmatch, words))
+    has_short_date = words[-1:] == ["d"] and not _EVENTS.isdisjoint(words)  # As in `issue_d`.
+    return (has_time_word or has_short_date) and not names_measure(name)
 
 
 def names_period(name: str) -> bool:

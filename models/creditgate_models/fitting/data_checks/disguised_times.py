@@ -61,6 +61,8 @@ _FEWEST_VALUES = 6  # Fewer distinct numbers show no pattern.
 _MANY_VALUES = 30
 _MANY_TEXTS = 10_000
 _EVEN = 0.1  # Steady lending spreads its dates more evenly than this.
+_GROWTH_SKEWNESS = 0.3  # Lending that grows in a straight line gives its dates a skewness of -0.57.
+_CLEAR_ERRORS = 3  # A skewness is no chance if it is so many standard errors from 0.
 _ROUND_SHARE = 0.5  # If more loans than this have a multiple of 5, the numbers are amounts. By chance a fifth do.
 _END_SHARE = 0.05  # The share of the range that counts as its end. Dates stop there abruptly, and amounts thin out.
 _WEEKEND_SHARE = 0.1  # Two days of the week with fewer loans than this are a weekend. By chance they have 0.29.
@@ -276,7 +278,7 @@ def _follow_calendar(days: Floats, loans: Floats) -> bool:
 
 
 def _spread_finding(tally: Tally, clock: _Clock, days: Floats) -> DataFinding | None:
-    """Judge numbers that could be times by their spread: amounts are round or have tails, and times have neither."""
+    """Judge numbers that could be times by their spread: amounts are round or have a long upper tail."""
     numbers = tally.numbers
     loans = tally.loans[: tally.ordinary]
     span = days[-1] - days[0]
@@ -284,12 +286,21 @@ def _spread_finding(tally: Tally, clock: _Clock, days: Floats) -> DataFinding | 
         return None
     if loans[numbers % 5 == 0].sum() > _ROUND_SHARE * loans.sum() and clock.ticks_per_day == 1:
         return None
-    if unevenness(numbers, loans) < _EVEN and span <= _LONGEST_PLAIN_SPAN:
+    is_narrow = span <= _LONGEST_PLAIN_SPAN
+    if is_narrow and (unevenness(numbers, loans) < _EVEN or _has_grown(numbers, loans)):
         return _left_out(tally.name, f"seems to hold {clock.name}")
     at_last_end = loans[numbers > numbers[-1] - _END_SHARE * tally.span].sum() / loans.sum()
-    if at_last_end >= _END_SHARE * _DENSE_SHARE:
+    if is_narrow or at_last_end >= _END_SHARE * _DENSE_SHARE:
         return _warned(tally.name, f"may hold {clock.name}")
     return None
+
+
+def _has_grown(numbers: Floats, loans: Floats) -> bool:
+    """Tell whether the long tail is the lower one, as the dates of a book that started small have it."""
+    deviations = numbers - np.average(numbers, weights=loans)
+    skewness = np.average(deviations**3, weights=loans) / np.average(deviations**2, weights=loans) ** 1.5
+    standard_error = np.sqrt(6 / loans.sum())
+    return bool(skewness < -max(_GROWTH_SKEWNESS, _CLEAR_ERRORS * standard_error))
 
 
 def _counts_calendar_periods(tally: Tally, borrower: Tally) -> bool | None:
