@@ -17,6 +17,7 @@ from benchmarks.reading import peak_megabytes
 from tests.support.server import Server, expect
 
 REPEATS = 3
+WARM_UP_ROUNDS = 3
 SURNAMES = ["Smith", "Müller", "García", "O'Neil", "Nguyễn", "Kowalski", "Dvořák", "Jones", "Rossi", "Öztürk", "Brown"]
 CITIES = ["London", "Zürich", "São Paulo", "New York", "Kraków", "Leeds", "Washington, D.C.", "Málaga", "Lyon", "東京"]
 PURPOSES = ["debt consolidation", "car", "home improvement", "credit card", "medical", "small business", "other"]
@@ -99,7 +100,8 @@ def measure(make_book, rows):
 def upload(path, book):
     with TemporaryDirectory() as name, Server(f"sqlite:///{name}/store.db", Path(name), idle_seconds=600) as server:
         with ThreadPoolExecutor() as threads:
-            list(threads.map(server.upload, [book.head(1000)] * 4))
+            for _ in range(WARM_UP_ROUNDS):  # The reader that starts first can take a whole round.
+                list(threads.map(server.upload, [book.head(1000)] * 4))
         serving = psutil.Process(server.process.pid)
         start = processor_seconds(serving)
         with path.open("rb") as file:

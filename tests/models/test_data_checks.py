@@ -283,7 +283,7 @@ def test_a_panels_period_is_left_out_whatever_its_name_and_order(seed, settings)
         ("v", 2015 + np.arange(2_000) % 6),
         ("month", 1 + np.arange(2_000) % 12),
         ("v", np.arange(2_000) // 50),
-        ("v", 19_000 + np.random.default_rng(0).triangular(0, 2_000, 2_000, 2_000).round()),
+        ("v", 14_000 + np.random.default_rng(0).triangular(0, 8_000, 8_000, 2_000).round()),  # Over 22 years.
     ],
 )
 def test_what_may_be_time_is_kept_with_a_warning(name, values):

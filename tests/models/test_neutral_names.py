@@ -159,4 +159,4 @@ def test_the_day_numbers_of_a_book_that_grew_and_tapered_are_left_out(seed, name
 @each_seed
 def test_amounts_with_a_long_upper_tail_in_the_range_of_day_numbers_stay(seed):
     found_codes = findings_for("x", lambda rng, count: 39_000 - days_of_a_growing_book(rng, count), seed)
-    assert found_codes == {("likely_time", "warned")}
+    assert found_codes == set()

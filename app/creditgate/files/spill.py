@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import Literal
 
 import polars as pl
 from polars.io.plugins import register_io_source
@@ -17,13 +16,13 @@ CELLS_IN_MEMORY = 2_000_000
 
 def stack_on_disk(parts: Iterable[pl.DataFrame], folder: Path) -> pl.LazyFrame:
     """Write parts to a folder, and return them as one table, each below the last. A later one may have more columns."""
-    paths, schema = _write_parts(parts, folder, "lz4")
+    paths, schema = _write_parts(parts, folder)
     return pl.scan_parquet(paths, schema=schema, missing_columns="insert", glob=False)
 
 
 def side_by_side_on_disk(parts: Iterable[pl.DataFrame], folder: Path) -> pl.LazyFrame:
     """Write parts of equal length to a folder, and return them as one table, each to the right of the last."""
-    paths, _ = _write_parts(parts, folder, "uncompressed")  # Typed columns are small as they are.
+    paths, _ = _write_parts(parts, folder)
     table = pl.concat([pl.scan_parquet(path, glob=False) for path in paths], how="horizontal")
     row_count = collect(pl.scan_parquet(paths[0], glob=False).select(pl.len())).item()
 
@@ -69,9 +68,7 @@ def cast_in_parallel(column: pl.Series, dtype: type[pl.DataType]) -> pl.Series:
     return collect(column.to_frame().lazy().cast(dtype)).to_series()
 
 
-def _write_parts(
-    parts: Iterable[pl.DataFrame], folder: Path, compression: Literal["lz4", "uncompressed"]
-) -> tuple[list[Path], dict[str, pl.DataType]]:
+def _write_parts(parts: Iterable[pl.DataFrame], folder: Path) -> tuple[list[Path], dict[str, pl.DataType]]:
     """Write each part to a file while the next is made. Return the files, and the types of all their columns."""
     subfolder = Path(mkdtemp(dir=folder))
     paths: list[Path] = []
@@ -84,7 +81,7 @@ def _write_parts(
             schema |= part.schema
             writing.result()  # No more than one part waits in memory.
             writing = writer.submit(
-                part.write_parquet, path, compression=compression, statistics=False, row_group_size=ROWS_PER_GROUP
+                part.write_parquet, path, compression="uncompressed", statistics=False, row_group_size=ROWS_PER_GROUP
             )
         writing.result()
     return paths, schema

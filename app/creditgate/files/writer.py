@@ -8,8 +8,6 @@ import polars as pl
 ROWS_PER_GROUP = 100_000
 """The size of the row groups in a Parquet file. A judgment."""
 
-_ZSTD_LEVEL = 1  # The default of 3 takes nearly twice as long, for a file that is a fifth smaller.
-
 _FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 _AFTER_APOSTROPHE = "'${1}"
 
@@ -17,7 +15,7 @@ _AFTER_APOSTROPHE = "'${1}"
 def write_table(table: pl.LazyFrame, path: Path, file_format: Literal["csv", "parquet"]) -> None:
     """Write a table to a file. In CSV, text that a spreadsheet would run as a formula gets an apostrophe in front."""
     if file_format == "parquet":
-        table.sink_parquet(path, compression_level=_ZSTD_LEVEL, row_group_size=ROWS_PER_GROUP)
+        table.sink_parquet(path, row_group_size=ROWS_PER_GROUP)
     else:
         _escape_formulas(table).sink_csv(path)
 

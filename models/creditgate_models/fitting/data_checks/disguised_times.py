@@ -290,7 +290,7 @@ def _spread_finding(tally: Tally, clock: _Clock, days: Floats) -> DataFinding | 
     if is_narrow and (unevenness(numbers, loans) < _EVEN or _has_grown(numbers, loans)):
         return _left_out(tally.name, f"seems to hold {clock.name}")
     at_last_end = loans[numbers > numbers[-1] - _END_SHARE * tally.span].sum() / loans.sum()
-    if is_narrow or at_last_end >= _END_SHARE * _DENSE_SHARE:
+    if at_last_end >= _END_SHARE * _DENSE_SHARE:
         return _warned(tally.name, f"may hold {clock.name}")
     return None
 
