@@ -6,6 +6,7 @@ An exception's message can quote the data that caused it, so only its type and f
 import logging
 import sys
 import traceback
+from collections.abc import Iterable
 from contextvars import ContextVar
 from typing import Any
 
@@ -16,13 +17,40 @@ from creditgate.core.clock import as_text, now
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 """The id of the request that is being served, for its log lines and its error's answer."""
 
-_CHATTY_LIBRARIES = ("alembic", "distributed", "fastexcel", "matplotlib", "python_multipart")
+_CHATTY_LIBRARIES = ("alembic", "distributed", "fastexcel", "matplotlib", "python_multipart", "sqlglot")
+
+# Linux's PIPE_BUF. A longer write to a pipe can have another process's write in the middle of it.
+_MAX_UNBROKEN_BYTES = 4096
 
 
 def line(level: str, event: str, fields: dict[str, Any]) -> str:
     """Format one line of the log, with the present time and without a line end."""
     entry = {"time": as_text(now()), "level": level, "event": event, **fields}
     return orjson.dumps(entry, default=str).decode()
+
+
+def write_lines(lines: Iterable[str]) -> None:
+    """Write lines to standard error in few writes, each of whole lines with their ends.
+
+    Other threads and processes share the stream. `print` would not do, since it can write a line's end on its own.
+    """
+    waiting = ""
+    waiting_bytes = 0
+    for text in lines:
+        size = len(text.encode()) + 1
+        if waiting_bytes + size > _MAX_UNBROKEN_BYTES:
+            _write(waiting)
+            waiting = ""
+            waiting_bytes = 0
+        waiting += f"{text}\n"
+        waiting_bytes += size
+    _write(waiting)
+
+
+def _write(text: str) -> None:
+    if text:
+        sys.stderr.write(text)
+        sys.stderr.flush()
 
 
 class _JsonFormatter(logging.Formatter):

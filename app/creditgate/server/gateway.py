@@ -3,7 +3,6 @@
 import asyncio
 import random
 import re
-import sys
 import time
 from functools import lru_cache
 from typing import Any
@@ -127,8 +126,7 @@ class Gateway:
     def _flush_log(self) -> None:
         lines = self._unwritten_lines
         self._unwritten_lines = []
-        if lines:
-            print("\n".join(lines), file=sys.stderr, flush=True)
+        logs.write_lines(lines)
 
 
 @lru_cache(maxsize=4096)
