@@ -53,6 +53,8 @@ from .policy.book import score_book as score_book
 from .policy.decision import Decider as Decider
 from .policy.decision import DecisionPolicy as DecisionPolicy
 from .policy.decision import DecisionResult as DecisionResult
+from .policy.economics import Economics as Economics
+from .policy.economics import basel_risk_weight as basel_risk_weight
 from .policy.grading import GradeBand as GradeBand
 from .policy.thresholds import Cutoff as Cutoff
 from .policy.thresholds import ThresholdRule as ThresholdRule

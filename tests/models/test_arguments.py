@@ -140,6 +140,18 @@ CASES = {
         {"curve": CURVE, "rows": 3, "scaling": library.Scaling()},
         {"curve": [INFINITE], "rows": [-1, 2.5]},
     ),
+    "basel_risk_weight": Case(
+        library.basel_risk_weight,
+        {"pd": PDS, "loss_given_default": PDS, "asset_class": "mortgage", "pd_floor": 0.001, "scaling_factor": 1.06},
+        {
+            "pd": [PERCENTAGES],
+            "loss_given_default": [45, PDS[1:]],
+            "asset_class": ["corporate"],
+            "pd_floor": [0.03],
+            "scaling_factor": [106],
+        },
+        allowed={"pd": {"one number"}, "loss_given_default": {"one number"}},
+    ),
     "psi": Case(library.psi, {"expected": [50, 40, 10], "actual": [60, 40, 0]}, TALLIES),
     "stability_p_value": Case(statistics.stability_p_value, {"expected": [50, 40, 10], "actual": [6, 4, 1]}, TALLIES),
     "jeffreys_p_value": Case(
@@ -354,6 +366,7 @@ RECORDS = {
     "Candidate": {"exclude": ["a", "b"]},
     "ChoiceOptions": {"counts": [1, 2, 10]},
     "DecisionPolicy": {"review_pd": 0.1, "decline_pd": 0.3, "max_reasons": 2},
+    "Economics": {"exposure": 1000, "loss_given_default": 0.5, "margin": 0.25},
     "FeatureOptions": {"edges": [0.5, 2], "special_values": [-1, 99]},
     "ForecastOptions": {"classes": [1, 2]},
     "Grade": {"name": "A", "obligors": 10, "defaults": 1},
