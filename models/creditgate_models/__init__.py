@@ -15,7 +15,7 @@ The code is in packages by subject. Each imports only from the lines below its o
 - `bayes`: PDs for books with few defaults. `monitoring`: drift, back-tests and fairness.
 - `fitting`: from one sample to one model. `policy`: thresholds, calibration and the decision.
 - `scoring`: the stored model, its PDs and its reasons.
-- `metrics`: the Gini, calibration and other measures of a model.
+- `metrics`: the Gini, calibration and other measures of a model. `expressions`: the language of rules.
 - `data`: columns, values and samples of loans. `numerics`: solvers that know nothing of credit.
 - `common`: records, errors and the checks of arguments.
 """
