@@ -56,6 +56,9 @@ from .policy.decision import DecisionResult as DecisionResult
 from .policy.economics import Economics as Economics
 from .policy.economics import basel_risk_weight as basel_risk_weight
 from .policy.grading import GradeBand as GradeBand
+from .policy.profit import ProfitCurve as ProfitCurve
+from .policy.profit import ProfitCutoff as ProfitCutoff
+from .policy.profit import profit_curve as profit_curve
 from .policy.thresholds import Cutoff as Cutoff
 from .policy.thresholds import ThresholdRule as ThresholdRule
 from .policy.thresholds import choose_threshold as choose_threshold

@@ -152,6 +152,33 @@ CASES = {
         },
         allowed={"pd": {"one number"}, "loss_given_default": {"one number"}},
     ),
+    "profit_curve": Case(
+        library.profit_curve,
+        {
+            "pds": PDS,
+            "defaulted": OUTCOMES,
+            "exposure": WEIGHTS,
+            "loss_given_default": PDS,
+            "margin": PDS,
+            "capital": WEIGHTS,
+            "weights": WEIGHTS,
+            "declined": OUTCOMES,
+        },
+        {
+            "pds": [PERCENTAGES],
+            "defaulted": BAD_LABELS,
+            "exposure": [-1, WEIGHTS[1:], 1e19],
+            "loss_given_default": [45, PERCENTAGES],
+            "margin": [5, PDS[1:]],
+            "weights": [weights for weights in BAD_WEIGHTS if any(weights)],
+            "declined": [PDS, OUTCOMES[1:]],
+        },
+        allowed={"weights": {"one number"}}
+        | dict.fromkeys(
+            ["exposure", "loss_given_default", "margin", "capital"],
+            frozenset({"one number", "None inside", "NaN inside", "masked"}),
+        ),
+    ),
     "psi": Case(library.psi, {"expected": [50, 40, 10], "actual": [60, 40, 0]}, TALLIES),
     "stability_p_value": Case(statistics.stability_p_value, {"expected": [50, 40, 10], "actual": [6, 4, 1]}, TALLIES),
     "jeffreys_p_value": Case(
@@ -403,6 +430,7 @@ MADE_BY_THE_LIBRARY = {
     *("Reason", "ReversedClassesWarning", "Scored", "Study", "Trained", "Transitions"),
     *("Adjusted", "BinReason", "Change"),
     "TrainingRange",
+    *("ProfitCurve", "ProfitCutoff"),
     "Inspection",
 }
 CHECKS_THEMSELVES = {"InputError", "are_shares", "require_pds"}

@@ -83,6 +83,7 @@ def release(
       min_recall=0.6      catch at least this fraction of defaults
       min_cost=20         the lowest cost, if a missed default costs
                           as much as this many false alarms
+      max_profit          the highest profit, under the economics
       fixed=0.03          flag from this PD, as a fraction
       score=560           flag this score and all lower ones
 

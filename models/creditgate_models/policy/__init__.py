@@ -7,6 +7,7 @@ What a lender chooses when it releases a model belongs here. What is learnt from
 - `calibration`: moving the level of the PDs without changing their order.
 - `grading`: the grade that a PD falls in.
 - `economics`: a loan's expected loss, risk weight, profit and capital.
+- `profit`: what a cut-off comes to in money.
 - `decision`: the one function that decides. Serving, replay, challengers and book scoring all call it.
 - `book`: scores and decisions for a whole table of applications.
 """

@@ -86,6 +86,26 @@ def adjusted_model(model: Model, log_odds: float, floor: float | None) -> Model:
     return model.model_copy(update={"log_odds_shift": model.log_odds_shift + log_odds, "pd_range": (low, high)})
 
 
+def adjusted_pds(pds: Floats, log_odds: float, floor: float | None) -> Floats:
+    """Turn a model's PDs into those that `adjusted_model` would give.
+
+    Parameters
+    ----------
+    pds : array of float
+        The PDs of the model as it was trained.
+    log_odds : float
+        The shift.
+    floor : float or None
+        The lowest PD to give, as a fraction.
+
+    Returns
+    -------
+    array of float
+        The PDs as they are served.
+    """
+    return shifted(pds, log_odds).clip(floor or 0, 1 - _PD_MARGIN)
+
+
 def adjusted_curve(curve: Curve, log_odds: float, floor: float | None) -> Curve:
     """Give scored loans the PDs that `adjusted_model` would.
 
@@ -103,8 +123,7 @@ def adjusted_curve(curve: Curve, log_odds: float, floor: float | None) -> Curve:
     Curve
         The same loans. Those whose PDs have become equal are counted together.
     """
-    adjusted_pds = shifted(curve.pds, log_odds).clip(floor or 0, 1 - _PD_MARGIN)
-    distinct_pds, positions = np.unique(adjusted_pds, return_inverse=True)
+    distinct_pds, positions = np.unique(adjusted_pds(curve.pds, log_odds, floor), return_inverse=True)
 
     def merged(sums: Floats) -> Floats:
         return np.bincount(positions, sums).astype(np.float64)

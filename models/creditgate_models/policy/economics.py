@@ -156,7 +156,7 @@ def basel_risk_weight(
     References
     ----------
     Basel Committee on Banking Supervision (2006). International Convergence of Capital Measurement and Capital
-    Standards, paragraphs 328 to 330 and annex 5.
+    Standards, paragraphs 328 to 330.
 
     Examples
     --------
@@ -238,7 +238,17 @@ def price_rows(
 
 
 class LoanFigures(NamedTuple):
-    """Each loan's amounts of money, if it is booked. An amount is NaN if something that it needs is unknown."""
+    """Each loan's amounts of money, if it is booked. An amount is NaN if something that it needs is unknown.
+
+    Examples
+    --------
+    A `ProfitCurve` keeps its running totals in this form:
+
+    >>> from creditgate_models import profit_curve
+    >>> curve = profit_curve([0.1, 0.6], [0, 1], exposure=1000, loss_given_default=0.5, margin=0.25)
+    >>> curve.totals.realised_profit.tolist()
+    [0.0, 250.0, -250.0]
+    """
 
     exposure: Floats
     """The amount owed at default."""
@@ -282,16 +292,37 @@ def loan_figures(
         the defaults of unknown loss would overstate the profit.
     """
     exposures = _within(exposures, 0, MAX_EXPOSURE)
-    expected_losses, risk_weights = price_rows(economics, pds, exposures, losses_given_default)
-    incomes = _within(margins, -MAX_MARGIN, MAX_MARGIN) * exposures
-    realised_losses = defaulted * _within(losses_given_default, 0, 1) * exposures
+    _, risk_weights = price_rows(economics, pds, exposures, losses_given_default)
+    capitals = economics.capital_ratio * risk_weights * exposures
+    losses = _within(losses_given_default, 0, 1)
+    return figures_with_capital(pds, exposures, losses, _within(margins, -MAX_MARGIN, MAX_MARGIN), defaulted, capitals)
+
+
+def figures_with_capital(
+    pds: Floats, exposures: Floats, losses_given_default: Floats, margins: Floats, defaulted: Floats, capitals: Floats
+) -> LoanFigures:
+    """Compute what `loan_figures` does, for loans whose values are possible and whose capital is given.
+
+    Parameters
+    ----------
+    pds, exposures, losses_given_default, margins, defaulted, capitals : ndarray
+        A value for each loan, or NaN.
+
+    Returns
+    -------
+    LoanFigures
+        The amounts.
+    """
+    incomes = margins * exposures
+    expected_losses = pds * losses_given_default * exposures
+    realised_losses = defaulted * losses_given_default * exposures
     return LoanFigures(
         exposure=exposures,
         expected_loss=expected_losses,
         realised_loss=realised_losses,
         expected_profit=(1 - pds) * incomes - expected_losses,
         realised_profit=(1 - defaulted) * incomes - realised_losses,
-        capital=economics.capital_ratio * risk_weights * exposures,
+        capital=capitals,
     )
 
 

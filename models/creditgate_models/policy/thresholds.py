@@ -21,6 +21,7 @@ from creditgate_models.common.arrays import Floats
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.records import Record
 from creditgate_models.metrics import Curve, require_pds
+from creditgate_models.policy.profit import ProfitCurve
 from creditgate_models.policy.score_scale import starts_a_score, threshold_pd, threshold_score
 from creditgate_models.scoring.model import Scaling
 
@@ -51,25 +52,26 @@ class ThresholdRule(Record):
     ThresholdRule(rule='score', value=560.0)
     """
 
-    rule: Literal["max_f1", "max_flag_rate", "min_recall", "min_cost", "fixed", "score"]
+    rule: Literal["max_f1", "max_flag_rate", "min_recall", "min_cost", "fixed", "score", "max_profit"]
     """`max_f1` balances precision and recall. `max_flag_rate` flags as many as a limit allows. `min_recall` flags as
     few as will catch a share of the defaults. `min_cost` has the least cost of errors. `fixed` takes a given PD.
-    `score` takes a given score, and flags that score and all lower ones."""
+    `score` takes a given score, and flags that score and all lower ones. `max_profit` has the highest realised profit,
+    and needs a release's `economics`, or in the library a `profit_curve`."""
     value: float | None = None
-    """`max_f1` takes none. `max_flag_rate`: the largest share to flag. `min_recall`: the least share of
+    """`max_f1` and `max_profit` take none. `max_flag_rate`: the largest share to flag. `min_recall`: the least share of
     defaults to catch. `min_cost`: the cost of a missed default, in false alarms. `fixed`: the PD. `score`: the highest
     score to flag."""
 
     @property
     def needs_loans(self) -> bool:
         """Whether the threshold is searched for among scored loans, and not given as a PD or a score."""
-        return self.rule in _SEARCHES
+        return self.rule in _SEARCHES or self.rule == "max_profit"
 
     @model_validator(mode="after")
     def _value_suits_rule(self) -> Self:
-        if self.rule == "max_f1":
+        if self.rule in ("max_f1", "max_profit"):
             if self.value is not None:
-                raise ValueError("max_f1 takes no value")
+                raise ValueError(f"{self.rule} takes no value")
         elif self.rule == "min_cost":
             if self.value is None or not 0 < self.value <= _MAX_COST:
                 raise ValueError("min_cost needs a value above 0: the cost of a missed default, in false alarms")
@@ -229,14 +231,14 @@ def cutoff_at_score(curve: Curve, score: float, scaling: Scaling) -> Cutoff:
     return cutoff.model_copy(update={"score": score})
 
 
-def choose_threshold(curve: Curve, rule: ThresholdRule, scaling: Scaling | None = None) -> Cutoff:
+def choose_threshold(curve: Curve | ProfitCurve, rule: ThresholdRule, scaling: Scaling | None = None) -> Cutoff:
     """Find the best threshold under a rule. Of equally good ones, it is that which flags the fewest.
 
     Parameters
     ----------
-    curve : Curve
+    curve : Curve or ProfitCurve
         Scored loans, which the model should not have been fitted to. Their scores must be PDs if there is a `scaling`,
-        or if the rule is `fixed`.
+        or if the rule is `fixed`. The rule `max_profit` needs them with their money, as `profit_curve` gives them.
     rule : ThresholdRule
         What makes a threshold best.
     scaling : Scaling, optional
@@ -252,7 +254,8 @@ def choose_threshold(curve: Curve, rule: ThresholdRule, scaling: Scaling | None 
     ------
     InputError
         If the curve has an infinite score, or has no loans and the rule needs some. Also if the rule `score` has no
-        `scaling`, or a value that cannot be meant as a score under it.
+        `scaling`, or a value that cannot be meant as a score under it, or if the rule `max_profit` has no
+        `ProfitCurve`.
 
     Notes
     -----
@@ -271,7 +274,8 @@ def choose_threshold(curve: Curve, rule: ThresholdRule, scaling: Scaling | None 
     >>> choose_threshold(curve, ThresholdRule(rule="score", value=500), Scaling()).approval_rate
     0.75
     """
-    curve = _with_finite_scores(curve)
+    profits = curve if isinstance(curve, ProfitCurve) else None
+    curve = _with_finite_scores(curve.counts if isinstance(curve, ProfitCurve) else curve)
     scaling = _checked_scaling(scaling, curve)
     rule = as_instance(rule, "rule", ThresholdRule)
     value = rule.value or 0.0
@@ -287,7 +291,7 @@ def choose_threshold(curve: Curve, rule: ThresholdRule, scaling: Scaling | None 
     if not _has_loans(curve):
         refuse("curve", "holds no loans, so there is nothing to place a threshold on.")
     candidates = _candidates(curve, scaling)
-    best = _SEARCHES[rule.rule](candidates, value)
+    best = _max_profit(candidates, profits) if rule.rule == "max_profit" else _SEARCHES[rule.rule](candidates, value)
     return cutoff_at(curve, float(candidates.thresholds[best]), scaling)
 
 
@@ -389,13 +393,24 @@ def _min_cost(candidates: _Candidates, cost_of_missed_default: float) -> int:
     return int(np.argmin(costs))
 
 
+def _max_profit(candidates: _Candidates, curve: ProfitCurve | None) -> int:
+    if curve is None:
+        refuse("curve", "holds no amounts of money, which the rule max_profit needs. Make it with profit_curve.")
+    below = np.searchsorted(curve.counts.pds, candidates.thresholds)
+    profits = curve.totals.realised_profit[below]
+    losses = curve.totals.realised_loss[below]
+    # Nine margins of 5% cancel a loss of 45%, though their floats do not. The error grows with the sums that cancel.
+    rounding_errors = _ROUNDING * (np.abs(profits + losses) + losses)
+    return int(np.argmax(profits + rounding_errors >= profits.max()))
+
+
 _SEARCHES: dict[str, Callable[[_Candidates, float], int]] = {
     "max_f1": _max_f1,
     "max_flag_rate": _max_flag_rate,
     "min_recall": _min_recall,
     "min_cost": _min_cost,
 }
-"""For each rule that searches: from the candidates and the rule's value to the position of the best candidate."""
+"""For each rule that needs only counts: from the candidates and the rule's value to the best one's position."""
 
 
 def _with_finite_scores(curve: Curve) -> Curve:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from creditgate_models.common.arguments import as_instance, as_items, refuse
 from creditgate_models.data.target import TargetValues
@@ -75,11 +75,21 @@ class StudySettings(_SharedOptions):
     """The fraction of the facilities to test on. With no candidate to train, all are tested on."""
     threshold: ThresholdRule = ThresholdRule(rule="max_f1")
     """The rule for the PD from which a model flags a loan. It is applied to each model's own held-out PDs, never to
-    the test loans."""
+    the test loans. It cannot be `max_profit`, which needs a release's economics."""
     folds: int = Field(default=5, ge=2, le=20)
     """The number of folds that give those held-out PDs."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides which facilities are tested on, and which share a fold."""
+
+    @field_validator("threshold")
+    @classmethod
+    def _needs_no_economics(cls, threshold: ThresholdRule) -> ThresholdRule:
+        if threshold.rule == "max_profit":
+            raise ValueError(
+                "max_profit needs a release's economics, which a study lacks. "
+                "Use min_cost, with the loss given default divided by the margin as its value"
+            )
+        return threshold
 
     @model_validator(mode="after")
     def _says_what_a_default_is(self) -> Self:
