@@ -25,7 +25,7 @@ ComparisonOperator = Literal["=", "<>", "<", "<=", ">", ">="]
 
 @dataclass(frozen=True, slots=True)
 class Constant:
-    """A fixed value, or null. Text is a `category_key`. A number is a float in range, may be negative, and is not −0."""
+    """A fixed value, or null. Text is a `category_key`. A number is a float in range, of either sign, but not −0."""
 
     value: Value
     type: ValueType
