@@ -3,13 +3,16 @@
 Sizes of figures are in inches. They, and the lengths to which names are cut, are judgments of what fits the page.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
-from creditgate.artefacts.drawing import BLUE, GREEN, INK, ORANGE, in_percent, short
+from creditgate.artefacts.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, in_percent, short
 from creditgate.reports.heat_maps import HeatMaps
 from creditgate_models.common.arrays import Floats
 from creditgate_models.metrics import CalibrationGroup, Curve
@@ -21,6 +24,7 @@ _GREY = "#aaaaaa"  # For curves of the training loans.
 
 _THIRD_OF_PAGE = (3.3, 3.2)
 _HALF_PAGE = (4.8, 2.9)
+_WHOLE_WIDTH = (9.6, 3.4)
 
 _MAX_CURVE_VERTICES = 400  # A curve has one for each distinct PD, and all of them would make the page large.
 _TINY = 1e-300  # Stands in for a divisor of zero.
@@ -30,6 +34,25 @@ _COLOUR_HEADROOM = 1.1  # The darkest colour stands for this multiple of the hig
 _SMALLEST_COLOUR_RANGE = 1e-9  # The scale of colours needs a width, even if every PD is 0.
 _DARK_CELL = 0.6  # Beyond this share of the scale of colours, a cell's figure is written in white.
 _ROUNDS_TO_100_PERCENT = 0.995  # With two significant digits, a rate from here on would be written as "1e+02".
+
+_AMOUNT_UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
+_MARK_STYLES = (("s", ORANGE), ("D", INK), ("^", PURPLE))  # Their shapes tell them apart in black and white.
+
+
+class ProfitPoint(Protocol):
+    """What `profit` reads of a cut-off or a policy, such as a `ProfitCutoff`."""
+
+    @property
+    def approval_rate(self) -> float | None:
+        """The share of the loans that it approves."""
+
+    @property
+    def expected_profit(self) -> float | None:
+        """Their profit going by their PDs."""
+
+    @property
+    def realised_profit(self) -> float | None:
+        """Their profit going by their outcomes. None if those are unknown."""
 
 
 def roc(validation: Curve, label: str, fitted: Curve | None) -> Figure:
@@ -108,6 +131,38 @@ def thresholds(cutoffs: Sequence[Cutoff], marked: Cutoff) -> Figure:
     return figure
 
 
+def profit(cutoffs: Sequence[ProfitPoint], chosen: Mapping[str, ProfitPoint], best: ProfitPoint | None) -> Figure:
+    """Draw profit against the approval rate, and mark the best cut-off and the chosen ones, which their keys name.
+
+    The lines pass through the marks. A mark stands at its realised profit, or without one at its expected profit.
+    """
+    points = [*cutoffs, *chosen.values(), *([] if best is None else [best])]
+    points.sort(key=lambda point: point.approval_rate or 0)
+    approval_rates = [point.approval_rate or 0 for point in points]
+    realised = np.array([point.realised_profit for point in points], dtype=np.float64)
+    expected = np.array([point.expected_profit for point in points], dtype=np.float64)
+
+    figure = Figure(figsize=_WHOLE_WIDTH)
+    axes = figure.subplots()
+    axes.axhline(0, color=_GREY, linewidth=1)
+    if not np.isnan(realised).all():
+        axes.plot(approval_rates, realised, ".-", color=BLUE, markersize=3, label="realised profit")
+    axes.plot(approval_rates, expected, "--", color=BLUE, alpha=0.55, linewidth=1.2, label="expected profit")
+    if best is not None:
+        axes.plot(
+            *_place_of(best), "o", color=GREEN, markersize=14, fillstyle="none", label="best cut-off", clip_on=False
+        )
+    for (label, point), (shape, colour) in zip(chosen.items(), cycle(_MARK_STYLES)):
+        axes.plot(*_place_of(point), shape, color=colour, markersize=5.5, label=short(label, 30), clip_on=False)
+    axes.set(title="Profit by approval rate", xlabel="Approval rate", xlim=(0, 1))
+    axes.margins(y=0.1)
+    axes.grid(axis="y")
+    in_percent(axes.xaxis)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda amount, _: _short_amount(amount)))
+    figure.legend(loc="outside right center", labelspacing=1)
+    return figure
+
+
 def heat_maps(grid: HeatMaps) -> Figure:
     """Draw the observed default rates beside the mean fitted PDs, on one scale of colours."""
     figure = Figure(figsize=(9, 1.9 + 0.36 * len(grid.row_labels)))
@@ -170,6 +225,17 @@ def _ranking(validation: Curve, label: str, fitted: Curve | None, *, counts_defa
 def _flagged_as_threshold_falls(counts_by_pd: Floats) -> Floats:
     """Add up a curve's counts from its highest PD to its lowest. The first sum is 0, and the last is the total."""
     return np.cumsum(np.append(0.0, counts_by_pd[::-1]))
+
+
+def _place_of(point: ProfitPoint) -> tuple[float, float]:
+    amount = point.expected_profit if point.realised_profit is None else point.realised_profit
+    return point.approval_rate or 0, amount or 0
+
+
+def _short_amount(amount: float) -> str:
+    """Write 2,500,000 as 2.5m."""
+    size, unit = next(((size, unit) for size, unit in _AMOUNT_UNITS if abs(amount) >= size), (1, ""))
+    return f"{amount / size:z,.6g}{unit}"
 
 
 def _draw_diagonal(axes: Axes, low: float, high: float) -> None:
