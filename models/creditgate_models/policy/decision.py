@@ -1,27 +1,35 @@
 """The decision: one pure function of an application, a model and a policy.
 
-`apply_policy` gives the verdict, and ranks the reasons that `scoring.reason_finder` has found. Both take one applicant
-or arrays of many, so a decision that is served, replayed or made for a whole book cannot differ.
+The steps are: read the inputs, compute the derived features, check the ranges, score, and check every rule. Then
+`apply_policy` gives the verdict and ranks the reasons. It takes one applicant or arrays of many, so a decision that is
+served, replayed or made for a whole book cannot differ.
 """
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from creditgate_models.common.arguments import as_instance
 from creditgate_models.common.arrays import Floats, Ints, Mask
-from creditgate_models.common.records import Notice, Probability, Record
+from creditgate_models.common.records import Notice, Probability, Record, is_empty
+from creditgate_models.data.values import category_key
+from creditgate_models.expressions.inputs import Value
+from creditgate_models.expressions.scope import result_key
 from creditgate_models.policy.calibration import adjusted_model
+from creditgate_models.policy.economics import Economics, price
 from creditgate_models.policy.grading import GradeBand, Grader
+from creditgate_models.policy.parsed import ParsedPolicy
+from creditgate_models.policy.rules import MAX_RULES, FiredRule, Rule, RuleCheck
 from creditgate_models.scoring.features import Feature
+from creditgate_models.scoring.inputs import ApplicationInput, sent_values
 from creditgate_models.scoring.model import MAX_LOG_ODDS_SHIFT, Model
-from creditgate_models.scoring.range_check import RangeCheck
+from creditgate_models.scoring.range_check import InputRangeCheck, RangeCheck
 from creditgate_models.scoring.reason_finder import reason_finder
 from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, Reason, ReasonMethod, rank_reasons
 from creditgate_models.scoring.scorer import Scorer
@@ -34,6 +42,24 @@ VERDICTS: tuple[Verdict, ...] = ("accept", "review", "decline")
 
 _REVIEW = VERDICTS.index("review")
 _DECLINE = VERDICTS.index("decline")
+
+ECONOMICS_UNKNOWN = "economics_unknown"
+"""The code of the warning for a decision whose expected loss cannot be worked out."""
+
+# A replay compares this, so its wording must stay as it is.
+_ECONOMICS_WARNING = Notice(
+    code=ECONOMICS_UNKNOWN,
+    message=(
+        "There is no expected loss: the exposure is unknown or negative, "
+        "or the loss given default is unknown or outside 0 to 1."
+    ),
+)
+
+_RULE_RANK = 1e100  # A rule's verdict times this is ranked as its impact. No feature's impact comes near it.
+
+_PD_KEY = result_key("pd")
+_SCORE_KEY = result_key("score")
+_GRADE_KEY = result_key("grade")
 
 
 class DecisionPolicy(Record):
@@ -63,6 +89,12 @@ class DecisionPolicy(Record):
     """No PD is lower than this fraction. It applies after the shift."""
     grades: tuple[GradeBand, ...] = ()
     """The rating scale, best first. Without one, decisions have no grade."""
+    rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES, exclude_if=is_empty)
+    """Conditions under which the decision is made stricter. Every one is checked."""
+    economics: Economics | None = Field(default=None, exclude_if=is_empty)
+    """What a loan is worth. Without it, decisions have no expected loss and no risk weight."""
+    inputs: tuple[ApplicationInput, ...] = Field(default=(), exclude_if=is_empty)
+    """What the rules and the economics may read besides the model's inputs, features and derived features."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,15 +121,25 @@ class DecisionResult:
     decision: Verdict
     """`accept`, `review` or `decline`."""
     reasons: tuple[Reason, ...]
-    """Worst first. Each raises the risk, and another value of its feature would score at least a point more."""
+    """First the rules that fired, the strictest first. Then features, worst first: each raises the risk, and another
+    value of it would score at least a point more."""
     warnings: tuple[Notice, ...]
     """`unseen_value` for each value that training never saw, and then `out_of_range` for each number that is far
-    outside those that it saw, or in other units."""
+    outside those that it saw, or in other units. Then `rule_unknown` for each rule that could not be checked, and
+    `economics_unknown` if the expected loss could not be worked out."""
     base_points: float | None
     """The score before any table's points. None if the model is not a sum of points."""
     points: dict[str, float] | None
     """By feature, and by pair of features. With `base_points` they add up to the score, unless the PD is held at the
     policy's floor or at an end of the model's `pd_range`."""
+    rules: tuple[FiredRule, ...] = ()
+    """All rules that fired, in the policy's order."""
+    derived: dict[str, Value] | None = None
+    """The derived features that the model, the rules or the economics read. None if there are none."""
+    expected_loss: float | None = None
+    """The PD times the loss given default times the exposure, in the exposure's currency. None without economics."""
+    risk_weight: float | None = None
+    """The Basel retail risk weight, as a fraction. None unless the economics have an asset class."""
 
     @property
     def flagged(self) -> bool:
@@ -111,13 +153,17 @@ class PolicyOutcome(NamedTuple):
     verdicts: int | Ints
     """Among `VERDICTS`."""
     reasons: list[int] | Ints
-    """Among the model's features, as `rank_reasons` gives them."""
+    """As `rank_reasons` gives them: among the model's features, followed by the rules whose verdicts were given."""
 
 
 def apply_policy(
-    policy: DecisionPolicy, pds: float | Floats, has_unseen: bool | Mask, impacts: list[float] | Floats
+    policy: DecisionPolicy,
+    pds: float | Floats,
+    has_unseen: bool | Mask,
+    impacts: list[float] | Floats,
+    rule_verdicts: list[int] | Ints | None = None,
 ) -> PolicyOutcome:
-    """Apply the rules of every decision, to one scored applicant or to arrays of many.
+    """Give the verdict and rank the reasons, for one scored applicant or for arrays of many.
 
     Parameters
     ----------
@@ -130,11 +176,13 @@ def apply_policy(
     impacts : list of float or array of float
         The impact of each feature's reason, as a reason finder gives it: a list for one applicant, or a matrix with a
         row for each.
+    rule_verdicts : list of int or array of int, optional
+        What each rule asks for, in the same shape: a position in `VERDICTS`, which is 0 if it did not fire.
 
     Returns
     -------
     PolicyOutcome
-        The verdict is the strictest of those whose condition holds.
+        The verdict is the strictest of those whose condition holds. Rules rank before features, the strictest first.
 
     Examples
     --------
@@ -148,10 +196,14 @@ def apply_policy(
     is_declined = pds >= decline_pd
     is_reviewed = (pds >= policy.review_pd) | (has_unseen & reviews_unseen)
     is_only_reviewed = is_reviewed & (pds < decline_pd)
-    return PolicyOutcome(
-        verdicts=is_declined * _DECLINE + is_only_reviewed * _REVIEW,
-        reasons=rank_reasons(impacts, policy.max_reasons),
-    )
+    verdicts = is_declined * _DECLINE + is_only_reviewed * _REVIEW
+    if isinstance(rule_verdicts, list):
+        verdicts = max([int(verdicts), *rule_verdicts])
+        impacts = [*impacts, *(verdict * _RULE_RANK for verdict in rule_verdicts)]
+    elif rule_verdicts is not None:
+        verdicts = np.maximum(verdicts, rule_verdicts.max(axis=1, initial=0))
+        impacts = np.hstack([impacts, rule_verdicts.astype(np.float64) * _RULE_RANK])
+    return PolicyOutcome(verdicts, rank_reasons(impacts, policy.max_reasons))
 
 
 class Decider:
@@ -170,6 +222,15 @@ class Decider:
         As it was given.
     scorer : Scorer
         Scores with the policy's shift and floor applied.
+    parsed : ParsedPolicy
+        The policy's expressions.
+    input_names : list of str
+        All that an application must give, for the model, the rules and the economics.
+
+    Raises
+    ------
+    InputError
+        If an expression of the policy has a mistake, such as a name that neither it nor the model knows.
 
     See Also
     --------
@@ -182,6 +243,17 @@ class Decider:
     >>> decider = Decider(table.as_model(), DecisionPolicy(review_pd=0.1, decline_pd=0.3))
     >>> [decider.decide({"ltv": ltv}).decision for ltv in (0.5, 0.95)]
     ['accept', 'decline']
+
+    A rule may read an input that the model does not score:
+
+    >>> policy = DecisionPolicy(
+    ...     review_pd=0.1,
+    ...     inputs=[{"name": "age", "type": "number"}],
+    ...     rules=[{"code": "MINOR", "when": "age < 18", "then": "decline", "text": "Under the minimum age"}],
+    ... )
+    >>> decider = Decider(table.as_model(), policy)
+    >>> [decider.decide({"ltv": 0.5, "age": age}).decision for age in (30, 17, None)]
+    ['accept', 'decline', 'review']
     """
 
     def __init__(self, model: Model, policy: DecisionPolicy) -> None:
@@ -189,7 +261,17 @@ class Decider:
         self.policy = as_instance(policy, "policy", DecisionPolicy)
         served_model = adjusted_model(model, policy.log_odds_shift, policy.pd_floor)
         self.scorer = Scorer(served_model)
+        self.parsed = ParsedPolicy(model, policy)
+        self.input_names = self.parsed.input_names
+        self._reader = "model" if self.input_names == self.scorer.input_names else "policy"
         self._range_check = RangeCheck(served_model)
+        self._input_range_check = InputRangeCheck(self.parsed.calculator.inputs, model)
+        self._rule_checks = [
+            RuleCheck(rule, condition, self.parsed.derivation.inputs_of(condition.names))
+            for rule, condition in zip(policy.rules, self.parsed.rules, strict=True)
+        ]
+        self._price = _price_function(policy.economics, self.parsed)
+        self._grade_keys = {band.name: category_key(band.name) for band in policy.grades}
         self._grader = Grader(policy.grades)
         self._reason_finder = reason_finder(self.scorer, policy.reason_method)
         self._table_names = [table.name for table in served_model.tables]
@@ -202,7 +284,7 @@ class Decider:
         Parameters
         ----------
         application : mapping or pandas series
-            Each feature's value, or None if it is missing, as `Scorer.score` takes it.
+            The value of each of `input_names`, or None if it is missing, as `Scorer.score` takes it.
 
         Returns
         -------
@@ -212,7 +294,7 @@ class Decider:
         Raises
         ------
         InputError
-            If a feature is absent, its value is of the wrong type, or it is a number outside the declared range.
+            If an input is absent, its value is of the wrong type, or it is a number outside the declared range.
 
         Examples
         --------
@@ -222,15 +304,37 @@ class Decider:
         >>> result.decision, round(result.pd, 3), [reason.code for reason in result.reasons]
         ('review', 0.39, ['LTV'])
         """
-        bins = self.scorer.bins_of(application)
-        range_warnings = self._range_check.warnings(application, bins)
+        calculator = self.parsed.calculator
+        sent = sent_values(application, self.input_names, self._reader)
+        values = calculator.values(sent)
+        derived = {name: values[name] for name in calculator.expressions}
+        features = sent | derived
+
+        bins = self.scorer.bins_of_values(features)
+        range_warnings = self._range_check.warnings(features, bins) + self._input_range_check.warnings(sent, values)
         scored = self.scorer.score_bins(bins)
         warnings = [_unseen_warning(self.scorer.model.features[position]) for position in scored.unseen]
         warnings += range_warnings
-        findings = self._reason_finder.find(bins, scored)
-        outcome = apply_policy(self.policy, scored.pd, bool(warnings), findings.impacts)
+        has_unseen = bool(warnings)
         band = self.policy.grades[self._grader.positions(scored.pd)] if self.policy.grades else None
-        reasons = [self._reason_finder.reason(application, findings, position) for position in outcome.reasons]
+
+        values[_PD_KEY] = scored.pd
+        values[_SCORE_KEY] = scored.score
+        values[_GRADE_KEY] = None if band is None else self._grade_keys[band.name]
+        checked = _check_rules(self._rule_checks, values)
+        warnings += checked.warnings
+        expected_loss, risk_weight = self._price(scored.pd, values)
+        if expected_loss is None and self.policy.economics is not None:
+            warnings.append(_ECONOMICS_WARNING)
+
+        findings = self._reason_finder.find(bins, scored)
+        outcome = apply_policy(self.policy, scored.pd, has_unseen, findings.impacts, checked.verdicts or None)
+        reasons = []
+        for position in outcome.reasons:
+            if position < len(bins):
+                reasons.append(self._reason_finder.reason(features, findings, position))
+            else:
+                reasons.append(checked.reasons[position - len(bins)])
         return DecisionResult(
             pd=scored.pd,
             score=scored.score,
@@ -241,12 +345,53 @@ class Decider:
             warnings=tuple(warnings),
             base_points=self._base_points,
             points=self._points(scored.contributions),
+            rules=tuple(checked.fired),
+            derived=derived or None,
+            expected_loss=expected_loss,
+            risk_weight=risk_weight,
         )
 
     def _points(self, contributions: list[float]) -> dict[str, float] | None:
         if self._base_points is None:
             return None
         return dict(zip(self._table_names, map(self._points_of, contributions), strict=True))
+
+
+class _CheckedRules(NamedTuple):
+    """What the rules make of one application. The first three lists have an entry for each rule that fired."""
+
+    fired: list[FiredRule]
+    verdicts: list[int]
+    reasons: list[Reason]
+    warnings: list[Notice]
+
+
+def _check_rules(checks: Sequence[RuleCheck], values: Mapping[str, Value]) -> _CheckedRules:
+    checked = _CheckedRules([], [], [], [])
+    for check in checks:
+        holds = check.holds(values)
+        if holds is False:
+            continue
+        unknown = holds is None
+        if unknown:
+            checked.warnings.append(check.unknown_warning(values))
+        verdict = check.rule.verdict(None if unknown else True)
+        if verdict is not None:
+            checked.fired.append(FiredRule(check.rule.code, verdict, check.rule.text, unknown))
+            checked.verdicts.append(VERDICTS.index(verdict))
+            checked.reasons.append(check.reason(values, unknown=unknown))
+    return checked
+
+
+def _price_function(
+    economics: Economics | None, parsed: ParsedPolicy
+) -> Callable[[float, Mapping[str, Value]], tuple[float | None, float | None]]:
+    """Make the function from an application's PD and values to its expected loss and risk weight."""
+    if economics is None or parsed.exposure is None or parsed.loss_given_default is None:
+        return lambda _pd, _values: (None, None)
+    exposure_of: Callable[..., Any] = parsed.exposure.function()
+    loss_given_default_of: Callable[..., Any] = parsed.loss_given_default.function()
+    return lambda pd, values: price(economics, pd, exposure_of(values), loss_given_default_of(values))
 
 
 def _points_function(scorer: Scorer) -> Callable[[float], float]:

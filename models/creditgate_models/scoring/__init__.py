@@ -4,6 +4,8 @@ Everything here works on a model that already exists. `fitting` makes one, and `
 
 - `model`: the one stored form of every kind of model.
 - `features`: a feature's bins, and the rule that puts a value into one of them.
+- `inputs`: the values that an application must give, and how each is found in it.
+- `derived`: features that are computed from those values.
 - `ranges`: the numbers that a feature may have, and those that training saw.
 - `range_check`: whether an applicant's numbers lie within those ranges.
 - `lookup`: a table of the model, laid out so that its values are quick to look up.

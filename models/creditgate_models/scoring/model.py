@@ -12,7 +12,9 @@ from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH, quoted_names
 from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.names import spellings
+from creditgate_models.scoring.derived import MAX_DERIVED, Derivation, DerivedFeature
 from creditgate_models.scoring.features import Feature
+from creditgate_models.scoring.inputs import ApplicationInput
 
 Kind = Literal["scorecard", "logistic", "isotonic"]
 """The method that a model was fitted with."""
@@ -219,7 +221,7 @@ class Model(Record):
     intercept: float = Field(ge=-1e9, le=1e9)
     """The start of the sum, in the tables' unit."""
     features: tuple[Feature, ...]
-    """What an application must give, each with its bins."""
+    """What is scored, each with its bins. An application must give those that are not derived."""
     tables: tuple[Table, ...]
     """The terms of the sum."""
     log_odds_shift: float = Field(default=0, ge=-MAX_LOG_ODDS_SHIFT, le=MAX_LOG_ODDS_SHIFT)
@@ -231,6 +233,11 @@ class Model(Record):
     whole_points: bool = Field(default=False, exclude_if=is_empty)
     """Whether the intercept and all values stand for whole score points. The PD is then worked out from the sum of
     those points, so that equal scores have exactly equal PDs."""
+    inputs: tuple[ApplicationInput, ...] = Field(default=(), exclude_if=is_empty)
+    """What the derived features are made from."""
+    derived: tuple[DerivedFeature, ...] = Field(default=(), max_length=MAX_DERIVED, exclude_if=is_empty)
+    """The values that are computed from those inputs, in order. One that is not among `features` is not scored, but a
+    rule may read it."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -246,7 +253,15 @@ class Model(Record):
         self._check_tables(sizes)
         if self.whole_points and self.link != "logit":
             raise ValueError("whole_points needs the link logit.")
+        self._check_derived()
         return self
+
+    def _check_derived(self) -> None:
+        expressions = self.derivation().expressions
+        for feature in self.features:
+            expression = expressions.get(feature.name)
+            if expression is not None and expression.type == "text" and feature.type == "numeric":
+                raise ValueError(f"The derived feature {feature.name!r} is text, so its bins must be categories.")
 
     def _check_tables(self, sizes: dict[str, int]) -> None:
         if len({table.name for table in self.tables}) < len(self.tables):
@@ -270,6 +285,44 @@ class Model(Record):
         return self.without_rounding_error(
             self.scaling.offset - self.scaling.factor * (self.intercept + self.log_odds_shift)
         )
+
+    @property
+    def sent_feature_names(self) -> list[str]:
+        """The features whose values a caller sends, in order."""
+        derived_names = {feature.name for feature in self.derived}
+        return [feature.name for feature in self.features if feature.name not in derived_names]
+
+    @property
+    def derived_feature_names(self) -> list[str]:
+        """The features whose values are computed, in order."""
+        derived_names = {feature.name for feature in self.derived}
+        return [feature.name for feature in self.features if feature.name in derived_names]
+
+    @property
+    def input_names(self) -> list[str]:
+        """All that must be sent to get a PD: the features that are not derived, and what the others are made from."""
+        ingredients = self.derivation().inputs_of(self.derived_feature_names)
+        return list(dict.fromkeys([*self.sent_feature_names, *ingredients]))
+
+    def derivation(self) -> Derivation:
+        """Parse the derived features.
+
+        Returns
+        -------
+        Derivation
+            It computes them for an application or a table.
+
+        Examples
+        --------
+        >>> from creditgate_models import Model, PointsTable
+        >>> scorecard = PointsTable(features=[{"name": "ltv", "edges": [0.8], "points": [560, 500]}]).as_model()
+        >>> inputs = [{"name": "loan", "type": "number"}, {"name": "value", "type": "number"}]
+        >>> derived = [{"name": "ltv", "expression": "loan / value"}]
+        >>> model = Model(**scorecard.model_dump(), inputs=inputs, derived=derived)
+        >>> model.derivation().values({"loan": 90, "value": 120}, ["ltv"])["ltv"]
+        0.75
+        """
+        return Derivation(self.inputs, self.derived)
 
     def points_of(self, log_odds: float) -> float:
         """Turn a table's value into score points.

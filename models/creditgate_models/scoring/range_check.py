@@ -8,7 +8,7 @@ its wording must stay as it is for every model that has been stored.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,10 +17,14 @@ from creditgate_models.common.errors import InputError, RowError
 from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import Column, Labels
 from creditgate_models.data.values import as_number
+from creditgate_models.expressions.inputs import Value
 from creditgate_models.scoring.features import NumericFeature
+from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.ranges import TrainingRange, closed, has_percent_sign, range_in_words
-from creditgate_models.scoring.scorer import sent_value
+
+if TYPE_CHECKING:
+    import polars as pl
 
 OUT_OF_RANGE = "out_of_range"
 """The code of the warning for a number that is far outside the training range, or in other units."""
@@ -37,6 +41,8 @@ _SLIPS = {
 }
 _SLIP_TOLERANCE = 3  # A slip is named if undoing it comes within this factor of the typical number.
 
+_Ranged = NumericFeature | ApplicationInput
+
 
 class RangeCheck:
     """Checks numbers against the ranges that a model stores. A model without any passes every number.
@@ -48,7 +54,6 @@ class RangeCheck:
     """
 
     def __init__(self, model: Model) -> None:
-        self._names = [feature.name for feature in model.features]
         self._features = {
             position: feature
             for position, feature in enumerate(model.features)
@@ -65,7 +70,7 @@ class RangeCheck:
         Parameters
         ----------
         application : mapping or pandas series
-            As `Scorer.bins_of` took it.
+            As `Scorer.feature_values` gives it.
         bins : sequence of int
             What that returned.
 
@@ -81,10 +86,7 @@ class RangeCheck:
         """
         notices = []
         for position, name, least, most in self._quick_tests:
-            try:
-                value: Any = application[name]
-            except (LookupError, TypeError):
-                value = sent_value(application, name, self._names)
+            value: Any = application[name]
             is_plain_number = type(value) is float or type(value) is int
             if is_plain_number and least <= value <= most:
                 continue
@@ -119,25 +121,123 @@ class RangeCheck:
         RowError
             For the first row that is refused.
         """
-        outside = {}
-        refusals = []
-        for position, feature in self._features.items():
-            column = columns[feature.name]
-            numbers = feature.ordinary_numbers(column, bins[position])
-            is_outside = _is_outside(numbers, *_quiet_range(feature))
-            if feature.training_range and not feature.training_range.takes_percent_signs:
-                has_sign = rows_with_percent_signs(column) | (feature.name in percentages)
-                is_outside |= has_sign & ~np.isnan(numbers)
-            outside[feature.name] = is_outside
-            if refuses and feature.range:
-                is_refused = _is_outside(numbers, *closed(feature.range))
-                if is_refused.any():
-                    refusals.append((int(is_refused.argmax()), position))
-        if refusals:
-            row, position = min(refusals)
-            feature = self._features[position]
-            raise RowError(OUTSIDE_DECLARED_RANGE, _refusal_message(feature), feature.name, row)
-        return outside
+        numbers = [
+            (feature, feature.ordinary_numbers(columns[feature.name], bins[position]))
+            for position, feature in self._features.items()
+        ]
+        return _rows_outside(numbers, columns, percentages, refuses=refuses)
+
+
+class InputRangeCheck:
+    """Checks the numbers that expressions read, as `RangeCheck` does those that a model scores.
+
+    Parameters
+    ----------
+    inputs : sequence of ApplicationInput
+        Those without a range pass every number.
+    model : Model
+        An input that is also its feature gets no warning here, since `RangeCheck` gives it one.
+
+    Attributes
+    ----------
+    inputs : list of ApplicationInput
+        Those that are checked, with only the ranges that they are checked against.
+    """
+
+    def __init__(self, inputs: Sequence[ApplicationInput], model: Model) -> None:
+        features = {feature.name: feature for feature in model.features if isinstance(feature, NumericFeature)}
+        self.inputs: list[ApplicationInput] = []
+        for item in inputs:
+            feature = features.get(item.name)
+            if feature is None and (item.range or item.training_range):
+                self.inputs.append(item)
+            elif feature is not None and item.range and item.range != feature.range:
+                self.inputs.append(item.model_copy(update={"training_range": None}))
+        self._quick_tests = [(item, item.name, *_quiet_range(item)) for item in self.inputs]
+
+    def warnings(self, sent: Mapping[str, object], values: Mapping[str, Value]) -> list[Notice]:
+        """Check one applicant.
+
+        Parameters
+        ----------
+        sent : mapping
+            The inputs as they were sent, under exactly their names.
+        values : mapping
+            The same, as expressions read them.
+
+        Returns
+        -------
+        list of Notice
+            An `out_of_range` for each number that is far outside its training range, or in other units.
+
+        Raises
+        ------
+        InputError
+            If a number is outside its declared range.
+        """
+        notices = []
+        for item, name, least, most in self._quick_tests:
+            value: Any = sent[name]
+            is_plain_number = type(value) is float or type(value) is int
+            if is_plain_number and least <= value <= most:
+                continue
+            if values[name] is not None and values[name] not in item.special_values:
+                notices += _check_value(item, value)
+        return notices
+
+    def rows_outside(
+        self, sent: Mapping[str, Column], values: Mapping[str, "pl.Series"], percentages: Collection[str], *, refuses: bool
+    ) -> dict[str, Mask]:
+        """Check every row of a table, as `warnings` would.
+
+        Parameters
+        ----------
+        sent : mapping of Column
+            The inputs' columns, under exactly their names.
+        values : mapping of polars.Series
+            The same, as expressions read them.
+        percentages : collection of str
+            The inputs whose columns were written with percent signs.
+        refuses : bool
+            Whether a number outside a declared range is an error.
+
+        Returns
+        -------
+        dict of arrays of bool
+            For each input with a range, the rows that are outside it.
+        """
+        numbers = []
+        for item in self.inputs:
+            all_numbers = values[item.name].to_numpy()
+            numbers.append((item, np.where(np.isin(all_numbers, item.special_values), np.nan, all_numbers)))
+        return _rows_outside(numbers, sent, percentages, refuses=refuses)
+
+
+def _rows_outside(
+    numbers_to_check: Sequence[tuple[_Ranged, Floats]],
+    columns: Mapping[str, Column],
+    percentages: Collection[str],
+    *,
+    refuses: bool,
+) -> dict[str, Mask]:
+    """Check columns of numbers, in which NaN stands for any value that needs no check."""
+    outside = {}
+    refusals = []
+    for position, (feature, numbers) in enumerate(numbers_to_check):
+        is_outside = _is_outside(numbers, *_quiet_range(feature))
+        if feature.training_range and not feature.training_range.takes_percent_signs:
+            has_sign = rows_with_percent_signs(columns[feature.name]) | (feature.name in percentages)
+            is_outside |= has_sign & ~np.isnan(numbers)
+        outside[feature.name] = is_outside
+        if refuses and feature.range:
+            is_refused = _is_outside(numbers, *closed(feature.range))
+            if is_refused.any():
+                refusals.append((int(is_refused.argmax()), position))
+    if refusals:
+        row, position = min(refusals)
+        feature, _ = numbers_to_check[position]
+        raise RowError(OUTSIDE_DECLARED_RANGE, _refusal_message(feature), feature.name, row)
+    return outside
 
 
 def rows_with_percent_signs(column: Column) -> Mask:
@@ -158,7 +258,7 @@ def rows_with_percent_signs(column: Column) -> Mask:
     return np.array([has_percent_sign(value) for value in column.values], dtype=bool)[column.codes]
 
 
-def _quiet_range(feature: NumericFeature) -> tuple[float, float]:
+def _quiet_range(feature: _Ranged) -> tuple[float, float]:
     """Find the numbers that get neither a refusal nor a warning."""
     least, most = closed(feature.range)
     lower, upper = closed(feature.training_range.limits if feature.training_range else None)
@@ -169,10 +269,10 @@ def _is_outside(numbers: Floats, least: float, most: float) -> Mask:
     return (numbers < least) | (numbers > most)
 
 
-def _check_value(feature: NumericFeature, value: object) -> list[Notice]:
-    """Check a value that falls in one of the feature's intervals."""
+def _check_value(feature: _Ranged, value: object) -> list[Notice]:
+    """Check a value that is neither missing nor special."""
     number = as_number(value)
-    assert number is not None  # A missing value falls in none.
+    assert number is not None
     least, most = closed(feature.range)
     if not least <= number <= most:
         raise InputError(OUTSIDE_DECLARED_RANGE, _refusal_message(feature), feature.name)
@@ -213,7 +313,7 @@ def _likely_cause(seen: TrainingRange, number: float, *, has_sign: bool) -> str:
     return "It may be mistyped, be a code, or be in other units."
 
 
-def _refusal_message(feature: NumericFeature) -> str:
+def _refusal_message(feature: _Ranged) -> str:
     assert feature.range is not None
     allowed = range_in_words(feature.range, feature.training_range)
     message = f"{feature.name!r} must be {allowed}, or null if it is missing."

@@ -16,7 +16,7 @@ from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
 from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model
 from creditgate_models.scoring.reason_texts import BinReason, FeatureWording
 from creditgate_models.scoring.reasons import Reason, ReasonMethod, default_reason_code
-from creditgate_models.scoring.scorer import Number, Scored, Scorer, sent_value
+from creditgate_models.scoring.scorer import Number, Scored, Scorer
 
 ONE_POINT = 1 - WHOLE_POINT_TOLERANCE
 """The score that another value must gain. A gain of exactly one point counts, whatever its rounding error."""
@@ -215,7 +215,7 @@ class CauseFinder:
         feature = self.better_values[source].feature
         value = None
         if cause != "missing":
-            value = feature.scored_value(sent_value(application, feature.name, self._scorer.names))
+            value = feature.scored_value(application[feature.name])
         return Reason(feature.name, code, text, findings.impacts[position], cause, value)
 
     def find_in_rows(self, bins: Sequence[Ints], scores: Floats) -> RowFindings:

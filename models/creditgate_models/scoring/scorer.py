@@ -8,11 +8,10 @@ import numpy as np
 
 from creditgate_models.common.arguments import Numbers, as_instance, as_integer, as_probabilities, refuse
 from creditgate_models.common.arrays import Floats, Ints
-from creditgate_models.common.errors import InputError
-from creditgate_models.common.messages import quoted_names
-from creditgate_models.data.columns import as_columns, raw_columns
-from creditgate_models.data.names import spellings
+from creditgate_models.data.columns import Column, as_column, as_columns, raw_columns
+from creditgate_models.scoring.derived import Calculator
 from creditgate_models.scoring.features import row_chunks
+from creditgate_models.scoring.inputs import sent_values
 from creditgate_models.scoring.lookup import Lookup
 from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model
 
@@ -67,6 +66,8 @@ class Scorer:
         As it was given.
     names : list of str
         The names of its features, in order.
+    input_names : list of str
+        What an application must give: the features that are not derived, and what the others are made from.
 
     Notes
     -----
@@ -89,6 +90,8 @@ class Scorer:
     def __init__(self, model: Model) -> None:
         self.model = as_instance(model, "model", Model)
         self.names = [feature.name for feature in model.features]
+        self.input_names = model.input_names
+        self._calculator = Calculator(model.derivation(), model.derived_feature_names)
         self._sizes = [feature.size for feature in model.features]
         self._locators = [(feature.name, feature.locator()) for feature in model.features]
         self._lookups = [Lookup(model, table) for table in model.tables]
@@ -107,7 +110,7 @@ class Scorer:
         Parameters
         ----------
         application : mapping or pandas series
-            Each feature's value, or None if it is missing. Names are matched without regard to case or
+            The value of each of `input_names`, or None if it is missing. Names are matched without regard to case or
             stray spaces, and other keys are ignored. numpy's scalars count as the values that they print as.
 
         Returns
@@ -186,10 +189,53 @@ class Scorer:
         >>> scorer.bins_of({"LTV": 0.95})
         [1]
         """
-        try:
-            return [locate(application[name]) for name, locate in self._locators]
-        except (LookupError, TypeError):
-            return self._bins_under_other_spellings(application)
+        return self.bins_of_values(self.feature_values(application))
+
+    def feature_values(self, application: Mapping[str, object]) -> dict[str, object]:
+        """Find each feature's value for one applicant, and compute those that are derived.
+
+        Parameters
+        ----------
+        application : mapping or pandas series
+            As for `score`.
+
+        Returns
+        -------
+        dict
+            By the model's spelling of each name. It also holds what the derived features are made from.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable, Scorer
+        >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
+        >>> Scorer(table.as_model()).feature_values({"LTV": 0.95, "branch": "north"})
+        {'ltv': 0.95}
+        """
+        sent = sent_values(application, self.input_names)
+        computed = self._calculator.values(sent)
+        return sent | {name: computed[name] for name in self._calculator.expressions}
+
+    def bins_of_values(self, values: Mapping[str, object]) -> list[int]:
+        """Find the bin of each feature, from values that are already found and computed.
+
+        Parameters
+        ----------
+        values : mapping
+            As `feature_values` returns them.
+
+        Returns
+        -------
+        list of int
+            As for `bins_of`.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable, Scorer
+        >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
+        >>> Scorer(table.as_model()).bins_of_values({"ltv": 0.95})
+        [1]
+        """
+        return [locate(values[name]) for name, locate in self._locators]
 
     def predict(self, frame: Any) -> Floats:
         """Compute the PD of every row of a table.
@@ -247,12 +293,40 @@ class Scorer:
         >>> bins[0].tolist(), rows
         ([0, 1, 0], 3)
         """
-        all_columns = raw_columns(frame, field)
-        names = self.names or list(all_columns)[:1]  # A model without features reads any column, to count the rows.
-        columns = as_columns(all_columns, names, field)
+        if self.names:
+            columns = self.feature_columns(frame, field)
+        else:  # A model without features reads any column, to count the rows.
+            all_columns = raw_columns(frame, field)
+            columns = as_columns(all_columns, list(all_columns)[:1], field)
         rows = max(map(len, columns.values())) if columns else len(frame)
         bins = [feature.locate(columns[feature.name]) for feature in self.model.features]
         return bins, rows
+
+    def feature_columns(self, frame: Any, field: str = "frame") -> dict[str, Column]:
+        """Find each feature's column in a table, and compute those that are derived.
+
+        Parameters
+        ----------
+        frame : table
+            As for `predict`.
+        field : str
+            What errors call the table.
+
+        Returns
+        -------
+        dict
+            By the model's spelling of each name. It also holds what the derived features are made from.
+
+        Examples
+        --------
+        >>> from creditgate_models import PointsTable, Scorer
+        >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
+        >>> Scorer(table.as_model()).feature_columns({"LTV": [0.5, 0.95]})["ltv"].tolist()
+        [0.5, 0.95]
+        """
+        sent = as_columns(frame, self.input_names, field)
+        computed = self._calculator.columns(sent)
+        return sent | {name: as_column(computed[name]) for name in self._calculator.expressions}
 
     def pds(self, bins: Sequence[Ints], rows: int) -> Floats:
         """Compute the PDs of rows whose bins are known.
@@ -343,19 +417,6 @@ class Scorer:
             lookup.add_impacts(bins, impacts)
         return impacts.T
 
-    def _bins_under_other_spellings(self, application: Mapping[str, object]) -> list[int]:
-        """Match the names that differ from the model's in case or spacing alone, if only one does."""
-        if not hasattr(application, "items"):
-            refuse("application", f"must map each feature's name to its value, not be a {type(application).__name__}.")
-        keys_by_text = {str(key): key for key, _ in application.items()}
-        matches = spellings(keys_by_text, self.names)
-        absent = [name for name, texts in matches.items() if len(texts) != 1]
-        if absent:
-            message = f"The model needs {quoted_names(absent, most=50)}. Send null for a value that is missing."
-            raise InputError("absent_feature", message, absent[0])
-        keys = {name: keys_by_text[texts[0]] for name, texts in matches.items()}
-        return [locate(application[keys[name]]) for name, locate in self._locators]
-
     def _checked_bins(self, bins: Sequence[Ints], rows: int) -> tuple[list[Ints], int]:
         """Check bins that may not come from `locate`. A number out of range would read another cell."""
         rows = as_integer(rows, "rows")
@@ -408,27 +469,3 @@ class Scorer:
 
     def _shifted(self, rate: Number) -> Number:
         return self._odds_ratio * rate / (self._odds_ratio * rate + (1 - rate))
-
-
-def sent_value(application: Mapping[str, object], name: str, all_names: list[str]) -> object:
-    """Look up a feature's value, under whichever spelling of its name the scorer found it.
-
-    Parameters
-    ----------
-    application : mapping or pandas series
-        An application that `Scorer.bins_of` has accepted.
-    name : str
-        The feature's name, as the model spells it.
-    all_names : list of str
-        The names of all the model's features.
-
-    Returns
-    -------
-    object
-        The value as it was sent.
-    """
-    try:
-        return application[name]
-    except (LookupError, TypeError):
-        values = {str(key): value for key, value in application.items()}
-        return values[spellings(values, all_names)[name][0]]
