@@ -28,6 +28,7 @@ class LoadedRelease:
         self.reference = reference
         self._decider = Decider(model, policy.as_decision_policy())
         self.scorer = self._decider.scorer
+        self.parsed = self._decider.parsed
 
     @classmethod
     def load(cls, store: Store, name: str, number: int) -> Self:
@@ -47,9 +48,13 @@ class LoadedRelease:
             "grade_pd": result.grade_pd,
             "decision": result.decision,
             "flagged": result.flagged,
+            "rules": [rule._asdict() for rule in result.rules],
             "reasons": [reason._asdict() for reason in result.reasons],
             "warnings": [warning.model_dump() for warning in result.warnings],
             "base_points": result.base_points,
             "points": result.points,
+            "derived": result.derived,
+            "expected_loss": result.expected_loss,
+            "risk_weight": result.risk_weight,
             "model": self.reference,
         }

@@ -17,6 +17,7 @@ from creditgate.core.clock import Moment
 from creditgate.core.limits import MAX_BATCH
 from creditgate_models.common.records import Notice, Record
 from creditgate_models.policy.decision import Verdict
+from creditgate_models.policy.rules import RuleVerdict
 from creditgate_models.scoring.ranges import TrainingRange
 from creditgate_models.scoring.reasons import Cause, ScoredValue
 
@@ -35,7 +36,8 @@ class Application(Record):
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     features: dict[str, Any]
-    """Every feature that the model uses, with null for a missing value. Other keys are logged, not scored."""
+    """Every input that the model, the rules and the economics use, with null for a missing value. Derived features are
+    computed, not sent. Other keys are logged, not scored."""
     application_id: ApplicationId | None = None
     """Your own reference. A number is kept as text."""
 
@@ -55,22 +57,23 @@ class Batch(Record):
 
 
 class Reason(Record):
-    """A feature that counts against the applicant."""
+    """A rule that fired, or a feature that counts against the applicant."""
 
     feature: str
-    """The feature's name."""
+    """The feature's name. For a rule, the names that it reads, with commas between them."""
     code: str
     """The reason's code, for programs and letters."""
     text: str
     """The reason in words."""
     impact: float
     """How far this feature raises the risk above the average applicant's, in log-odds; for an isotonic model, in PD.
-    If several features give the same code, it is their sum, and the other fields are those of the worst one."""
+    If several features give the same code, it is their sum, and the other fields are those of the worst one.
+    It is 0 for a rule."""
     cause: Cause | None = None
-    """What counts against the applicant: a `high` or `low` number, a `category`, a `missing` value or a `special` code.
-    `rule` is kept for rules of credit policy. Absent if the release has the reason method `average`."""
+    """What counts against the applicant: a `high` or `low` number, a `category`, a `missing` value, a `special` code
+    or a `rule`. Absent if the release has the reason method `average`."""
     value: ScoredValue = None
-    """The value that was scored, or null for a blank. Absent if `cause` is."""
+    """The value that was scored, or null for a blank and for a rule that reads several names. Absent if `cause` is."""
 
     # With a return type, the published schema would show that type in place of the fields.
     @model_serializer(mode="wrap")
@@ -81,6 +84,19 @@ class Reason(Record):
             fields.pop("cause", None)
             fields.pop("value", None)
         return fields
+
+
+class FiredRule(Record):
+    """A rule of the release that fired."""
+
+    code: str
+    """The rule's code."""
+    then: RuleVerdict
+    """What it asked for."""
+    text: str
+    """The rule's text."""
+    unknown: bool
+    """True if it fired through `if_unknown`, and not because its condition held."""
 
 
 class ModelReference(Record):
@@ -112,18 +128,28 @@ class Decision(Record):
     grade_pd: float | None = None
     """The scale's PD for that grade, as a fraction. Thresholds apply to `pd`."""
     decision: Verdict
-    """What the release decided. A later review does not change it."""
+    """What the release decided: the strictest of what its thresholds and its rules ask for. A later review does not change it."""
     flagged: bool
     """True unless the decision is `accept`."""
+    rules: list[FiredRule] = Field(default_factory=list)
+    """All rules that fired, in the release's order."""
     reasons: list[Reason]
-    """The reasons against the applicant, worst first. Each raises the risk, and another value would score better."""
+    """The reasons against the applicant. Rules come first, the strictest first. Then come features, worst first: each
+    raises the risk, and another value would score better."""
     warnings: list[Notice]
     """`unseen_value` for each value that training never saw, and `out_of_range` for each number that is far outside
-    those that it saw, or in other units."""
+    those that it saw, or in other units. `rule_unknown` for each rule that could not be checked, and
+    `economics_unknown` if the expected loss could not be worked out."""
     base_points: float | None
     """The score points that every applicant starts with. Null if the model's score is not a sum of points."""
     points: dict[str, float] | None
     """Score points by feature, and by pair of features. With `base_points` they add up to the score."""
+    derived: dict[str, bool | float | str | None] | None = None
+    """The derived features that the model, the rules or the economics read. Null if there are none, and once erased."""
+    expected_loss: float | None = None
+    """The PD times the loss given default times the exposure. Null without economics, and once erased."""
+    risk_weight: float | None = None
+    """The Basel retail risk weight, as a fraction. Null unless the economics have an asset class, and once erased."""
     model: ModelReference
     """The model, version and release that decided."""
     erased_at: datetime | None = Field(default=None, exclude_if=lambda moment: moment is None)
@@ -188,4 +214,4 @@ class InputDescription(Record):
     example: Application
     """An application with typical values, which can be posted as it is."""
     training_ranges: dict[str, TrainingRange]
-    """What training saw of each numeric feature. A number beyond its `limits` is decided on, with a warning."""
+    """What training saw of each number that is sent or derived. A number beyond its `limits` is decided on, with a warning."""

@@ -10,7 +10,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.cache import StoreCache
 from creditgate.core.clock import as_text, new_id, now
 from creditgate.core.errors import InputError, NotFound
-from creditgate.core.metrics import DECISIONS, OUT_OF_RANGE_WARNINGS, UNSEEN
+from creditgate.core.metrics import DECISIONS, OUT_OF_RANGE_WARNINGS, RULES_FIRED, UNSEEN
 from creditgate.core.store import Store
 from creditgate.decisions.idempotency import claim_key, first_answers
 from creditgate.decisions.loaded_release import LoadedRelease
@@ -24,8 +24,8 @@ from creditgate_models.scoring.range_check import OUT_OF_RANGE, OUTSIDE_DECLARED
 _ROWS_PER_TURN = 50  # A long batch lets other requests in this often.
 _MAX_NAME_QUOTED = 80  # An error repeats no more than this of a name that the caller made up.
 
-_Scored = tuple[DecisionRow, list[dict[str, Any]]]
-"""A decision's row for the log, and its warnings."""
+_Scored = tuple[DecisionRow, dict[str, Any]]
+"""A decision's row for the log, and the fields that its release gave."""
 
 
 class Answer(NamedTuple):
@@ -110,10 +110,12 @@ class DecisionService:
                 first_answer = await self._first_answer(claim.digest, request)
                 if first_answer:
                     return first_answer
-        for row, warnings in scored:
+        for row, result in scored:
             _decision_counter(name, row["decision"]).inc()
-            if warnings:
-                _count_warnings(name, warnings)
+            for rule in result["rules"]:
+                RULES_FIRED.labels(name, rule["code"]).inc()
+            if result["warnings"]:
+                _count_warnings(name, result["warnings"])
         return Answer([row["answer"] for row in rows], is_replay=False)
 
     def _load_live_releases(self, loaded: dict[str, LoadedRelease]) -> dict[str, LoadedRelease]:
@@ -157,7 +159,7 @@ class DecisionService:
             "features": orjson.dumps(application.features).decode(),
             "answer": orjson.dumps(answer).decode(),
         }
-        return row, result["warnings"]
+        return row, result
 
     def _count_refusal(self, name: str, error: InputError) -> None:
         """Count an error that `_located_in_request` has restated, if a declared range is its cause."""
@@ -183,7 +185,7 @@ def _count_warnings(name: str, warnings: list[dict[str, Any]]) -> None:
     out_of_range = [warning["feature"] for warning in warnings if warning["code"] == OUT_OF_RANGE]
     for feature in out_of_range:
         OUT_OF_RANGE_WARNINGS.labels(name, feature).inc()
-    if len(out_of_range) < len(warnings):
+    if any(warning["code"] == "unseen_value" for warning in warnings):
         UNSEEN.labels(name).inc()
 
 

@@ -151,8 +151,18 @@ def _erase_period(lease: Lease, actor: Actor, period: Period) -> int:
 
 def _erase_rows(connection: sa.Connection, rows: Sequence[_Row]) -> None:
     """Clear these decisions' personal data from every table that holds some."""
-    # Reasons and points go too, since they tell which bins the applicant was in.
-    blanks: dict[str, Any] = {"application_id": None, "reasons": [], "warnings": [], "points": None, "erased_at": now()}
+    # All that tells of the applicant's values goes too. With the PD, even the risk weight gives one away.
+    blanks: dict[str, Any] = {
+        "application_id": None,
+        "rules": [],
+        "reasons": [],
+        "warnings": [],
+        "points": None,
+        "derived": None,
+        "expected_loss": None,
+        "risk_weight": None,
+        "erased_at": now(),
+    }
     for row in rows:
         answer = orjson.dumps(orjson.loads(row.answer) | blanks).decode()
         update = decisions.update().where(decisions.c.id == row.id)

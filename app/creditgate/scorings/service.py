@@ -15,6 +15,7 @@ from creditgate.scorings.schemas import ScoringRequest
 from creditgate.scorings.tables import scorings
 from creditgate.training import service as training
 from creditgate_models.data.columns import find_column
+from creditgate_models.policy.parsed import ParsedPolicy
 
 
 def request_scoring(store: Store, actor: Actor, name: str, request: ScoringRequest) -> Job:
@@ -25,20 +26,23 @@ def request_scoring(store: Store, actor: Actor, name: str, request: ScoringReque
     NotFound
         If there is no such model, version or dataset, or if no version is given and the model is not live.
     InputError
-        If the dataset lacks one of the model's features, or a column that is to be kept.
+        If the dataset lacks an input of the model or the release, or a column that is to be kept.
     """
     if request.version is None:
         live = releases.live_release(store, name)
         release = live.release
         version = live.version
+        policy = live.policy.as_decision_policy()
     else:
         release = None
         version = request.version
+        policy = None
     columns = datasets.get_dataset(store, request.dataset_id, "dataset_id").column_names
     model = training.load_model(store, name, version)
-    feature_columns = {find_column(columns, feature.name, "dataset_id") for feature in model.features}
+    input_names = model.input_names if policy is None else ParsedPolicy(model, policy).input_names
+    input_columns = {find_column(columns, input_name, "dataset_id") for input_name in input_names}
     if request.keep_columns is None:
-        keep_columns = [column for column in columns if column not in feature_columns]
+        keep_columns = [column for column in columns if column not in input_columns]
     else:
         named_columns = [find_column(columns, column, "keep_columns") for column in request.keep_columns]
         keep_columns = list(dict.fromkeys(named_columns))

@@ -24,6 +24,7 @@ from creditgate_models.common.errors import RowError
 from creditgate_models.data.columns import find_column
 from creditgate_models.policy.book import score_book
 from creditgate_models.policy.decision import DecisionPolicy
+from creditgate_models.policy.parsed import ParsedPolicy
 from creditgate_models.scoring.model import Model
 
 _ROWS_PER_PART = 100_000  # A judgment.
@@ -40,6 +41,7 @@ class _Totals:
     rows_with_unseen_values: int = 0
     rows_out_of_range: int = 0
     verdicts: Counter[str] = field(default_factory=Counter)
+    rules: Counter[str] = field(default_factory=Counter)
 
     def add(self, scored: pl.DataFrame) -> None:
         """Count one part."""
@@ -49,6 +51,9 @@ class _Totals:
             self.rows_out_of_range += scored["out_of_range"].count()
         if "decision" in scored.columns:
             self.verdicts.update(dict(scored["decision"].value_counts().rows()))
+        if "rules" in scored.columns:
+            codes = scored["rules"].drop_nulls().str.split("; ").explode().drop_nulls()
+            self.rules.update(dict(codes.value_counts().rows()))
 
 
 def score_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
@@ -90,17 +95,20 @@ def score_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
                 rows_out_of_range=totals.rows_out_of_range,
                 file=f"/v1/admin/scorings/{lease.job_id}/file",
             )
+            if policy is not None and policy.rules:
+                result.update(rules={rule.code: totals.rules[rule.code] for rule in policy.rules})
 
 
 def _scored_parts(
     book: pl.LazyFrame, row_count: int, model: Model, policy: DecisionPolicy | None, percentages: list[str]
 ) -> Iterator[tuple[int, pl.DataFrame]]:
-    """Yield each part's first row and its scores, in order. Only the model's own columns leave this process.
+    """Yield each part's first row and its scores, in order. Only the columns that are read leave this process.
 
     Parts go out in rounds, since joblib would not wait for a slow reader of its results.
     """
     columns = book.collect_schema().names()
-    used_columns = {find_column(columns, feature.name, "dataset_id") for feature in model.features}
+    input_names = model.input_names if policy is None else ParsedPolicy(model, policy).input_names
+    used_columns = {find_column(columns, name, "dataset_id") for name in input_names}
     # A model with no features still needs one column, or the table would have no rows.
     inputs = book.select(_columns_named(book, used_columns or columns[:1]))
     used_percentages = [name for name in percentages if name in used_columns]

@@ -8,6 +8,8 @@ What a lender chooses when it releases a model belongs here. What is learnt from
 - `grading`: the grade that a PD falls in.
 - `economics`: a loan's expected loss, risk weight, profit and capital.
 - `profit`: what a cut-off comes to in money.
+- `rules`: the conditions under which a decision is made stricter, and the wording of their reasons.
+- `parsed`: a policy's expressions, checked against its model, and the inputs that they need.
 - `decision`: the one function that decides. Serving, replay, challengers and book scoring all call it.
 - `book`: scores and decisions for a whole table of applications.
 """

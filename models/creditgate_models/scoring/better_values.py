@@ -63,6 +63,7 @@ class BetterValues:
     def __init__(self, scorer: Scorer, position: int) -> None:
         feature = scorer.model.features[position]
         self.feature = feature
+        self.is_derived = feature.name in scorer.model.derived_feature_names
         self.intervals = feature.intervals if isinstance(feature, NumericFeature) else 0
         self.stated_bins = feature.intervals if isinstance(feature, NumericFeature) else len(feature.groups)
         self.terms = _terms(scorer, feature.name) or [Term(np.zeros(feature.size + 1), ())]

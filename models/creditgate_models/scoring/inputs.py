@@ -39,6 +39,11 @@ class ApplicationInput(Input):
             raise ValueError(f"{self.name!r} has the type {self.type}, and only a number takes a range")
         return self
 
+    def _takes_true_and_false(self) -> bool:
+        """Take them only for what may be a flag. An amount of `true` is a caller's mistake, and not 1."""
+        seen = self.training_range
+        return seen is None or (seen.least >= 0 and seen.most <= 1)
+
 
 def input_of(feature: Feature) -> ApplicationInput:
     """Describe a model's feature as an input, so that an expression reads its value as the model does.

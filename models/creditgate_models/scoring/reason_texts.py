@@ -64,6 +64,7 @@ class FeatureWording:
 
     def __init__(self, better_values: BetterValues) -> None:
         self._feature = better_values.feature
+        self._is_derived = better_values.is_derived
         self._average_falls = better_values.average_falls
         self._labels = self._feature.labels
         self._subject = _subject(self._feature)
@@ -153,7 +154,8 @@ class FeatureWording:
         feature = self._feature
         subject = self._subject
         if cause == "missing":
-            return f"{subject} not given"
+            # A derived feature is also missing if it divides by zero, or reads a special value.
+            return f"{subject} not computable from the details given" if self._is_derived else f"{subject} not given"
         if isinstance(feature, CategoricalFeature):
             category, *others = feature.groups[bin_number]
             if others:
