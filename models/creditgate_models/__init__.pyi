@@ -59,6 +59,8 @@ from .policy.grading import GradeBand as GradeBand
 from .policy.profit import ProfitCurve as ProfitCurve
 from .policy.profit import ProfitCutoff as ProfitCutoff
 from .policy.profit import profit_curve as profit_curve
+from .policy.rules import FiredRule as FiredRule
+from .policy.rules import Rule as Rule
 from .policy.thresholds import Cutoff as Cutoff
 from .policy.thresholds import ThresholdRule as ThresholdRule
 from .policy.thresholds import choose_threshold as choose_threshold
@@ -84,6 +86,8 @@ from .ratings.series import MonotoneSeries as MonotoneSeries
 from .ratings.series import SeriesOptions as SeriesOptions
 from .ratings.series import fit_series as fit_series
 from .scoring.bin_reasons import bin_reasons as bin_reasons
+from .scoring.derived import DerivedFeature as DerivedFeature
+from .scoring.inputs import ApplicationInput as ApplicationInput
 from .scoring.model import Model as Model
 from .scoring.model import Scaling as Scaling
 from .scoring.model import Step as Step

@@ -419,6 +419,7 @@ TESTED_WITH_THEIR_MODULES = {
     *("IsotonicClassifier", "ScorecardClassifier", "WoeLogisticClassifier"),
     *("Model", "Table", "Step", "Scorer", "PointsTable", "to_pmml", "to_sql"),
     *("Decider", "score_book", "Contender"),
+    *("ApplicationInput", "DerivedFeature", "Rule"),
     *("Selection", "TrainingSettings", "Validation", "rank_features", "train"),
     *("Edits", "FeatureEdit", "PairEdit", "adjust_model", "export_points", "import_points", "list_changes"),
     *("Wording", "bin_reasons"),
@@ -429,7 +430,7 @@ MADE_BY_THE_LIBRARY = {
     *("Metrics", "Migration", "MonotoneSeries", "Notice", "Posterior", "PriorChoice", "Ranking", "RatingScale"),
     *("Reason", "ReversedClassesWarning", "Scored", "Study", "Trained", "Transitions"),
     *("Adjusted", "BinReason", "Change"),
-    "TrainingRange",
+    *("FiredRule", "TrainingRange"),
     *("ProfitCurve", "ProfitCutoff"),
     "Inspection",
 }

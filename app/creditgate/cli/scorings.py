@@ -18,7 +18,7 @@ from creditgate_models.common.messages import count_of
 
 def score(
     name: ModelName,
-    file: Annotated[Path, input_file("Applications, one in each row, with the model's features.")],
+    file: Annotated[Path, input_file("Applications, one in each row, with the inputs of the model and its rules.")],
     output: OutputTable,
     version: Annotated[
         int | None,
@@ -31,7 +31,7 @@ def score(
 ) -> None:
     """Score every row of a file.
 
-    The output has each row's PD, score, decision and reasons, beside the columns that the model does not use. No
+    The output has each row's PD, score, decision and reasons, beside the columns that are not read. No
     decision is logged.
 
     \b
@@ -53,6 +53,8 @@ def _print_summary(result: dict[str, Any], output: Path) -> None:
     for verdict, count in sorted(verdict_counts.items()):
         facts.append(f"{count:,} {verdict}")
     stdout.print(f"Wrote {count_of(result['rows'], 'row')} to {output}: {', '.join(facts)}.", soft_wrap=True)
+    for code, count in result.get("rules", {}).items():
+        stdout.print(f"The rule {code} fired on {count_of(count, 'row')}.")
     if result["rows_with_unseen_values"]:
         rows = count_of(result["rows_with_unseen_values"], "row")
         stdout.print(f"Warning: a value counts as unseen in {rows}. See the column 'unseen'.", style="yellow")

@@ -1,4 +1,4 @@
-"""Prometheus metrics. Labels hold route templates and the names of models and features, never a caller's data."""
+"""Prometheus metrics. Labels hold route templates and names from a release, never a caller's data."""
 
 from prometheus_client import Counter, Gauge, Histogram
 
@@ -28,6 +28,11 @@ DECISIONS = Counter(
     name="creditgate_decisions", documentation="Decisions that were logged.", labelnames=["model", "decision"]
 )
 """Counted after the commit. A retry that gets its first answer is not counted again."""
+
+RULES_FIRED = Counter(
+    name="creditgate_rules_fired", documentation="Logged decisions on which a rule fired.", labelnames=["model", "rule"]
+)
+"""Counted with `DECISIONS`, once for each rule that a decision lists."""
 
 UNSEEN = Counter(
     name="creditgate_unseen_decisions",

@@ -10,12 +10,19 @@ from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.schemas import MAX_APPLICATION_ID_LENGTH, Application, InputDescription, ModelReference
 from creditgate_models.data.values import number_or_text
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
+from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.ranges import closed, range_in_words
+
+_ABOUT_NULL_INPUT = "Null means missing, which can make a derived feature or a rule unknown."
+_SAMPLE_VALUES = {"text": "other", "boolean": False, "date": "2000-01-01"}
 
 
 def describe(release: LoadedRelease) -> InputDescription:
     """Make a JSON Schema of an application for this release, and an example that it accepts."""
-    features = release.scorer.model.features
+    model = release.scorer.model
+    features = {name: model.feature(name) for name in model.sent_feature_names}
+    inputs = {item.name: item for item in release.parsed.calculator.inputs}
+    names = release.parsed.input_names
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"An application for {release.reference['name']}, release {release.reference['release']}",
@@ -31,21 +38,51 @@ def describe(release: LoadedRelease) -> InputDescription:
             "features": {
                 "type": "object",
                 "description": "Other keys are logged and not scored.",
-                "required": [feature.name for feature in features],
-                "properties": {feature.name: _feature_schema(feature) for feature in features},
+                "required": names,
+                "properties": {name: _value_schema(features.get(name), inputs.get(name)) for name in names},
             },
         },
     }
-    typical_values = {feature.name: _typical_value(feature) for feature in features}
+    typical_values = {name: _typical_value(features[name]) for name in features}
+    typical_values |= {name: _typical_input(inputs[name]) for name in names if name not in features}
     example = Application(application_id="A-1001", features=typical_values)
     training_ranges = {
         feature.name: feature.training_range
-        for feature in features
-        if isinstance(feature, NumericFeature) and feature.training_range
+        for feature in (*inputs.values(), *model.features)
+        if not isinstance(feature, CategoricalFeature) and feature.training_range
     }
     return InputDescription(
         model=ModelReference(**release.reference), json_schema=schema, example=example, training_ranges=training_ranges
     )
+
+
+def _value_schema(feature: Feature | None, read_as: ApplicationInput | None) -> dict[str, Any]:
+    """Describe a value that the model scores, that an expression reads, or both."""
+    if feature is None:
+        assert read_as is not None
+        return _input_schema(read_as)
+    if read_as is None or _asks_no_more(read_as, feature):
+        return _feature_schema(feature)
+    return _feature_schema(feature) | {"allOf": [_input_schema(read_as)]}
+
+
+def _asks_no_more(read_as: ApplicationInput, feature: Feature) -> bool:
+    if isinstance(feature, NumericFeature):
+        return read_as.type == "number" and read_as.range in (None, feature.range)
+    return read_as.type == "text"
+
+
+def _input_schema(item: ApplicationInput) -> dict[str, Any]:
+    if item.type == "number":
+        return _number_schema(item, _ABOUT_NULL_INPUT)
+    if item.type == "text":
+        return {"description": f"A category. {_ABOUT_NULL_INPUT}", "type": ["string", "number", "boolean", "null"]}
+    if item.type == "date":
+        return {"description": f"A date. {_ABOUT_NULL_INPUT}", "type": ["string", "null"], "format": "date"}
+    return {
+        "description": f"True or false, which may also be sent as 1 or 0, or as yes or no. {_ABOUT_NULL_INPUT}",
+        "type": ["boolean", "integer", "string", "null"],
+    }
 
 
 def _feature_schema(feature: Feature) -> dict[str, Any]:
@@ -60,8 +97,10 @@ def _feature_schema(feature: Feature) -> dict[str, Any]:
     }
 
 
-def _number_schema(feature: NumericFeature, about_null: str) -> dict[str, Any]:
-    special_values = [*feature.special_values, *feature.unseen_special_values]
+def _number_schema(feature: NumericFeature | ApplicationInput, about_null: str) -> dict[str, Any]:
+    special_values: list[float | str] = list(feature.special_values)
+    if isinstance(feature, NumericFeature):
+        special_values += feature.unseen_special_values
     description = f"A number. {about_null}"
     if special_values:
         description += f" Special values: {special_values}."
@@ -81,7 +120,7 @@ def _number_schema(feature: NumericFeature, about_null: str) -> dict[str, Any]:
     return {"description": description, **number_or_null}
 
 
-def _about_ranges(feature: NumericFeature) -> str:
+def _about_ranges(feature: NumericFeature | ApplicationInput) -> str:
     text = ""
     if feature.range:
         text += f" It must be {range_in_words(feature.range, feature.training_range)}."
@@ -100,7 +139,18 @@ def _typical_value(feature: Feature) -> object:
     return _typical_category(feature)
 
 
-def _within_ranges(number: float, feature: NumericFeature) -> float:
+def _typical_input(item: ApplicationInput) -> object:
+    """Pick a value of an input that has no bins to go by."""
+    if item.type != "number":
+        return _SAMPLE_VALUES[item.type]
+    seen = item.training_range
+    if seen is None:
+        return _within_ranges(1.0, item)
+    is_negative = seen.usual[1] <= 0
+    return _within_ranges(-seen.typical if is_negative else seen.typical, item)
+
+
+def _within_ranges(number: float, feature: NumericFeature | ApplicationInput) -> float:
     """Move a number to the nearest that training saw and that the declared range allows."""
     usual = feature.training_range.usual if feature.training_range else None
     for least, most in (closed(usual), closed(feature.range)):

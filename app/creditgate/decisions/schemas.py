@@ -128,7 +128,8 @@ class Decision(Record):
     grade_pd: float | None = None
     """The scale's PD for that grade, as a fraction. Thresholds apply to `pd`."""
     decision: Verdict
-    """What the release decided: the strictest of what its thresholds and its rules ask for. A later review does not change it."""
+    """What the release decided: the strictest of what its thresholds and its rules ask for.
+    A later review does not change it."""
     flagged: bool
     """True unless the decision is `accept`."""
     rules: list[FiredRule] = Field(default_factory=list)
@@ -214,4 +215,5 @@ class InputDescription(Record):
     example: Application
     """An application with typical values, which can be posted as it is."""
     training_ranges: dict[str, TrainingRange]
-    """What training saw of each number that is sent or derived. A number beyond its `limits` is decided on, with a warning."""
+    """What training saw of each number that is sent or derived.
+    A number beyond its `limits` is decided on, with a warning."""

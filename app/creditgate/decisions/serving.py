@@ -110,12 +110,8 @@ class DecisionService:
                 first_answer = await self._first_answer(claim.digest, request)
                 if first_answer:
                     return first_answer
-        for row, result in scored:
-            _decision_counter(name, row["decision"]).inc()
-            for rule in result["rules"]:
-                RULES_FIRED.labels(name, rule["code"]).inc()
-            if result["warnings"]:
-                _count_warnings(name, result["warnings"])
+        for _, result in scored:
+            _count_decision(name, result)
         return Answer([row["answer"] for row in rows], is_replay=False)
 
     def _load_live_releases(self, loaded: dict[str, LoadedRelease]) -> dict[str, LoadedRelease]:
@@ -179,6 +175,14 @@ def _located_in_request(error: InputError, position_in_batch: int | None) -> Inp
         return InputError(error.code, error.message, field)
     application = f"applications.{position_in_batch}"
     return InputError(error.code, f"{application}: {error.message}", f"{application}.{field}")
+
+
+def _count_decision(name: str, result: dict[str, Any]) -> None:
+    _decision_counter(name, result["decision"]).inc()
+    for rule in result["rules"]:
+        RULES_FIRED.labels(name, rule["code"]).inc()
+    if result["warnings"]:
+        _count_warnings(name, result["warnings"])
 
 
 def _count_warnings(name: str, warnings: list[dict[str, Any]]) -> None:

@@ -31,6 +31,9 @@ _COLUMNS = pl.Schema(
         "review": pl.String,
         "reviewed_by": pl.String,
         "features": pl.String,
+        "rules": pl.String,
+        "expected_loss": pl.Float64,
+        "risk_weight": pl.Float64,
     }
 )
 
@@ -58,6 +61,7 @@ def _exported_row(row: sa.Row[*tuple[Any, ...]]) -> dict[str, Any]:
         "release": logged.model.release,
         "features": row.features,
         "reasons": "; ".join(reason.code for reason in logged.reasons),
+        "rules": "; ".join(rule.code for rule in logged.rules),
         "review": row.review_decision,
         "reviewed_by": row.review_created_by,
     }

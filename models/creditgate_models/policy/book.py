@@ -14,11 +14,11 @@ from creditgate_models.data.names import spellings
 from creditgate_models.data.values import category_key
 from creditgate_models.expressions.expression import Expression
 from creditgate_models.expressions.scope import result_key
+from creditgate_models.policy.decision import VERDICTS, Decider, DecisionPolicy, apply_policy
 from creditgate_models.policy.economics import Economics, price_rows
+from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.policy.parsed import ParsedPolicy
 from creditgate_models.policy.rules import Rule
-from creditgate_models.policy.decision import VERDICTS, Decider, DecisionPolicy, apply_policy
-from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.range_check import InputRangeCheck, RangeCheck
 from creditgate_models.scoring.reason_finder import reason_finder
@@ -120,9 +120,7 @@ class BookDecisions:
     """The inputs, derived features and results that the policy reads, as `Expression.column` takes them."""
 
 
-def decide_book(
-    model: Model, frame: Any, policy: DecisionPolicy, percentages: Collection[str] = ()
-) -> BookDecisions:
+def decide_book(model: Model, frame: Any, policy: DecisionPolicy, percentages: Collection[str] = ()) -> BookDecisions:
     """Decide on every row of a table as `score_book` does, but give arrays to count with, and no reasons.
 
     Parameters

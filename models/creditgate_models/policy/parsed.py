@@ -72,9 +72,7 @@ class ParsedPolicy:
         self.input_names = list(dict.fromkeys([*model.sent_feature_names, *self.calculator.input_names]))
 
 
-def policy_scope(
-    model: Model, inputs: Iterable[ApplicationInput], has_grades: bool, *, advice: str = _ADVICE
-) -> Scope:
+def policy_scope(model: Model, inputs: Iterable[ApplicationInput], has_grades: bool, *, advice: str = _ADVICE) -> Scope:
     """Gather the names that a policy's expressions may use.
 
     Parameters

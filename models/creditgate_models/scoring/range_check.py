@@ -186,7 +186,12 @@ class InputRangeCheck:
         return notices
 
     def rows_outside(
-        self, sent: Mapping[str, Column], values: Mapping[str, "pl.Series"], percentages: Collection[str], *, refuses: bool
+        self,
+        sent: Mapping[str, Column],
+        values: Mapping[str, "pl.Series"],
+        percentages: Collection[str],
+        *,
+        refuses: bool,
     ) -> dict[str, Mask]:
         """Check every row of a table, as `warnings` would.
 
