@@ -1,7 +1,9 @@
 """Errors that a caller can act on. `core.problems` alone turns them into HTTP."""
 
+from pydantic import Field
+
 from creditgate_models.common.errors import InputError
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 
 __all__ = [
     "BadRequest",
@@ -88,3 +90,7 @@ class Failure(Record):
     """What to change."""
     field: str | None = None
     """The field, option or header at fault, if it is one in particular."""
+    position: int | None = Field(default=None, exclude_if=is_empty)
+    """For a mistake in an expression: the character at which it starts, counted from 1."""
+    suggestion: str | None = Field(default=None, exclude_if=is_empty)
+    """What to write at that position, such as the nearest known name, if anything is near."""

@@ -7,6 +7,7 @@ import path, so the serving process never loads what they need.
 import asyncio
 import os
 import pkgutil
+import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor
@@ -60,6 +61,16 @@ async def offload(store: Store, function: str, *arguments: Any) -> Any:
     except BrokenExecutor:
         message = "The helper process ended early, probably for lack of memory. Try again, or with less data."
         raise ServiceUnavailable("helper_died", message) from None
+
+
+def run_heavy(store: Store, function: str, *arguments: Any) -> Any:
+    """Call a function as `offload` does, from code that runs both in a serving process's threads and in jobs.
+
+    A process that has loaded polars serves no decisions, so it does the work itself.
+    """
+    if "polars" in sys.modules:
+        return pkgutil.resolve_name(function)(store, *arguments)
+    return asyncio.run(offload(store, function, *arguments))
 
 
 def yield_to_serving() -> None:

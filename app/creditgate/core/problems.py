@@ -15,6 +15,7 @@ from starlette.responses import Response
 from creditgate.core import errors, logs
 from creditgate.core.errors import Failure
 from creditgate.core.store import is_outage, outage_fields
+from creditgate_models.expressions.errors import ExpressionError
 
 MEDIA_TYPE = "application/problem+json"
 """The content type of every error's answer."""
@@ -77,6 +78,14 @@ def respond(error: Exception) -> Response:
 
 def explain(error: Exception) -> tuple[int, Failure]:
     """Find the HTTP status of an error, and what to tell the caller. An unexpected one is logged and not described."""
+    if isinstance(error, ExpressionError):
+        return 422, Failure(
+            code=error.code,
+            detail=error.message,
+            field=error.field,
+            position=error.position,
+            suggestion=error.suggestion,
+        )
     if isinstance(error, errors.RequestError | errors.InputError):
         status = _STATUS_BY_ERROR.get(type(error), 422)
         return status, Failure(code=error.code, detail=error.message, field=error.field)

@@ -136,11 +136,12 @@ def protected_characteristic_notes(model: Model) -> list[Notice]:
             feature=feature.name,
         )
         for feature in model.features
-        if _suggests_protected_characteristic(feature.name)
+        if suggests_protected_characteristic(feature.name)
     ]
 
 
-def _suggests_protected_characteristic(name: str) -> bool:
+def suggests_protected_characteristic(name: str) -> bool:
+    """Tell whether a name suggests a characteristic such as sex, origin or a person's age."""
     words = [word.lower() for word in _WORD.findall(name)]
     is_persons_age = "age" in words and (_PERSONS | _BESIDE_AGE).issuperset(words)
     return is_persons_age or _PROTECTED.search(" ".join(words)) is not None

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.releases.adjustments import find_grades, find_level
+from creditgate.releases.credit_policy import check_expressions
+from creditgate.releases.examples import check_examples
 from creditgate.releases.schemas import Policy, ReleaseRequest, Threshold
 from creditgate.training import service as training
 from creditgate_models.common.records import Notice
@@ -52,7 +54,8 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         If there is no such model or version.
     InputError
         If the thresholds are out of order, a rule needs held-out loans that the version lacks, a score is far off the
-        version's scale, or the calibration or the rating scale cannot be used.
+        version's scale, the calibration or the rating scale cannot be used, an expression has a mistake, or an example
+        fails.
     """
     version = request.version
     warnings: list[Notice] = []
@@ -63,10 +66,18 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         warnings += level_warnings
     shift = 0.0 if level is None else level.log_odds_shift
 
+    grades: tuple[GradeBand, ...] = ()
+    if request.rating_scale_id is not None:
+        grades, grade_warnings = find_grades(store, name, version, request.rating_scale_id)
+        warnings += grade_warnings
+    inputs, expression_warnings = check_expressions(store, name, request, grades)
+    warnings += expression_warnings
+
+    model = training.load_model(store, name, version)
     held_out = training.load_curve(store, name, version, required=False)
     fitted = training.load_curve(store, name, version, fitted=True, required=False)
     served = _Served(
-        model=adjusted_model(training.load_model(store, name, version), shift, request.pd_floor),
+        model=adjusted_model(model, shift, request.pd_floor),
         held_out=adjusted_curve(held_out, shift, request.pd_floor),
         fitted=adjusted_curve(fitted, shift, request.pd_floor),
         shift=shift,
@@ -78,11 +89,6 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         decline = _place_threshold(request.decline_threshold, served, "decline_threshold")
         warnings += _check_order(request, review, decline)
 
-    grades: tuple[GradeBand, ...] = ()
-    if request.rating_scale_id is not None:
-        grades, grade_warnings = find_grades(store, name, version, request.rating_scale_id)
-        warnings += grade_warnings
-
     policy = Policy(
         pd_floor=request.pd_floor,
         on_unseen=request.on_unseen,
@@ -92,8 +98,14 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         calibration=level,
         rating_scale_id=request.rating_scale_id,
         grades=grades,
-        reason_method="cause",
+        reason_method=request.reason_method,
+        rules=request.rules,
+        economics=request.economics,
+        examples=request.examples,
+        declared_inputs=request.inputs,
+        inputs=inputs,
     )
+    check_examples(model, policy)
     warnings += _unused_threshold_warnings(request, policy, served.model)
     warnings += _score_warnings(review, served.model, "review")
     if decline is not None:
@@ -140,7 +152,7 @@ def _may_be_served_lower(cutoff: Cutoff, served: _Served) -> bool:
 
 def _check_order(request: ReleaseRequest, review: Threshold, decline: Threshold) -> list[Notice]:
     """Refuse a decline threshold below the review threshold, or only warn if the review threshold is the default."""
-    if decline.pd >= review.pd or _coincide(review, decline):
+    if not is_out_of_order(review, decline):
         return []
     finding = f"The decline threshold (PD {decline.pd:.4g}) is below the review threshold (PD {review.pd:.4g})"
     advice = "Raise the one or lower the other."
@@ -151,6 +163,11 @@ def _check_order(request: ReleaseRequest, review: Threshold, decline: Threshold)
     if request.review_threshold is not None:
         raise InputError("thresholds_out_of_order", f"{finding}. {advice}", "decline_threshold")
     return [Notice(code="no_review_band", message=f"{finding}, so no PD leads to review.")]
+
+
+def is_out_of_order(review: Threshold, decline: Threshold) -> bool:
+    """Say whether the decline threshold is below the review threshold."""
+    return decline.pd < review.pd and not _coincide(review, decline)
 
 
 def _coincide(review: Threshold, decline: Threshold) -> bool:

@@ -9,7 +9,8 @@ from creditgate.core.clock import Moment
 from creditgate.core.paging import Page
 from creditgate.core.web import Caller, Number, Paging, StoreDep, new_router
 from creditgate.releases import service
-from creditgate.releases.schemas import Release, ReleaseRequest, RollbackRequest
+from creditgate.releases.repeating import request_of
+from creditgate.releases.schemas import Release, ReleaseCheck, ReleaseRequest, RollbackRequest
 from creditgate.training.routes import ModelName
 
 router = new_router("/v1/admin/models/{name}", "Releases")
@@ -19,10 +20,16 @@ router = new_router("/v1/admin/models/{name}", "Releases")
 async def create_release(
     request: Request, store: StoreDep, caller: Caller, name: ModelName, body: ReleaseRequest
 ) -> Release:
-    """Make a version live with its thresholds: at once on this process, and within a second on all others."""
+    """Make a version live with its policy: at once on this process, and within a second on all others."""
     release = await asyncio.to_thread(service.create_release, store, caller, name, body)
     await request.state.decision_service.live.refresh()
     return release
+
+
+@router.post("/releases/check")
+def check_release(store: StoreDep, name: ModelName, body: ReleaseRequest) -> ReleaseCheck:
+    """Check a request for a release, and run its examples. It is refused as a release would be. Nothing is stored."""
+    return service.check_release(store, name, body)
 
 
 @router.post("/rollback", status_code=201)
@@ -57,3 +64,9 @@ def get_live_release(
 def get_release(store: StoreDep, name: ModelName, release: Number) -> Release:
     """Get one of a model's releases, by its number."""
     return service.get_release(store, name, release)
+
+
+@router.get("/releases/{release}/request")
+def get_release_request(store: StoreDep, name: ModelName, release: Number) -> ReleaseRequest:
+    """Get a release in the form that makes one. Posted back, it gives the same version, policy and decisions."""
+    return request_of(store, service.get_release(store, name, release))

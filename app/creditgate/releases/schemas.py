@@ -1,19 +1,49 @@
 """The requests that release a version or roll back, and the release that results."""
 
 from datetime import datetime
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import ConfigDict, Field, model_validator
+import orjson
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    field_validator,
+    model_validator,
+)
 
+from creditgate.core.limits import MIB
 from creditgate.training.schemas import Serial
+from creditgate_models.common.messages import describe_value
 from creditgate_models.common.records import Notice, Record
+from creditgate_models.data.values import format_number
+from creditgate_models.expressions.inputs import ValueType
 from creditgate_models.forecast.records import Estimator
-from creditgate_models.policy.decision import DecisionPolicy
+from creditgate_models.policy.decision import DecisionPolicy, Verdict
+from creditgate_models.policy.economics import Economics
 from creditgate_models.policy.grading import GradeBand
+from creditgate_models.policy.rules import MAX_RULES, Rule
 from creditgate_models.policy.thresholds import Cutoff, ThresholdRule
+from creditgate_models.scoring.inputs import ApplicationInput
+from creditgate_models.scoring.ranges import DeclaredRange
 from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS
 
 _RATE_MARGIN = 1e-6  # No finite shift in log-odds reaches a rate of 0 or 1. The size of the margin is a judgment.
+
+# These are judgments. Every serving process holds a live policy in memory, and every list of releases shows it.
+MAX_INPUTS = 200
+"""The most inputs that a release may declare."""
+MAX_EXAMPLES = 200
+"""The most example applications that a release may carry: one for each rule."""
+MAX_EXAMPLE_VALUES = 25_000
+"""The most values in the features and the rules of all its examples together."""
+MAX_EXAMPLE_BYTES = MIB
+"""The size of all its examples together, as JSON."""
+
+_Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"\S")]
+_MissingValue = Annotated[str, Field(max_length=100)] | float
 
 Note = Annotated[str, Field(max_length=2000)]
 """A remark that is kept with a release."""
@@ -61,6 +91,85 @@ class Level(Calibration):
     """What is added to the log-odds of every PD. A positive shift raises the PDs."""
 
 
+class InputDeclaration(Record):
+    """How to read an input. What is left out is as the version's training read that column, if it had one."""
+
+    type: ValueType
+    """A number, text, a boolean or a date (YYYY-MM-DD)."""
+    missing_values: Annotated[tuple[_MissingValue, ...], Field(max_length=100)] | None = None
+    """Words or numbers that mean missing, beside null."""
+    special_values: Annotated[tuple[float, ...], Field(max_length=50)] | None = None
+    """Codes among numbers, such as -999. They count as missing, except where =, <> or IN compares the name with
+    them."""
+    range: DeclaredRange | None = None
+    """The least and the most that a number can be, either of which may be null. An application with a number outside
+    them is refused."""
+
+    @model_validator(mode="after")
+    def _suits_its_type(self) -> Self:
+        if self.type != "number" and (self.special_values or self.range):
+            raise ValueError("only a number takes special_values and a range")
+        return self
+
+    def applied_to(self, name: str, known: ApplicationInput | None) -> ApplicationInput:
+        """Describe the input, with what training knew of it where this says nothing."""
+        if known is None or known.type != self.type:
+            missing_values = () if known is None else known.missing_values
+            known = ApplicationInput(name=name, type=self.type, missing_values=missing_values)
+        changes: dict[str, object] = {}
+        if self.missing_values is not None:
+            words = [value if isinstance(value, str) else format_number(value) for value in self.missing_values]
+            changes["missing_values"] = tuple(words)
+        if self.special_values is not None:
+            changes["special_values"] = self.special_values
+        if self.range is not None:
+            changes["range"] = None if self.range == (None, None) else self.range
+        return known.model_copy(update=changes)
+
+
+def _in_its_own_form(declared: object) -> object:
+    """Check a type or a declaration as the one that it is, so that an error does not also speak of the other."""
+    if isinstance(declared, dict):
+        return InputDeclaration.model_validate(declared)
+    if not isinstance(declared, InputDeclaration) and declared not in get_args(ValueType):
+        raise ValueError("should be number, text, boolean or date, or an object with one of those as its type")
+    return declared
+
+
+_Declared = Annotated[ValueType | InputDeclaration, BeforeValidator(_in_its_own_form)]
+
+
+class ExampleApplication(Record):
+    """An application, and the decision that a policy must give it. Make it up: it is kept with the release for good."""
+
+    name: _Name
+    """What it shows, such as "Loan above the property's value"."""
+    features: dict[str, Any]
+    """As a caller would send them."""
+    decision: Verdict
+    """The decision that it must get."""
+    rules: Annotated[tuple[_Name, ...], Field(max_length=MAX_RULES)] | None = None
+    """The codes of all the rules that must fire, in any order. An empty list means that none may. By default, they are
+    not checked."""
+
+    @field_validator("features")
+    @classmethod
+    def _are_single_values(cls, features: dict[str, Any]) -> dict[str, Any]:
+        for name, value in features.items():
+            if isinstance(value, list | dict):
+                raise ValueError(f"{describe_value(name)} should be a number, text, true, false or null")
+        return features
+
+
+def _within_limits(examples: tuple[ExampleApplication, ...]) -> tuple[ExampleApplication, ...]:
+    value_count = sum(len(example.features) + len(example.rules or ()) for example in examples)
+    if value_count > MAX_EXAMPLE_VALUES:
+        raise ValueError(f"together they may hold at most {MAX_EXAMPLE_VALUES:,} features and codes")
+    if len(orjson.dumps([example.model_dump() for example in examples])) > MAX_EXAMPLE_BYTES:
+        raise ValueError(f"together they may hold at most {MAX_EXAMPLE_BYTES:,} bytes of JSON")
+    return examples
+
+
 class _SharedSettings(Record):
     """The settings that pass unchanged from a request into its policy."""
 
@@ -71,6 +180,14 @@ class _SharedSettings(Record):
     `review` sends it to review. `score` accepts it with a warning."""
     max_reasons: int = Field(default=DEFAULT_MAX_REASONS, ge=1, le=20)
     """The largest number of reasons that a decision gives."""
+    rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES)
+    """Conditions that make a decision stricter, whatever the PD. Every one is evaluated."""
+    economics: Economics | None = None
+    """What a loan puts at stake, loses and earns. With it, each decision has an expected loss."""
+    examples: Annotated[
+        tuple[ExampleApplication, ...], Field(max_length=MAX_EXAMPLES), AfterValidator(_within_limits)
+    ] = ()
+    """Applications with the decisions that they must get. If one gets another, the release is refused."""
 
 
 class ReleaseRequest(_SharedSettings):
@@ -100,8 +217,26 @@ class ReleaseRequest(_SharedSettings):
     """The level to move the PDs to. Thresholds that are searched for move with the PDs. A given PD or score stays."""
     rating_scale_id: str | None = None
     """The id of a stored rating scale, which gives each decision a `grade`."""
+    inputs: dict[_Name, _Declared] = Field(default_factory=dict, max_length=MAX_INPUTS)
+    """The type, or a fuller declaration, of each input that expressions read and that training never had, such as a
+    fraud flag. A column of the version's dataset needs none."""
+    reason_method: Literal["cause", "average"] = "cause"
+    """How reasons are chosen and worded. `average` is only for repeating a release that Creditgate 0.1.0 made."""
     note: Note | None = None
     """A remark to keep with the release, such as who approved it."""
+
+    @property
+    def expression_texts(self) -> dict[str, str]:
+        """Each expression of the rules and the economics, by its field, such as `rules.2.when`."""
+        texts = {f"rules.{position}.when": rule.when for position, rule in enumerate(self.rules)}
+        if self.economics is not None:
+            texts |= {f"economics.{name}": text for name, text in self.economics.expression_texts.items()}
+        return texts
+
+    def declaration_of(self, name: str) -> InputDeclaration:
+        """Give one of `inputs` in its fuller form."""
+        declared = self.inputs[name]
+        return declared if isinstance(declared, InputDeclaration) else InputDeclaration(type=declared)
 
 
 class RollbackRequest(Record):
@@ -144,8 +279,12 @@ class Policy(_SharedSettings):
     grades: tuple[GradeBand, ...] = ()
     """The grades that decisions get, best first."""
     reason_method: Literal["cause", "average"] = "average"
-    """How reasons are chosen and worded. A new release has `cause`. One that release 0.1.0 of Creditgate made has
-    `average`, so that its decisions replay."""
+    """How reasons are chosen and worded. By default, a new release has `cause`. One that release 0.1.0 of Creditgate
+    made has `average`, so that its decisions replay."""
+    declared_inputs: dict[str, ValueType | InputDeclaration] = Field(default_factory=dict)
+    """The request's `inputs`, as they were given."""
+    inputs: tuple[ApplicationInput, ...] = ()
+    """How the rules and the economics read each input that the model does not define for them."""
 
     @property
     def log_odds_shift(self) -> float:
@@ -163,7 +302,21 @@ class Policy(_SharedSettings):
             log_odds_shift=self.log_odds_shift,
             pd_floor=self.pd_floor,
             grades=self.grades,
+            rules=self.rules,
+            economics=self.economics,
+            inputs=self.inputs,
         )
+
+
+class ReleaseCheck(Record):
+    """What a request would put live. Nothing has been stored."""
+
+    version: int
+    """The number of the version."""
+    policy: Policy
+    """The policy that the release would have."""
+    warnings: tuple[Notice, ...]
+    """The warnings that it would get, if it replaced the release that is live now."""
 
 
 class Release(Record):

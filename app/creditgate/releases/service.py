@@ -10,26 +10,33 @@ from creditgate.core.clock import now
 from creditgate.core.errors import Conflict, NotFound
 from creditgate.core.paging import Page, PageRequest, from_row, read_page
 from creditgate.core.store import Store
+from creditgate.releases.changes import CHANGE_CODES, change_warnings
 from creditgate.releases.findings import older_reasons_warnings, version_findings
 from creditgate.releases.planning import plan_policy
-from creditgate.releases.schemas import Policy, Release, ReleaseRequest, RollbackRequest
+from creditgate.releases.schemas import Policy, Release, ReleaseCheck, ReleaseRequest, RollbackRequest
 from creditgate.releases.tables import releases
 from creditgate.training import service as training
 from creditgate.training.tables import models
-from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice
 
-# A release that lacks one of these, where the release before had it, gets a warning.
-_OPTIONAL_SETTINGS = ("decline_threshold", "calibration", "pd_floor", "rating_scale_id")
-
 # A rollback does not copy these. They name another release, or compare with one.
-_WARNINGS_MADE_AFRESH = ("settings_dropped", "older_reasons")
+_WARNINGS_MADE_AFRESH = (*CHANGE_CODES, "older_reasons")
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
     """Put a version live with the policy that the request asks for. It raises what `plan_policy` raises."""
+    checked = check_release(store, name, request)
+    return _go_live(store, actor, name, request.version, checked.policy, note=request.note, warnings=checked.warnings)
+
+
+def check_release(store: Store, name: str, request: ReleaseRequest) -> ReleaseCheck:
+    """Do all that `create_release` does, but store nothing. It raises what `plan_policy` raises."""
     policy, warnings = plan_policy(store, name, request)
-    return _go_live(store, actor, name, request.version, policy, note=request.note, warnings=warnings)
+    if policy.reason_method == "average":
+        message = "reason_method asks for the older reasons, which can cite an applicant's best value. Leave it out."
+        warnings.append(Notice(code="older_reasons", message=message))
+    all_warnings = _with_standing_warnings(store, name, request.version, policy, warnings)
+    return ReleaseCheck(version=request.version, policy=policy, warnings=all_warnings)
 
 
 def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -> Release:
@@ -48,8 +55,9 @@ def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -
     earlier = get_release(store, name, number)
     warnings = [warning for warning in earlier.warnings if warning.code not in _WARNINGS_MADE_AFRESH]
     warnings += older_reasons_warnings(earlier)
+    repeated = _with_standing_warnings(store, name, earlier.version, earlier.policy, warnings)
     return _go_live(
-        store, actor, name, earlier.version, earlier.policy, note=request.note, warnings=warnings, rollback_of=number
+        store, actor, name, earlier.version, earlier.policy, note=request.note, warnings=repeated, rollback_of=number
     )
 
 
@@ -108,13 +116,10 @@ def _go_live(
     policy: Policy,
     *,
     note: str | None,
-    warnings: list[Notice],
+    warnings: tuple[Notice, ...],
     rollback_of: int | None = None,
 ) -> Release:
     """Store a model's next release, and make it the live one in the same transaction."""
-    warnings = warnings + [notice for notice in _repeated_findings(store, name, version) if notice not in warnings]
-    if training.get_model(store, name).live_version is not None:
-        warnings = warnings + _dropped_setting_warnings(live_release(store, name).policy, policy)
     next_number = sa.func.coalesce(models.c.live_release, 0) + 1
     make_live = models.update().where(models.c.name == name).values(live_version=version, live_release=next_number)
     with store.write() as connection:
@@ -127,7 +132,7 @@ def _go_live(
             policy=policy,
             rollback_of=rollback_of,
             note=note,
-            warnings=tuple(warnings),
+            warnings=warnings,
             created_at=now(),
             created_by=actor.name,
         )
@@ -138,15 +143,17 @@ def _go_live(
     return release
 
 
+def _with_standing_warnings(
+    store: Store, name: str, version: int, policy: Policy, warnings: list[Notice]
+) -> tuple[Notice, ...]:
+    """Add the version's grave findings to a policy's warnings, and then how it differs from the live release."""
+    findings = [notice for notice in _repeated_findings(store, name, version) if notice not in warnings]
+    if training.get_model(store, name).live_version is None:
+        return (*warnings, *findings)
+    return (*warnings, *findings, *change_warnings(store, live_release(store, name), version, policy))
+
+
 def _repeated_findings(store: Store, name: str, version: int) -> list[Notice]:
     findings = version_findings(training.get_version(store, name, version), training.load_model(store, name, version))
     # Thresholds that were placed on in-sample PDs promise too much, so that finding is repeated too.
     return [finding.notice for finding in findings if finding.light == "red" or finding.notice.code == "not_held_out"]
-
-
-def _dropped_setting_warnings(before: Policy, after: Policy) -> list[Notice]:
-    dropped = [setting for setting in _OPTIONAL_SETTINGS if getattr(before, setting) and not getattr(after, setting)]
-    if not dropped:
-        return []
-    message = f"The release before had {quoted_names(dropped)}, and this one does not. A release inherits nothing."
-    return [Notice(code="settings_dropped", message=message)]
