@@ -27,7 +27,7 @@ What the commands share:
 - `main`: the list of commands, and how errors reach the terminal.
 - `options`: the arguments and options that several commands take.
 - `requests`: building a request from a `--settings` file and flags.
-- `policy_files`: reading a policy file, with `yaml_reader`.
+- `policy_files`: reading a policy file, with `yaml_reader`. `policy_text` writes one.
 - `aliases`: the older names of renamed columns.
 - `store`: opening the store, and who is acting.
 - `files`: importing the input file, and writing the output file.

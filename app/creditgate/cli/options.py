@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 
 import typer
 
-_LARGEST_VERSION = 2**31 - 1  # The store keeps it in a 32-bit integer.
+LARGEST_NUMBER = 2**31 - 1
+"""The largest number of a version or a release. The store keeps it in a 32-bit integer."""
 
 LONGEST_LIST = 1000
 """How many models or keys a command lists: one page, of the largest size."""
@@ -18,7 +19,7 @@ ModelName = Annotated[str, typer.Argument(help="The model's name.")]
 """The argument that names a model."""
 
 VersionNumber = Annotated[
-    int | None, typer.Option(min=1, max=_LARGEST_VERSION, help="The version's number. By default, the latest.")
+    int | None, typer.Option(min=1, max=LARGEST_NUMBER, help="The version's number. By default, the latest.")
 ]
 """`--version`."""
 

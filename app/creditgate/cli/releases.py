@@ -1,21 +1,29 @@
-"""The commands that make a version live, and go back to an earlier release."""
+"""The commands that make a version live with its policy, and go back to an earlier release."""
 
+import sys
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from creditgate.cli.options import AsJson, ModelName, SettingsFile, VersionNumber
-from creditgate.cli.requests import read_settings, update_section
+from creditgate.cli.options import LARGEST_NUMBER, AsJson, ModelName, SettingsFile, VersionNumber
+from creditgate.cli.policy_files import PolicyPath, read_policy_file
+from creditgate.cli.policy_text import policy_text
+from creditgate.cli.requests import given_flags, read_settings, section_of
 from creditgate.cli.store import current_user, open_store
 from creditgate.cli.terminal import print_json, print_table, print_warnings, stdout
 from creditgate.core.formatting import figure, percent
+from creditgate.core.store import Store
 from creditgate.releases import service as releases
 from creditgate.releases.cutoff_text import cutoff_score
 from creditgate.releases.findings import RED_CODES
-from creditgate.releases.schemas import Release, ReleaseRequest, RollbackRequest
+from creditgate.releases.repeating import request_of
+from creditgate.releases.schemas import Policy, Release, ReleaseCheck, ReleaseRequest, RollbackRequest
 from creditgate.training import service as training
+from creditgate_models.common.messages import count_of
 from creditgate_models.policy.thresholds import Cutoff
+
+_RATE_SOURCES = ("long_run_rate", "forecast_id", "posterior_id")
 
 _Note = Annotated[str | None, typer.Option(help="Your reason, which is kept with the release. By default, none.")]
 
@@ -72,10 +80,34 @@ def release(
     note: _Note = None,
     settings: SettingsFile = None,
     as_json: AsJson = False,
+    policy_path: PolicyPath = None,
+    check: Annotated[
+        bool,
+        typer.Option(
+            "--check",
+            help="Check the policy and run its examples, but release nothing. The exit status is 1 if it would be "
+            "refused. By default, it is released.",
+        ),
+    ] = False,
+    prints_policy: Annotated[
+        bool,
+        typer.Option(
+            "--print",
+            help="Print a release as a policy file, in YAML or with --json in JSON, and release nothing. "
+            "By default, a release is made.",
+        ),
+    ] = False,
+    release_number: Annotated[
+        int | None,
+        typer.Option(
+            "--release", min=1, max=LARGEST_NUMBER, help="With --print: the release's number. By default, the live one."
+        ),
+    ] = None,
 ) -> None:
-    """Make a version live, with its thresholds for review and decline.
+    """Make a version live with its credit policy, or check or print a policy.
 
-    The command prints what each threshold does on the version's held-out loans. A RULE is one of these:
+    The command prints what each threshold does on the version's held-out loans. Rules, economics and examples come
+    from a policy file. A threshold's RULE is one of these:
 
     \b
       max_f1              the best balance of precision and recall
@@ -86,15 +118,16 @@ def release(
       max_profit          the highest profit, under the economics
       fixed=0.03          flag from this PD, as a fraction
       score=560           flag this score and all lower ones
+      max_profit          the highest profit, under the policy's economics
 
     \b
     Example:
       creditgate release mortgage --review-threshold max_flag_rate=0.1 \\
         --decline-threshold fixed=0.3
+      creditgate release mortgage --print > policy.yaml
+      creditgate release mortgage --policy policy.yaml --check
     """
-    store = open_store()
-    request = read_settings(
-        settings,
+    flags = given_flags(
         version=version,
         review_threshold=_parse_rule(review_threshold),
         decline_threshold=_parse_rule(decline_threshold),
@@ -102,14 +135,32 @@ def release(
         pd_floor=pd_floor,
         note=note,
     )
-    if long_run_rate is not None or forecast_id is not None:
-        update_section(request, "calibration", long_run_rate=long_run_rate, forecast_id=forecast_id)
-    request.setdefault("version", training.get_model(store, name).latest_version)
-    live_release = releases.create_release(store, current_user(), name, ReleaseRequest.model_validate(request))
+    level_flags = given_flags(long_run_rate=long_run_rate, forecast_id=forecast_id)
+    if prints_policy:
+        if flags or level_flags or settings or policy_path or check:
+            raise typer.BadParameter("--print shows a stored release, so it goes only with --release and --json.")
+        _print_policy_file(open_store(), name, release_number, as_json=as_json)
+        return
+    if release_number is not None:
+        raise typer.BadParameter("--release goes with --print. To make that release live again, use rollback.")
+
+    policy_file = read_policy_file(policy_path)
+    fields = policy_file.fields | read_settings(settings, **flags)
+    if level_flags:
+        fields["calibration"] = _calibration_with(section_of(fields, "calibration"), level_flags)
+    store = open_store()
+    fields.setdefault("version", training.get_model(store, name).latest_version)
+    result: Release | ReleaseCheck
+    with policy_file.naming_lines(fields):
+        request = ReleaseRequest.model_validate(fields)
+        if check:
+            result = releases.check_release(store, name, request)
+        else:
+            result = releases.create_release(store, current_user(), name, request)
     if as_json:
-        print_json(live_release)
+        print_json(result)
     else:
-        print_release(live_release, held_out=training.get_version(store, name, live_release.version).held_out)
+        print_release(result, held_out=training.get_version(store, name, result.version).held_out)
 
 
 def rollback(
@@ -128,7 +179,7 @@ def rollback(
 ) -> None:
     """Make an earlier release live again.
 
-    This adds a new release that repeats the earlier one's version and thresholds, so the history stays whole.
+    This adds a new release that repeats the earlier one's version and its whole policy, so the history stays whole.
 
     \b
     Example:
@@ -151,23 +202,59 @@ def _parse_rule(text: str | None) -> dict[str, str | None] | None:
     return {"rule": rule, "value": value or None}
 
 
-def print_release(release: Release, *, held_out: bool = True) -> None:
-    """Print what a release's thresholds do on its version's validation loans, with its calibration and warnings."""
+def _calibration_with(calibration: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Lay the flags over a file's calibration. A flag that names another source of the rate replaces all of it."""
+    has_other_source = any(calibration.get(source) is not None for source in _RATE_SOURCES if source not in flags)
+    return flags if has_other_source else calibration | flags
+
+
+def _print_policy_file(store: Store, name: str, number: int | None, *, as_json: bool) -> None:
+    stored = releases.live_release(store, name) if number is None else releases.get_release(store, name, number)
+    request = request_of(store, stored)
+    text = f"{request.model_dump_json(indent=2)}\n" if as_json else policy_text(stored, request)
+    sys.stdout.buffer.write(text.encode())  # The file is UTF-8, whatever the terminal is.
+
+
+def print_release(release: Release | ReleaseCheck, *, held_out: bool = True) -> None:
+    """Print what a release's thresholds do on its version's validation loans, then its other parts and warnings."""
     policy = release.policy
     cutoffs = [("Review", policy.review_threshold.expected)]
     if policy.decline_threshold is not None:
         cutoffs.append(("Decline", policy.decline_threshold.expected))
-    print_cutoffs(f"{release.model}: version {release.version} is live, as release {release.release}", cutoffs)
+    if isinstance(release, Release):
+        title = f"{release.model}: version {release.version} is live, as release {release.release}"
+    else:
+        title = f"The policy suits version {release.version}. Nothing was released"
+    print_cutoffs(title, cutoffs)
     if not held_out and policy.review_threshold.expected.flag_rate is not None:
         stdout.print("These figures are not from held-out loans, so they may flatter the model.")
     if policy.calibration is not None:
         shift = policy.calibration.log_odds_shift
         rate = percent(policy.calibration.rate, 2)
         stdout.print(f"PDs are shifted by {shift:+.3f} in log-odds, to a rate of {rate}.")
+    _print_rules_and_economics(policy)
     print_warnings(warning for warning in release.warnings if warning.code not in RED_CODES)
     for warning in release.warnings:
         if warning.code in RED_CODES:
             stdout.print(f"Red finding ({warning.code}): {warning.message}", style="red")
+
+
+def _print_rules_and_economics(policy: Policy) -> None:
+    if policy.rules:
+        rows = [(rule.code, _on_one_line(rule.when), rule.then, rule.if_unknown) for rule in policy.rules]
+        headings = ["Code", "When", "Then", "If unknown"]
+        print_table("Rules, which the figures above leave out", headings, rows, text_columns=len(headings))
+    if policy.economics is not None:
+        texts = policy.economics.expression_texts
+        settings = policy.economics.model_dump(exclude_defaults=True) | texts
+        parts = [(name, _on_one_line(str(value))) for name, value in settings.items()]
+        print_table("Economics", ["Setting", "Value"], parts, text_columns=2)
+    if policy.examples:
+        stdout.print(f"{count_of(len(policy.examples), 'example')} passed.")
+
+
+def _on_one_line(expression: str) -> str:
+    return " ".join(line.strip() for line in expression.splitlines())
 
 
 def print_cutoffs(title: str, cutoffs: Iterable[tuple[str, Cutoff]]) -> None:
