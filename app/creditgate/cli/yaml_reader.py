@@ -74,6 +74,8 @@ def read_yaml(content: bytes, name: str) -> Node:
     text = _as_yaml(_decoded(content, name))
     try:
         return _Builder(YAML(typ="safe", pure=True).parse(text), name).document()
+    except InputError:  # It is a ValueError too.
+        raise
     except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         _refuse(name, line, f"Remove the control character U+{error.character:04X}.")
