@@ -69,6 +69,7 @@ nav:
       - exchange.md
   - Deciding:
       - thresholds.md
+      - rules.md
       - reasons.md
       - recalibration.md
       - integration.md
