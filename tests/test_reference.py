@@ -106,7 +106,7 @@ def test_the_help_and_the_manual_name_every_threshold_rule():
 def test_few_public_modules_lie_loose():
     modules = pkgutil.iter_modules(creditgate_models.__path__)
     loose = [module.name for module in modules if not module.ispkg and not module.name.startswith("_")]
-    assert loose == ["estimators", "metrics", "synthetic"]
+    assert loose == ["metrics", "synthetic"]
 
 
 def packages(root):

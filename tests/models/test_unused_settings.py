@@ -72,6 +72,7 @@ WHERE = {
     "special_values": Case({"special_values": FIVE}, types=("numeric",)),
     "missing_values": Case({"missing_values": ["5", "5a"]}),
     "shape": Case({"shape": "free"}, types=("numeric",)),
+    "derived": Case({"derived": {"w": "x IS NULL"}}),
     "max_bins": Case({"max_bins": 2}),
     "min_bin_share": Case({"min_bin_share": 0.3}),
     "min_bin_defaults": Case({"min_bin_defaults": 250}),

@@ -26,6 +26,7 @@ from creditgate_models.data.target import TargetValues
 from creditgate_models.data.values import fold
 from creditgate_models.fitting.screening import overlap_warnings
 from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.training.settings import TrainingSettings
 from creditgate_models.training.trainer import Assessed
 from creditgate_models.training.validation import HeldOut
@@ -137,7 +138,7 @@ def gather_evidence(store: Store, parent: ParentVersion, request: MeasuringReque
     """
     version = parent.stored
     settings = None if version is None else version.settings
-    names = [feature.name for model in models for feature in model.features]
+    names = [name for model in models for name in model.input_names]
     if version is None or settings is None:
         if request.dataset_id is not None:
             reading = TrainingSettings(target=target_of(request.target, None), default_value=request.default_value)
@@ -157,7 +158,10 @@ def gather_evidence(store: Store, parent: ParentVersion, request: MeasuringReque
     reading, warnings = _reading_of(store, request.dataset_id, request, settings)
     test = _book(store, request.dataset_id, names, reading)
     shares_loans = datasets.may_overlap(store, training_id, request.dataset_id) or bool(
-        overlap_warnings(read_loans(own.frame, [parent.known.model], settings).loans, test.frame)
+        overlap_warnings(
+            read_loans(own.frame, [parent.known.model], settings).loans,
+            Scorer(parent.known.model).feature_columns(test.frame),
+        )
     )
     flattered_parent = request.dataset_id == settings.validation.dataset_id and not version.held_out
     held_out = not (shares_loans or flattered_parent)

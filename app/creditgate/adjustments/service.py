@@ -29,8 +29,8 @@ def request_adjustment(store: Store, actor: Actor, name: str, number: int, reque
     if request.dataset_id is not None:
         columns = datasets.get_dataset(store, request.dataset_id, "dataset_id").column_names
         find_column(columns, target_of(request.target, version.settings), "target")
-        for feature in model.features:
-            find_column(columns, feature.name, "dataset_id")
+        for input_name in model.input_names:
+            find_column(columns, input_name, "dataset_id")
     elif request.refit and version.dataset_id is None:
         message = "This version was imported without loans. Give a dataset_id and a target to refit it on."
         raise InputError("no_loans", message, "refit")

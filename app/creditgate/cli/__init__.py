@@ -28,6 +28,7 @@ What the commands share:
 - `options`: the arguments and options that several commands take.
 - `requests`: building a request from a `--settings` file and flags.
 - `policy_files`: reading a policy file, with `yaml_reader`. `policy_text` writes one.
+- `derived`: the flag `--derived`, and printing formulas.
 - `aliases`: the older names of renamed columns.
 - `store`: opening the store, and who is acting.
 - `files`: importing the input file, and writing the output file.

@@ -9,6 +9,7 @@ from rich.cells import cell_len
 from rich.table import Table
 from rich.text import Text
 
+from creditgate.cli.derived import print_formulas
 from creditgate.cli.terminal import printable, stdout
 from creditgate.core.formatting import figure, percent
 from creditgate_models.common.messages import count_of, quoted_names
@@ -36,6 +37,7 @@ def print_inspection(inspection: Inspection, file_name: str) -> None:
     """Print the book's figures, a table of its columns, and the findings."""
     _print_book(inspection, file_name)
     _print_columns(inspection.columns)
+    print_formulas({column.name: column.expression for column in inspection.columns if column.expression})
     findings = inspection.all_findings
     stoppers = [finding for finding in findings if finding.action == "refused"]
     choices = [finding for finding in findings if finding.action != "refused" and not finding.in_settings]

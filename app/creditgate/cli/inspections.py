@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
+from creditgate.cli.derived import with_derived_flags
 from creditgate.cli.files import check_output, import_file
 from creditgate.cli.inspection_text import print_inspection
-from creditgate.cli.options import AsJson, DefaultValue, Exclude, ReadOptions, SettingsFile, input_file
+from creditgate.cli.options import AsJson, DefaultValue, Derived, Exclude, ReadOptions, SettingsFile, input_file
 from creditgate.cli.requests import read_settings
 from creditgate.cli.store import temporary_store
 from creditgate.cli.terminal import print_json, printable, stdout
@@ -43,6 +44,7 @@ def inspect(
         bool, typer.Option("--overwrite", help="Replace the --output file if it exists. By default, that is refused.")
     ] = False,
     as_json: AsJson = False,
+    derived: Derived = None,
 ) -> None:
     """Check a file of past loans, without training a model.
 
@@ -63,7 +65,7 @@ def inspect(
         settings, target=target, default_value=default_value, exclude=exclude, special_values=special_value
     )
     fields.pop("dataset_id", None)  # As in `train`, the file takes its place.
-    request = InspectionRequest.model_validate(fields)
+    request = InspectionRequest.model_validate(with_derived_flags(fields, derived))
     with temporary_store() as store:
         dataset = import_file(store, file, read)
         inspection = inspect_dataset(store, dataset.id, request)

@@ -56,6 +56,15 @@ DefaultValue = Annotated[
 Exclude = Annotated[list[str] | None, typer.Option(help="A column not to use. By default, none. Repeatable.")]
 """`--exclude`."""
 
+Derived = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=EXPRESSION",
+        help="A feature to compute from the columns, such as 'ltv=loan / value'. By default, none. Repeatable.",
+    ),
+]
+"""`--derived`."""
+
 FairnessAttributes = Annotated[
     list[str] | None,
     typer.Option(

@@ -7,11 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from creditgate.cli.aliases import DEFAULT_COLUMN, OlderFlag
+from creditgate.cli.derived import with_derived_flags
 from creditgate.cli.files import check_output, import_file, write_output
 from creditgate.cli.jobs import run_job
 from creditgate.cli.options import (
     AsJson,
     DefaultValue,
+    Derived,
     Exclude,
     ModelName,
     OutputTable,
@@ -109,6 +111,7 @@ def rank(
     settings: SettingsFile = None,
     read: ReadOptions = None,
     as_json: AsJson = False,
+    derived: Derived = None,
 ) -> None:
     """Rank a file's features, with the Gini that each step reaches.
 
@@ -126,7 +129,7 @@ def rank(
         default_value=default_value,
         exclude=exclude,
     )
-    request = RankingRequest.model_validate(fields)
+    request = RankingRequest.model_validate(with_derived_flags(fields, derived))
     store = open_store()
     dataset = import_file(store, file, read)
     job = studies.request_ranking(store, current_user(), dataset.id, request)

@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
+from creditgate.cli.derived import print_formulas, with_derived_flags
 from creditgate.cli.files import import_file
 from creditgate.cli.jobs import run_job
 from creditgate.cli.options import (
     LONGEST_LIST,
     AsJson,
     DefaultValue,
+    Derived,
     Exclude,
     ModelName,
     ReadOptions,
@@ -66,6 +68,7 @@ def train(
     settings: SettingsFile = None,
     read: ReadOptions = None,
     as_json: AsJson = False,
+    derived: Derived = None,
 ) -> None:
     """Train a model's next version on a file of past loans.
 
@@ -86,6 +89,7 @@ def train(
         special_values=special_value,
         selection=None if selection is None else {"method": selection},
     )
+    request = with_derived_flags(request, derived)
     store = open_store()
     request["dataset_id"] = import_file(store, file, read).id
     job = training.request_training(store, current_user(), name, TrainRequest.model_validate(request))
@@ -159,6 +163,9 @@ def print_version(version: Version) -> None:
     ]
     title = f"{version.model}, version {version.version} ({version.kind})"
     print_table(title, ["Feature", "Shape", "Bins", "IV", "Mean impact"], rows, text_columns=2)
+    print_formulas({feature.name: feature.expression for feature in version.derived})
+    if version.inputs:
+        stdout.print(f"Callers send: {', '.join(entry.name for entry in version.inputs)}.")
     _print_performance(version)
     if version.pairs:
         pair_names = [" by ".join(pair.features) for pair in version.pairs]
@@ -230,7 +237,7 @@ def _print_left_out(version: Version) -> None:
 
 
 def _print_ranges(version: Version) -> None:
-    rows = range_rows(version.features)
+    rows = range_rows(version.features, version.inputs)
     if rows:
         print_table("Ranges", RANGE_HEADINGS, rows, text_columns=len(RANGE_HEADINGS))
 

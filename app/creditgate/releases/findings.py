@@ -125,19 +125,23 @@ def older_reasons_warnings(release: Release) -> list[Notice]:
 
 
 def protected_characteristic_notes(model: Model) -> list[Notice]:
-    """Point out each feature whose name suggests a characteristic such as sex, origin or age."""
-    return [
-        Notice(
-            code="protected_characteristic",
-            message=(
-                f"The name {feature.name!r} suggests a personal characteristic. "
-                "Check that this feature may lawfully be used in your lending decisions."
-            ),
-            feature=feature.name,
+    """Point out each feature whose name, or an ingredient's, suggests a characteristic such as sex, origin or age."""
+    derivation = model.derivation()
+    notes = []
+    for feature in model.features:
+        suggestive = sorted(filter(suggests_protected_characteristic, derivation.needed_for([feature.name])))
+        if not suggestive:
+            continue
+        if feature.name in suggestive:
+            subject = f"The name {feature.name!r}"
+        else:
+            subject = f"{feature.name!r} is made from {suggestive[0]!r}, whose name"
+        message = (
+            f"{subject} suggests a personal characteristic. "
+            "Check that this feature may lawfully be used in your lending decisions."
         )
-        for feature in model.features
-        if suggests_protected_characteristic(feature.name)
-    ]
+        notes.append(Notice(code="protected_characteristic", message=message, feature=feature.name))
+    return notes
 
 
 def suggests_protected_characteristic(name: str) -> bool:

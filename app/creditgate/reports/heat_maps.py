@@ -9,10 +9,9 @@ from creditgate.core.store import Store
 from creditgate.datasets.tasks import load
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
+from creditgate_models.adjustment.samples import read_loans
 from creditgate_models.common.arrays import Floats, Ints
-from creditgate_models.data.columns import as_columns
 from creditgate_models.scoring.scorer import Scorer
-from creditgate_models.training.sample import read_sample
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ def measure_heat_maps(store: Store, version: Version) -> HeatMaps | None:
         return None
     model = training.load_model(store, version.model, version.version)
     # The table gets no name here, so that the columns which the loans do not need are freed at once.
-    loans = read_sample(as_columns(load(store, str(version.dataset_id))), version.settings).loans
+    loans = read_loans(load(store, str(version.dataset_id)), [model], version.settings).loans
     table = model.tables[0]  # An isotonic model has one table, over all its features.
     is_in_lattice = np.ones(len(loans), dtype=bool)
     for feature in model.features:  # The fit left out the loans with a value that counts as unseen.
@@ -56,7 +55,8 @@ def measure_heat_maps(store: Store, version: Version) -> HeatMaps | None:
 
     cell_count = len(row_labels) * len(column_labels)
     loan_counts, default_counts = loans.tally(cells, cell_count)
-    pds = Scorer(model).predict(loans.columns)
+    bins = [feature.locate(loans.columns[feature.name]) for feature in model.features]
+    pds = Scorer(model).pds(bins, len(loans))
     pd_sums = np.bincount(cells, weights=loans.weights * pds, minlength=cell_count)
     divisors = np.where(loan_counts > 0, loan_counts, np.nan)
     shape = (len(row_labels), len(column_labels))

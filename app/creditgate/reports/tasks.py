@@ -83,7 +83,7 @@ def monitoring_report(store: Store, name: str, job_id: str) -> str:
 
 
 def version_fairness(store: Store, name: str, number: int, attributes: Sequence[str]) -> list[Fairness]:
-    """Compare groups of a version's held-out loans, by each of the columns that `attributes` names.
+    """Compare groups of a version's held-out loans, by each column or derived feature that `attributes` names.
 
     Each loan counts once, whatever its weight. Loans are flagged at the review threshold of the version's last release,
     or at the threshold with the best F1 if it has no release.
@@ -107,14 +107,18 @@ def version_fairness(store: Store, name: str, number: int, attributes: Sequence[
     row_positions = predictions["row"].to_numpy() - 1  # The predictions count rows from 1.
     defaulted = predictions["defaulted"].to_numpy().astype(np.float64)
     pds = predictions["pd"].to_numpy()
-    scaling = training.load_model(store, name, number).scaling
-    review_cutoff = _review_cutoff(held_out, scaling, _last_release_of(store, name, number))
+    model = training.load_model(store, name, number)
+    review_cutoff = _review_cutoff(held_out, model.scaling, _last_release_of(store, name, number))
     flagged = pds >= review_cutoff.threshold
 
+    derivation = model.derivation()
     comparisons = []
     for attribute in attributes:
-        column_name = find_column(dataset.columns, attribute, "fairness")
-        values = as_column(dataset[column_name].gather(row_positions))
+        column_name = find_column([*dataset.columns, *derivation.expressions], attribute, "fairness")
+        if column_name in derivation.expressions:
+            values = derivation.with_columns(dataset[row_positions], [column_name])[column_name]
+        else:
+            values = as_column(dataset[column_name].gather(row_positions))
         comparisons.append(fairness(column_name, values, flagged, pds, defaulted))
     return comparisons
 

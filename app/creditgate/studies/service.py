@@ -15,6 +15,7 @@ from creditgate.studies.schemas import ComparisonRequest, RankingRequest
 from creditgate.training import service as training
 from creditgate.training.adaptation import adapt_to_dataset
 from creditgate.training.declarations import with_declarations
+from creditgate.training.derived import plan_for
 from creditgate.training.limits import within_limits
 from creditgate_models.data.columns import find_column
 from creditgate_models.study.panel_settings import TARGET
@@ -49,8 +50,8 @@ def _check_comparison(store: Store, request: ComparisonRequest, dataset: Dataset
         raise InputError("too_few_models", "A comparison needs at least two candidates or versions.", "candidates")
     for reference in request.versions:
         model = training.load_model(store, reference.model, reference.version)
-        for feature in model.features:
-            find_column(dataset.column_names, feature.name, "versions")
+        for input_name in model.input_names:
+            find_column(dataset.column_names, input_name, "versions")
 
 
 def _comparison_settings(store: Store, request: ComparisonRequest, dataset: Dataset) -> dict[str, Any]:
@@ -70,8 +71,17 @@ def _comparison_settings(store: Store, request: ComparisonRequest, dataset: Data
 
 
 def _with_declarations(candidate: Candidate, request: ComparisonRequest, dataset: Dataset) -> Candidate:
-    """Give a candidate what the dataset's file declared about its columns, as training does."""
+    """Give a candidate what the dataset's file declared about its columns, and check its derived features."""
     columns = dataset.column_names if request.panel is None else [*dataset.column_names, TARGET]
     settings = request.training_settings(candidate).resolved(columns)
-    features = with_declarations(settings, dataset, settings.candidates(columns)).features
+    plan = plan_for(settings, dataset, _absent_from_sample(request, candidate, dataset))
+    features = with_declarations(settings, dataset, [*settings.candidates(columns), *plan.columns]).features
     return candidate if features == settings.features else candidate.model_copy(update={"features": features})
+
+
+def _absent_from_sample(request: ComparisonRequest, candidate: Candidate, dataset: Dataset) -> dict[str, str]:
+    """Name the columns of a panel that a candidate's sample will not have, each with its role."""
+    if request.panel is None:
+        return {}
+    sample = request.sample_settings(candidate).resolved(dataset.column_names)
+    return dict.fromkeys(sample.exclude, "excluded from the panel")

@@ -3,7 +3,8 @@
 - `service`: queueing a training job, and reading models and versions.
 - `adaptation`: checking a request's settings against a dataset, and adding what the dataset implies.
 - `declarations`: the settings that a dataset's file declared, such as special missing codes.
-- `retraining`: what a version that was adjusted by hand passes on when it is trained again.
+- `derived`: checking derived features against a dataset's profile.
+- `retraining`: what a version passes on when it is trained again.
 - `limits`: the operator's limits on the size of a model.
 - `tasks`: the training job.
 - `panel_warnings`: what only the panel behind an acceptance sample could show.

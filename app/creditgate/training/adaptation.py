@@ -1,10 +1,12 @@
 """Adapting training settings to a stored dataset. Only the dataset's profile is read, and none of its rows."""
 
+from collections.abc import Collection
 from typing import TypeVar
 
 from creditgate.core.limits import InputLimits
 from creditgate.datasets.schemas import Dataset
 from creditgate.training.declarations import with_declarations
+from creditgate.training.derived import plan_for
 from creditgate.training.limits import check_size, within_limits
 from creditgate_models.data.target import outcome_meanings
 from creditgate_models.training.settings import TrainingSettings
@@ -21,14 +23,15 @@ def adapt_to_dataset(request: Request, dataset: Dataset, limits: InputLimits) ->
     Raises
     ------
     InputError
-        If the request names an unknown column, if the target's values are not outcomes, or if the model would be
-        too large.
+        If the request names an unknown column, if the target's values are not outcomes, if a derived feature has a
+        mistake, or if the model would be too large.
     """
     request = request.resolved(dataset.column_names)
     request = within_limits(request, limits)
     _check_target(request, dataset)
-    request = _with_text_as_categories(request, dataset)
-    request = with_declarations(request, dataset, request.candidates(dataset.column_names))
+    read_columns = _read_columns(request, dataset)
+    request = _with_text_as_categories(request, dataset, read_columns)
+    request = with_declarations(request, dataset, read_columns)
     check_size(dataset, request)
     return _with_sample_roles(request, dataset)
 
@@ -38,14 +41,19 @@ def with_percentages(request: Request, dataset: Dataset) -> Request:
 
     This is no part of a version's settings, since the file that it is retrained on may be written in another way.
     """
-    candidates = set(request.candidates(dataset.column_names))
+    read_columns = _read_columns(request, dataset)
     features = dict(request.features)
     for name in dataset.percentage_columns:
         feature = request.of(name)
         may_be_numeric = feature.type != "categorical" and not feature.order and not feature.groups
-        if name in candidates and feature.percentage is None and may_be_numeric:
+        if name in read_columns and feature.percentage is None and may_be_numeric:
             features[name] = feature.model_copy(update={"percentage": True})
     return request.model_copy(update={"features": features})
+
+
+def _read_columns(request: TrainingSettings, dataset: Dataset) -> set[str]:
+    """Name the columns that may become features, and those that derived features are made from."""
+    return {*request.candidates(dataset.column_names), *plan_for(request, dataset).columns}
 
 
 def _check_target(request: TrainingSettings, dataset: Dataset) -> None:
@@ -56,12 +64,10 @@ def _check_target(request: TrainingSettings, dataset: Dataset) -> None:
         outcome_meanings(rows_by_value, request.default_value, "target")
 
 
-def _with_text_as_categories(request: Request, dataset: Dataset) -> Request:
-    """Make the columns that were uploaded as text categorical, unless the request says otherwise."""
-    candidates = request.candidates(dataset.column_names)
-    text_candidates = set(dataset.text_columns).intersection(candidates)
+def _with_text_as_categories(request: Request, dataset: Dataset, names: Collection[str]) -> Request:
+    """Make those of some columns that were uploaded as text categorical, unless the request says otherwise."""
     features = dict(request.features)
-    for name in sorted(text_candidates):
+    for name in sorted(set(dataset.text_columns).intersection(names)):
         feature = request.of(name)
         if not feature.type and not feature.must_be_numeric:
             features[name] = feature.model_copy(update={"type": "categorical"})

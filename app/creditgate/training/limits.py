@@ -56,7 +56,7 @@ def _check_categories(column: ColumnProfile, settings: TrainingSettings) -> None
     """Refuse a column with too many categories, if the settings ask for it by name."""
     feature = settings.of(column.name)
     is_asked_for = column.name in (settings.include or ()) or feature.keep
-    looks_categorical = column.type == "categorical" and not feature.must_be_numeric and not _may_hold_numbers(column)
+    looks_categorical = column.type == "categorical" and not feature.must_be_numeric and not may_hold_numbers(column)
     is_categorical = feature.type == "categorical" or looks_categorical
     if is_asked_for and is_categorical and column.distinct > settings.max_categories:
         message = (
@@ -66,7 +66,7 @@ def _check_categories(column: ColumnProfile, settings: TrainingSettings) -> None
         raise InputError("too_many_categories", message, "include")
 
 
-def _may_hold_numbers(column: ColumnProfile) -> bool:
+def may_hold_numbers(column: ColumnProfile) -> bool:
     """Tell whether a text column's profile shows a number, or shows no value at all.
 
     Numbers with a special word among them are stored as text, but they are not categories.

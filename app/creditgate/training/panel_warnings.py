@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from creditgate.datasets.schemas import Dataset
+from creditgate.training.derived import plan_for
 from creditgate_models.common.records import Notice
 from creditgate_models.fitting.data_checks.findings import kept_notice
+from creditgate_models.fitting.data_checks.ingredients import inherited_leak_finding
 from creditgate_models.training.settings import TrainingSettings
 
 # A warning about a column is not repeated if the sample's own checks gave the column one of these.
@@ -39,4 +41,18 @@ def panel_warnings(dataset: Dataset, settings: TrainingSettings, known: Iterable
             warnings.append(notice)
         elif notice.code == "likely_leak":
             warnings.append(kept_notice(name))
+    return warnings + _inherited_leaks(dataset, settings, said)
+
+
+def _inherited_leaks(dataset: Dataset, settings: TrainingSettings, said: set[tuple[str, str | None]]) -> list[Notice]:
+    """Warn of each derived candidate that is made from a column which was a leak in the panel."""
+    leaks = {notice.feature for notice in dataset.sample_warnings if notice.code == "likely_leak"}
+    if not leaks:
+        return []
+    plan = plan_for(settings, dataset)
+    warnings = []
+    for name in settings.candidates(dataset.column_names):
+        suspect = [column for column in plan.columns_of([name]) if column in leaks and not settings.of(column).keep]
+        if suspect and said.isdisjoint({("leak", name), ("likely_leak", name)}):
+            warnings.append(inherited_leak_finding(name, suspect).notice)
     return warnings

@@ -1,17 +1,65 @@
-"""What a version that was adjusted by hand passes on when its model is trained again.
+"""What a version passes on when its model is trained again.
 
-Leaving a feature out and wording a reason are matters of policy, so they carry over. Bins and points were set against
-the other points of one fit, and mean nothing in the next.
+Of changes by hand, leaving a feature out and wording a reason are matters of policy, so they carry over. Bins and
+points were set against the other points of one fit, and mean nothing in the next.
 """
+
+from collections.abc import Sequence
 
 from creditgate.training.schemas import Version, VersionSettings
 from creditgate_models.adjustment.changes import list_changes
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice
+from creditgate_models.data.names import spellings
+from creditgate_models.fitting.feature_options import FeatureOptions
 from creditgate_models.scoring.model import Model
 
 _CARRIED_WORDING = ("reason_code", "reason_text", "label", "reasons")
+# The settings that say how a column is read. They still apply to a dropped feature that others are derived from.
+_READING_SETTINGS = ("type", "special_values", "range", "percentage", "keep")
 _MAX_NAMES_IN_WARNING = 20
+
+
+def without_unmakeable(
+    settings: VersionSettings, model: Model, columns: Sequence[str]
+) -> tuple[VersionSettings, list[Notice]]:
+    """Leave behind the derived features that a model does not use, and that a new dataset lacks the columns for.
+
+    Callers need not send those columns, so a dataset of logged applications seldom has them.
+
+    Parameters
+    ----------
+    settings : VersionSettings
+        The settings to repeat.
+    model : Model
+        The model that is retrained.
+    columns : sequence of str
+        The names of the new dataset's columns.
+
+    Returns
+    -------
+    settings : VersionSettings
+        What to train with. A feature that the model does use stays, so that its absent column is an error.
+    warnings : list of Notice
+        One for each feature that is left behind.
+    """
+    derivation = model.derivation()
+    absent = {name for name, matches in spellings(columns, derivation.inputs).items() if not matches}
+    needed = derivation.needed_for(feature.name for feature in model.features)
+    gone = absent - needed
+    warnings = []
+    for name in derivation.expressions:
+        lacking = [column for column in derivation.inputs_of([name]) if column in absent]
+        if lacking and name not in needed:
+            gone.add(name)
+            message = f"{name!r} is no longer derived, since this dataset lacks {quoted_names(lacking)}."
+            warnings.append(Notice(code="derived_not_carried_over", message=message, feature=name))
+    changes = {
+        "derived": {name: text for name, text in settings.derived.items() if name not in gone},
+        "features": {name: options for name, options in settings.features.items() if name not in gone},
+        "include": None if settings.include is None else tuple(name for name in settings.include if name not in gone),
+    }
+    return settings.model_copy(update=changes), warnings
 
 
 def carry_over(
@@ -37,12 +85,17 @@ def carry_over(
     assert settings is not None  # It was trained.
     adjusted_features = {feature.name: feature for feature in adjusted_model.features}
     features = dict(settings.features)
+    input_types = {entry.name: entry.type for entry in trained_model.inputs}
     dropped = []
     for old in trained_model.features:
         new = adjusted_features.get(old.name)
         if new is None:
             dropped.append(old.name)
-            features.pop(old.name, None)
+            if features.pop(old.name, None) and old.name in input_types:
+                reading = {name: getattr(settings.of(old.name), name) for name in _READING_SETTINGS}
+                if input_types[old.name] == "text":  # An order or groups may have been all that made it so.
+                    reading["type"] = "categorical"
+                features[old.name] = FeatureOptions.model_validate(reading)
             continue
         wording = {name: getattr(new, name) for name in _CARRIED_WORDING if getattr(new, name) != getattr(old, name)}
         if wording:

@@ -19,7 +19,7 @@ from creditgate.datasets.schemas import Dataset
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.training.adaptation import adapt_to_dataset
-from creditgate.training.retraining import carry_over
+from creditgate.training.retraining import carry_over, without_unmakeable
 from creditgate.training.schemas import (
     CutoffTable,
     ModelSummary,
@@ -81,7 +81,7 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
     """Queue training on another dataset, with the settings of the live version, or else of the latest.
 
     An excluded column that this dataset lacks moves to `exclude_if_present`, so it stays excluded if it comes back.
-    `retraining` says what an adjusted version passes on.
+    `retraining` says what an adjusted version passes on, and which derived features are left behind.
 
     Raises
     ------
@@ -93,11 +93,13 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
         If its settings do not suit this dataset.
     """
     model = get_model(store, name)
-    settings, warnings = _settings_to_repeat(
-        store, get_version(store, name, model.live_version or model.latest_version)
-    )
+    number = model.live_version or model.latest_version
+    settings, warnings = _settings_to_repeat(store, get_version(store, name, number))
     dataset = datasets.get_dataset(store, dataset_id, "dataset_id")
-    folded_columns = {fold(column) for column in dataset.column_names}
+    if settings.derived:
+        settings, notes = without_unmakeable(settings, load_model(store, name, number), dataset.column_names)
+        warnings += notes
+    folded_columns = {fold(column) for column in (*dataset.column_names, *settings.derived)}
     present_exclusions = [column for column in settings.exclude if fold(column) in folded_columns]
     absent_exclusions = [column for column in settings.exclude if fold(column) not in folded_columns]
     changes = {

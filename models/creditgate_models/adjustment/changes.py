@@ -67,7 +67,7 @@ def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:
     Returns
     -------
     tuple of Change
-        Those of each feature, then of the pair tables, then of the whole model.
+        Those of each feature, then of the formulas and their inputs, of the pair tables, and of the whole model.
 
     Raises
     ------
@@ -102,6 +102,7 @@ def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:
         changes += _wording_changes(old, new)
     for name, new in new_features.items():
         changes.append(Change(kind="feature_added", feature=name, after=tuple(new.labels), text=f"{name!r} was added."))
+    changes += _derivation_changes(parent, model)
     if have_points:
         changes += _pair_changes(parent, model)
     changes += _model_changes(parent, model, have_points)
@@ -111,13 +112,17 @@ def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:
 def score_alike(parent: Model, model: Model) -> bool:
     """Tell whether two models differ in nothing but their ranges and the wording of their reasons."""
     unscored: Any = {"features": {"__all__": {*WORDING_FIELDS, "range", "training_range"}}}
+    unscored["inputs"] = {"__all__": {"range", "training_range"}}
     return parent.model_dump(exclude=unscored) == model.model_dump(exclude=unscored)
 
 
 def features_with_same_bins(parent: Model, model: Model) -> set[str]:
-    """Name the features that have the same bins in two models."""
+    """Name the features that have the same bins in two models, and if they are derived, the same meaning."""
     old_bins = {feature.name: bin_keys(feature) for feature in parent.features}
-    return {feature.name for feature in model.features if bin_keys(feature) == old_bins.get(feature.name)}
+    same_bins = {feature.name for feature in model.features if bin_keys(feature) == old_bins.get(feature.name)}
+    old_recipes = _recipes(parent)
+    new_recipes = _recipes(model)
+    return {name for name in same_bins if old_recipes.get(name) == new_recipes.get(name)}
 
 
 def unchanged_features(parent: Model, model: Model) -> set[str]:
@@ -128,6 +133,34 @@ def unchanged_features(parent: Model, model: Model) -> set[str]:
 
     same_bins = features_with_same_bins(parent, model)
     return {name for name in same_bins if tables_of(name, model) == tables_of(name, parent)}
+
+
+def _recipes(model: Model) -> dict[str, dict[str, object]]:
+    """Gather all that decides each derived feature's value: the expressions behind it, and how its inputs are read."""
+    derivation = model.derivation()
+    steps: dict[str, object] = {feature.name: feature.expression for feature in model.derived}
+    steps |= {entry.name: entry.model_dump(exclude={"range", "training_range"}) for entry in model.inputs}
+    return {name: {used: steps[used] for used in derivation.needed_for([name])} for name in derivation.expressions}
+
+
+def _derivation_changes(parent: Model, model: Model) -> Iterator[Change]:
+    old_expressions = {feature.name: feature.expression for feature in parent.derived}
+    new_expressions = {feature.name: feature.expression for feature in model.derived}
+    for name in old_expressions | new_expressions:
+        before = old_expressions.get(name)
+        after = new_expressions.get(name)
+        if before != after:
+            shown_before, shown_after = ("none" if text is None else repr(text) for text in (before, after))
+            text = f"The formula of {name!r} went from {shown_before} to {shown_after}."
+            yield Change(kind="other", feature=name, before=before, after=after, text=text)
+
+    old_inputs = {entry.name: entry for entry in parent.inputs}
+    for new in model.inputs:
+        old = old_inputs.get(new.name, new)  # An input comes and goes with a formula, which is listed already.
+        changed = [field for field, value in new if value != getattr(old, field)]
+        if changed:
+            text = f"The input {new.name!r} of derived features changed in its {' and '.join(changed)}."
+            yield Change(kind="other", feature=new.name, text=text)
 
 
 def _points_by_feature(model: Model) -> dict[str, list[float]]:

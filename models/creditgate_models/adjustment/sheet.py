@@ -30,6 +30,9 @@ BASE_ROW = "(base points)"
 SOURCE_ROW = "(source)"
 """What stands in place of a feature in the rows that say where the table came from."""
 
+FORMULA_ROW = "(formula)"
+"""What stands in place of a feature in a row that shows how a derived feature is computed."""
+
 _SOURCE_LABEL = re.compile(r"From (\S+), version (\d{1,9})\.")
 
 _NO_LOANS = Loans(columns={}, defaulted=np.zeros(0), weights=np.zeros(0))
@@ -50,6 +53,16 @@ def source_of(model: Model, report: ModelReport | None, name: str, version: int)
 def source_row(name: str, version: int) -> Row:
     """Make the row that holds one part of the source."""
     return Row(feature=SOURCE_ROW, bin=f"Keep this row. From {name}, version {version}.")
+
+
+def formula_rows(model: Model) -> list[Row]:
+    """Make a row for each derived feature that is scored, or that a scored one is made from. They are for reading."""
+    needed = model.derivation().needed_for(model.derived_feature_names)
+    return [
+        Row(feature=FORMULA_ROW, bin=write_text(f"{feature.name} = {' '.join(feature.expression.split())}"))
+        for feature in model.derived
+        if feature.name in needed
+    ]
 
 
 def version_named_in(cell: str) -> tuple[str, int] | None:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from creditgate_models.adjustment import source
 from creditgate_models.adjustment.draft import NOT_A_POINTS_TABLE
-from creditgate_models.adjustment.sheet import SOURCE_ROW, version_named_in
+from creditgate_models.adjustment.sheet import FORMULA_ROW, SOURCE_ROW, formula_rows, version_named_in
 from creditgate_models.adjustment.source import MAX_ROWS, Row, Source
 from creditgate_models.common.arguments import as_table
 from creditgate_models.common.errors import InputError
@@ -69,7 +69,7 @@ class SavedTable:
     remarks: list[str]
     """The text in columns that were added."""
     warnings: list[Notice]
-    """One for each added column that holds numbers, and for points in a row of the source."""
+    """One for each added column that holds numbers, for points in a row of the source, and for a changed formula."""
     has_own_source: bool
     """False if its hidden column was deleted, so that nothing proves where it came from."""
 
@@ -125,11 +125,16 @@ def read_saved_table(frame: Any, find_source: SourceFinder) -> SavedTable:
         numbers = list(range(2, row_count + 2))
     added = {name: columns.pop(name) for name in list(columns) if name not in Row.model_fields}
     remarks, warnings = _read_added_columns(added, numbers, columns)
+    formulas = {fold(str(row.bin)) for row in formula_rows(origin.model)}
     rows = []
     for position, number in enumerate(numbers):
         cells = {name: column[position] for name, column in columns.items()}
         is_source_row = fold(cells["feature"]) == SOURCE_ROW
-        if is_source_row and cells["points"]:
+        if formulas and fold(cells["feature"]) == FORMULA_ROW:
+            if cells["points"] or fold(cells["bin"]) not in formulas:
+                message = f"A change to the row {FORMULA_ROW!r} has no effect. To change a formula, train again."
+                warnings.append(_ignored(number, message))
+        elif is_source_row and cells["points"]:
             warnings.append(_ignored(number, f"The row {SOURCE_ROW!r} is no bin, so its points have no effect."))
         elif any(cells.values()) and not is_source_row:
             rows.append(_saved_row(number, cells))

@@ -11,7 +11,15 @@ import xlsxwriter
 
 from creditgate_models.adjustment import source
 from creditgate_models.adjustment.draft import has_whole_points, is_points_table
-from creditgate_models.adjustment.sheet import BASE_ROW, SOURCE_ROW, source_of, source_row, table_rows
+from creditgate_models.adjustment.sheet import (
+    BASE_ROW,
+    FORMULA_ROW,
+    SOURCE_ROW,
+    formula_rows,
+    source_of,
+    source_row,
+    table_rows,
+)
 from creditgate_models.adjustment.source import MAX_ROWS
 from creditgate_models.common.arguments import as_instance, as_integer, refuse
 from creditgate_models.common.errors import InputError
@@ -83,6 +91,11 @@ _HOW_TO_READ = (
     "Any class weights are then undone, and the PD is kept between 0 and 1.",
     "[25, 40) is from 25 to just below 40. The counts are of the loans that the model was fitted to.",
 )
+_ABOUT_FORMULAS = (
+    "# Derived features",
+    "Each row (formula) says how a feature is computed from an application. It changes only by training again.",
+    "A derived feature is missing where its formula has no result, as after a division by zero.",
+)
 
 
 def export_points(
@@ -139,7 +152,7 @@ def export_points(
     _check_size(model)
 
     origin = source_of(model, report, name, version)
-    rows = origin.rows or table_rows(model, report)
+    rows = [*(origin.rows or table_rows(model, report)), *formula_rows(model)]
     title = f"{name}, version {version}"
     grid: list[list[_Cell]] = [[*row.model_dump().values(), None] for row in rows]
     for part in source.pack(origin):
@@ -187,7 +200,8 @@ def _workbook(header: list[str], grid: list[list[_Cell]], model: Model, title: s
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"title": f"Points table of {title}"})
         _write_points(book, header, grid, model, title)
-        _write_help(book, _HOW_TO_EDIT if is_points_table(model) else _HOW_TO_READ, title)
+        help_lines = _HOW_TO_EDIT if is_points_table(model) else _HOW_TO_READ
+        _write_help(book, (*help_lines, *(_ABOUT_FORMULAS if model.derived_feature_names else ())), title)
     return file.getvalue()
 
 
@@ -265,7 +279,7 @@ def _points_format(model: Model) -> str:
 
 
 def _editable_columns(feature: _Cell, *, is_bin: bool) -> tuple[str, ...]:
-    if feature == SOURCE_ROW:
+    if feature in (FORMULA_ROW, SOURCE_ROW):
         return ()
     if feature == BASE_ROW or not is_bin:
         return ("points",)

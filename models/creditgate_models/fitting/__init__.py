@@ -47,6 +47,10 @@ options
     What a modeller can set: `FitOptions` and `Selection`.
 feature_options
     What a modeller can set about one feature: `FeatureOptions`.
+derived_plan
+    Checks the expressions of derived features, and orders them by what they use.
+derived_columns
+    Computes them for a sample, and describes the columns that they are made from as the model's inputs.
 presets
     The defaults of a compact scorecard and of a detailed one.
 fit

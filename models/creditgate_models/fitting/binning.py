@@ -256,7 +256,7 @@ def bin_feature(
         feature = _categorical_feature(as_labels(column), loans, name, options)
     from_options = {
         "name": name,
-        "missing_values": options.missing_values,
+        "missing_values": options.missing_values_of(name),
         "reason_code": feature_options.reason_code,
         "reason_text": feature_options.reason_text,
         "label": feature_options.label,
@@ -320,6 +320,8 @@ def is_numeric(column: Column, name: str, options: FitOptions) -> bool:
     if not isinstance(column, Labels):
         return True
     if not feature_options.must_be_numeric:
+        if name in options.derived:  # Its expression gives text, even if that spells numbers.
+            return False
         return _text_is_numeric(column, name, options)
     if not any(value is not None and _reads_as_number(value) for value in column.values):
         message = f"{name!r} holds text, so it cannot have edges or a shape. To rank its categories, give their order."
@@ -370,7 +372,7 @@ def sum_by_group(groups: Ints, values: Floats) -> Floats:
 def _text_is_numeric(column: Labels, name: str, options: FitOptions) -> bool:
     """Decide from its values alone whether a column of text holds numbers."""
     occurring = [column.values[code] for code in np.unique(column.codes)]
-    declared = (*options.special_values_of(name), *options.missing_values)
+    declared = (*options.special_values_of(name), *options.missing_values_of(name))
     declared_words = {category_key(value) for value in declared if isinstance(value, str)}
     stray_words = []
     number_count = 0
@@ -421,7 +423,7 @@ def _numeric_feature(loans: Loans, name: str, options: FitOptions, cutting: _Cut
     uncut = NumericFeature(
         name=name,
         special_values=special_values,
-        missing_values=options.missing_values,
+        missing_values=options.missing_values_of(name),
         has_missing=True,
     )
     uncut_bins = uncut.locate(loans.columns[name])
@@ -458,7 +460,7 @@ class _Category(NamedTuple):
 
 def _categorical_feature(column: Labels, loans: Loans, name: str, options: FitOptions) -> CategoricalFeature:
     categories = _categories_by_key(column, loans)
-    missing_keys = {None, *(category_key(value) for value in options.missing_values)}
+    missing_keys = {None, *(category_key(value) for value in options.missing_values_of(name))}
     has_missing = any(key in missing_keys for key in categories)
     categories = {key: category for key, category in categories.items() if key not in missing_keys}
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from creditgate_models.common.errors import InputError
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.values import format_number, plain_value
 from creditgate_models.fitting.feature_options import FeatureOptions as FeatureOptions
@@ -15,6 +15,7 @@ from creditgate_models.fitting.feature_options import ShapeRule as ShapeRule
 from creditgate_models.fitting.feature_options import SpecialValues as SpecialValues
 from creditgate_models.fitting.feature_options import are_neighbours as are_neighbours
 from creditgate_models.fitting.presets import Preset, preset_defaults, with_original_defaults
+from creditgate_models.scoring.derived import MAX_DERIVED
 from creditgate_models.scoring.features import AS_PRINTED
 from creditgate_models.scoring.model import Kind, Scaling
 
@@ -40,6 +41,15 @@ def _number_as_text(value: object) -> object:
 
 
 _MissingValue = Annotated[str, BeforeValidator(_number_as_text, json_schema_input_type=str | float)]
+
+
+def _in_order_of_name(expressions: dict[str, str]) -> dict[str, str]:
+    """Sort by name, since JSON gives the keys of an object no order."""
+    return dict(sorted(expressions.items()))
+
+
+ExpressionsByName = Annotated[dict[str, str], Field(max_length=MAX_DERIVED), AfterValidator(_in_order_of_name)]
+"""A field that holds the expressions of derived features."""
 
 
 class Selection(Record):
@@ -169,6 +179,9 @@ class FitOptions(Record):
     which selects stepwise."""
     scaling: Scaling = Scaling()
     """How a PD is turned into score points."""
+    derived: ExpressionsByName = Field(default_factory=dict, exclude_if=is_empty)
+    """Features to compute from the columns, as expressions by name, such as `{"ltv": "loan / value"}`. One may use
+    another. They are candidates like any column, and part of the model: callers send only what they are made from."""
 
     @model_validator(mode="after")
     def _follows_preset(self) -> Self:
@@ -345,7 +358,8 @@ class FitOptions(Record):
         Returns
         -------
         tuple of float or str
-            The feature's own list, or else the model-wide one, without repeats.
+            The feature's own list, or else the model-wide one, without repeats. A derived feature has only its own,
+            since a number that was computed is no code.
 
         Examples
         --------
@@ -357,8 +371,30 @@ class FitOptions(Record):
         """
         special_values = self.of(name).special_values
         if special_values is None:
-            special_values = self.special_values
+            special_values = () if name in self.derived else self.special_values
         return tuple(dict.fromkeys(special_values))
+
+    def missing_values_of(self, name: str) -> tuple[str, ...]:
+        """Look up the further words or numbers that mean missing in a feature.
+
+        Parameters
+        ----------
+        name : str
+            The feature's name, spelt exactly as in `derived` if it is there.
+
+        Returns
+        -------
+        tuple of str
+            The model-wide list. A derived feature has none, since a value that was computed is no code.
+
+        Examples
+        --------
+        >>> from creditgate_models import TrainingSettings
+        >>> settings = TrainingSettings(target="defaulted", missing_values=[-1], derived={"gap": "term - age"})
+        >>> settings.missing_values_of("age"), settings.missing_values_of("gap")
+        (('-1',), ())
+        """
+        return () if name in self.derived else self.missing_values
 
 
 def _join_entries(first: FeatureOptions, second: FeatureOptions, name: str, field: str) -> FeatureOptions:

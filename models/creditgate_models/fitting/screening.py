@@ -6,6 +6,7 @@ column in their order, and the package `data_checks` has each check.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -39,8 +40,10 @@ from creditgate_models.fitting.data_checks.disguised_times import (
 from creditgate_models.fitting.data_checks.findings import DataFinding, column_finding
 from creditgate_models.fitting.data_checks.good_leaks import good_leak_finding
 from creditgate_models.fitting.data_checks.identifiers import MAX_ROWS_PER_ID, MIN_ID_VALUES, identifier_finding
+from creditgate_models.fitting.data_checks.ingredients import with_inherited
 from creditgate_models.fitting.data_checks.sentinels import find_sentinels, sentinel_finding
 from creditgate_models.fitting.data_checks.tallies import Tally, tally_column
+from creditgate_models.fitting.derived_columns import Derived
 from creditgate_models.fitting.feature_options import FeatureOptions
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.reversed_classes import Target, reversed_finding
@@ -67,6 +70,8 @@ class Context:
     """Whether a weight counts loans, and so is evidence. By default it does if all weights are whole."""
     has_random_folds: bool = False
     """Whether validation divides the rows at random, so that repeated borrowers would flatter it."""
+    derived: Derived = field(default_factory=Derived)
+    """The derived features. They and their ingredients are among the candidates or the other columns."""
 
 
 @dataclass(frozen=True)
@@ -163,15 +168,16 @@ def check_loans(loans: Loans, options: FitOptions, context: Context | None = Non
     """
     context = context or Context()
     sample = _read_sample(loans, options, context)
-    findings: list[DataFinding] = []
+    by_column: dict[str, list[DataFinding]] = {}
     refusal = None
     for name in loans.columns:
         try:
-            findings += _examine(sample, name)
+            by_column[name] = _examine(sample, name)
         except InputError as error:
             refusal = refusal or error
             notice = Notice(code=error.code, message=error.message, feature=name)
-            findings.append(DataFinding(notice=notice, action="refused", settings={"exclude": [name]}))
+            by_column[name] = [DataFinding(notice=notice, action="refused", settings={"exclude": [name]})]
+    findings = _with_derived_findings(by_column, sample, context)
     unusable = {finding.notice.feature for finding in findings if finding.action in ("refused", "left_out")}
     usable = loans.only([name for name in loans.columns if name not in unusable])
     screening = Screening(tuple(findings), usable, _special_values(findings), refusal)
@@ -273,6 +279,58 @@ def overlap_warnings(loans: Loans, test_frame: Any) -> list[Notice]:
     return []
 
 
+def evidence_of_rows(loans: Loans, weights_are_counts: bool | None) -> Floats:
+    """Work out how many loans each row counts as in the checks.
+
+    Parameters
+    ----------
+    loans : Loans
+        The sample.
+    weights_are_counts : bool or None
+        Whether a weight counts loans. With None, it does if all weights are whole.
+
+    Returns
+    -------
+    ndarray
+        The weights if they count loans, and otherwise ones.
+    """
+    if weights_are_counts is None:
+        weights_are_counts = not (loans.weights % 1).any()
+    return loans.weights if weights_are_counts else np.ones(len(loans))
+
+
+def _with_derived_findings(
+    by_column: Mapping[str, list[DataFinding]], sample: _Sample, context: Context
+) -> list[DataFinding]:
+    """List the candidates' findings, with what derived features inherit and what was found in their ingredients."""
+    plan = context.derived.plan
+    examined = dict(by_column)
+
+    def codes_of(name: str) -> set[str]:
+        if name not in examined:  # It is no candidate, so it is checked only now.
+            examined[name] = []
+            with suppress(InputError):  # Its settings as a feature may not suit it, and need not.
+                alone = replace(sample.loans, columns={name: context.other_columns[name]})
+                examined[name] = _examine(replace(sample, loans=alone), name)
+        return {finding.notice.code for finding in examined[name]}
+
+    findings = []
+    for name, own in by_column.items():
+        if name not in plan.expressions:
+            findings += own
+            continue
+        findings += with_inherited(
+            name,
+            own,
+            {ingredient: codes_of(ingredient) for ingredient in plan.ingredients_of(name)},
+            plan.columns_of([name]),
+            is_number=plan.expressions[name].type == "number",
+            is_kept=sample.options.of(name).keep,
+        )
+    said = {(finding.notice.code, finding.notice.feature) for finding in findings}
+    return findings + [new for new in context.derived.findings if (new.notice.code, new.notice.feature) not in said]
+
+
 def _row_hashes(columns: dict[str, Column]) -> Ints:
     """Hash each row, so that rows with the same values in every column get the same number."""
     row_count = len(next(iter(columns.values())))
@@ -286,10 +344,7 @@ def _row_hashes(columns: dict[str, Column]) -> Ints:
 
 def _read_sample(loans: Loans, options: FitOptions, context: Context) -> _Sample:
     """Decide what counts as evidence, and find the columns that repeat a borrower."""
-    are_counts = context.weights_are_counts
-    if are_counts is None:
-        are_counts = not (loans.weights % 1).any()
-    sample = _Sample(loans, options, loans.weights if are_counts else np.ones(len(loans)))
+    sample = _Sample(loans, options, evidence_of_rows(loans, context.weights_are_counts))
     if loans.groups is not None:
         groups = sample.tally("group", loans.groups)
         return replace(sample, borrowers=[groups])

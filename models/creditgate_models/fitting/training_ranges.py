@@ -102,7 +102,7 @@ def with_ranges(result: Fit, loans: Loans, options: FitOptions) -> Fit:
     warnings = list(result.warnings)
     for feature in result.model.features:
         if isinstance(feature, NumericFeature):
-            ranged_feature, notices = _with_range(feature, loans, options.of(feature.name))
+            ranged_feature, notices = with_range(feature, loans, options.of(feature.name))
             features.append(ranged_feature)
             warnings += notices
         else:
@@ -229,7 +229,8 @@ def _between(numbers: _Numbers, least: float, most: float) -> _Numbers:
     return numbers[(numbers.values >= least) & (numbers.values <= most)]
 
 
-def _with_range(feature: NumericFeature, loans: Loans, options: FeatureOptions) -> tuple[NumericFeature, list[Notice]]:
+def with_range(feature: NumericFeature, loans: Loans, options: FeatureOptions) -> tuple[NumericFeature, list[Notice]]:
+    """Give one feature its two ranges, as `with_ranges` does, and return it with the warnings about them."""
     column = loans.columns[feature.name]
     numbers = feature.ordinary_numbers(column, feature.locate(column))
     least, most = closed(options.range)

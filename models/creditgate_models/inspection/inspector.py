@@ -43,7 +43,7 @@ def inspect_book(frame: Any, settings: TrainingSettings) -> Inspection:
     ------
     InputError
         If the settings name an unknown column, or if the outcomes or the weights cannot be read. A feature that
-        cannot be read is a finding, and no error.
+        cannot be read is a finding, and no error, unless a derived feature is made from it.
 
     Notes
     -----
@@ -72,18 +72,21 @@ def inspect_book(frame: Any, settings: TrainingSettings) -> Inspection:
     exclusions = [{"exclude": [notice.feature]} for notice in screening.left_out]
     findings = [as_inspection_finding(finding, is_moot=finding.settings in exclusions) for finding in data_findings]
 
+    names = [*table, *resolved.derived]
     findings_by_column = defaultdict(list)
     for finding in findings:
         is_about_book = (
-            finding.feature not in table or finding.feature == resolved.target or finding.code in _ABOUT_ROWS
+            finding.feature not in names or finding.feature == resolved.target or finding.code in _ABOUT_ROWS
         )
         findings_by_column[None if is_about_book else finding.feature].append(finding)
 
     loans = sample.loans
     columns = []
-    for name, column in table.items():
+    usable = {**loans.columns, **sample.context.other_columns}
+    for name in names:
+        column = usable[name] if name in usable else table[name][sample.rows]
         use = _use_of(name, resolved, sample, findings_by_column[name])
-        columns.append(_inspect_column(column[sample.rows], name, use, loans, options, findings_by_column[name]))
+        columns.append(_inspect_column(column, name, use, loans, options, findings_by_column[name]))
 
     target = table[resolved.target]
     default_values, _ = read_words(target[sample.rows[loans.defaulted == 1]])
@@ -151,6 +154,7 @@ def _inspect_column(
         strength = measure_strength(bins_of(values, loans), loans, weights_are_counts=settings.weights_are_counts)
     return ColumnInspection(
         name=name,
+        expression=settings.derived.get(name),
         use=use,
         **describe_values(values, loans),
         percentage=is_percentage(column, values, settings.of(name)),

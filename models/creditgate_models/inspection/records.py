@@ -2,8 +2,10 @@
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from creditgate_models.common.arguments import as_instance
-from creditgate_models.common.records import Count, Notice, Probability, Record
+from creditgate_models.common.records import Count, Notice, Probability, Record, is_empty
 from creditgate_models.data.columns import find_column
 from creditgate_models.fitting.data_checks.findings import Action
 
@@ -73,6 +75,8 @@ class ColumnInspection(Record):
 
     name: str
     """The column's name."""
+    expression: str | None = Field(default=None, exclude_if=is_empty)
+    """How it is computed, if it is a derived feature. Otherwise absent."""
     type: ColumnType
     """How training reads it. True and false are categories."""
     use: ColumnUse
@@ -132,7 +136,7 @@ class Inspection(Record):
     findings: tuple[InspectionFinding, ...]
     """What is suspect about the book as a whole, such as its target, or rows that repeat a borrower."""
     columns: tuple[ColumnInspection, ...]
-    """Every column, in the table's order."""
+    """Every column, in the table's order, and then each derived feature."""
     settings: dict[str, Any]
     """Training settings to start from: those that were given, and those of each finding that has `in_settings`."""
     warnings: tuple[Notice, ...]

@@ -57,7 +57,7 @@ def starting_settings(
     """
     settings = {"target": given.target} | given.model_dump(mode="json", exclude_unset=True)
     if given.features:  # A finding's entry must meet the modeller's, however they spelt the column.
-        features = given.features_in(columns)
+        features = given.features_in([*columns, *given.derived])
         settings["features"] = {
             name: options.model_dump(mode="json", exclude_unset=True) for name, options in features.items()
         }

@@ -74,7 +74,7 @@ def read_values(column: Column, name: str, options: FitOptions) -> Values:
     holds_dates = isinstance(column, Labels) and column.are_dates and options.of(name).type is None
     if not holds_dates and _is_meant_as_numbers(column, name, options):
         return _read_numeric(column, name, options)
-    words, codes = read_words(column, options.missing_values)
+    words, codes = read_words(column, options.missing_values_of(name))
     return Values("date" if holds_dates else "categorical", np.empty(0), words, codes)
 
 
@@ -213,7 +213,7 @@ def _read_numeric(column: Column, name: str, options: FitOptions) -> Values:
     uncut = NumericFeature(
         name=name,
         special_values=options.special_values_of(name),
-        missing_values=options.missing_values,
+        missing_values=options.missing_values_of(name),
         has_missing=True,
     )
     bins = _locate_readable(uncut, column)

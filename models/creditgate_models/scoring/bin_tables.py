@@ -88,6 +88,8 @@ class FeatureTable(Record):
 
     name: str
     """The feature's name."""
+    expression: str | None = Field(default=None, exclude_if=is_empty)
+    """How it is computed, if it is a derived feature. Otherwise absent."""
     type: Literal["numeric", "categorical"]
     """Whether its bins are intervals or groups of categories."""
     shape: Shape | None
@@ -322,6 +324,7 @@ def _feature_table(
     reason_code, reason_text = feature.reason
     return FeatureTable(
         name=feature.name,
+        expression=next((derived.expression for derived in model.derived if derived.name == feature.name), None),
         type=feature.type,
         shape=feature.shape if has_order else None,
         reason_code=reason_code,

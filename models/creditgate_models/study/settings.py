@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from creditgate_models.common.arguments import as_instance, as_items, refuse
 from creditgate_models.data.target import TargetValues
-from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.options import ExpressionsByName, FitOptions
 from creditgate_models.policy.thresholds import ThresholdRule
 from creditgate_models.study.panel_settings import TARGET, Horizon, Panel, SampleSettings
 from creditgate_models.training.settings import TrainingSettings
@@ -20,6 +20,9 @@ class _SharedOptions(FitOptions):
     """Columns not to use, such as those that are unknown at acceptance."""
     include: tuple[str, ...] | None = None
     """The only columns that may become features. By default, all may."""
+    # Declared again so that an empty object stays in JSON, since a candidate can replace the study's features by none.
+    derived: ExpressionsByName = Field(default_factory=dict)
+    """Features to compute from the columns, as expressions by name, such as `{"ltv": "loan / value"}`."""
 
 
 class Candidate(_SharedOptions):

@@ -1,7 +1,7 @@
 """Describing a model that was made elsewhere, as training describes its own."""
 
-from contextlib import suppress
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,17 +12,32 @@ from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import as_columns, find_column, raw_columns
 from creditgate_models.data.loans import Loans, read_weights, weight_warnings
 from creditgate_models.data.target import read_outcomes, require_both_outcomes
+from creditgate_models.fitting.data_checks.ingredients import inherited_leak_finding
 from creditgate_models.fitting.options import FeatureOptions, FitOptions
-from creditgate_models.fitting.screening import screen
+from creditgate_models.fitting.screening import check_loans
 from creditgate_models.metrics import Curve
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.features import NumericFeature
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
-from creditgate_models.training.report import ModelReport, Performance, clipping_warnings, performance_warnings
+from creditgate_models.training.report import (
+    ModelReport,
+    Performance,
+    clipping_warnings,
+    performance_warnings,
+    required_inputs,
+)
 from creditgate_models.training.table_checks import table_warnings
 from creditgate_models.training.trainer import Assessed
 from creditgate_models.training.validation import HeldOut
+
+# How to screen an input of each type. A date has none, so that its mere presence is checked for a leak.
+_FEATURE_TYPES: dict[str, Literal["numeric", "categorical"] | None] = {
+    "number": "numeric",
+    "text": "categorical",
+    "boolean": "categorical",
+    "date": None,
+}
 
 
 def assess(
@@ -111,6 +126,8 @@ def assess(
         kind=model.kind,
         base_points=model.base_points,
         features=features,
+        derived=model.derived,
+        inputs=required_inputs(model),
         pairs=pairs,
         lattice=lattice_of(model),
         coefficients=None,
@@ -124,7 +141,7 @@ def assess(
 
 
 def _read_loans(model: Model, frame: Any, target: str, default_value: object, weights: str | None) -> Loans:
-    """Read every row's features, outcome and weight. An unknown outcome is NaN."""
+    """Read every row's features, what they are made from, its outcome and its weight. An unknown outcome is NaN."""
     outcomes = read_outcomes(as_columns(frame, [target])[target], default_value)
     row_weights = np.ones(len(outcomes))
     if weights is not None:
@@ -133,8 +150,7 @@ def _read_loans(model: Model, frame: Any, target: str, default_value: object, we
         if weight_column == find_column(list(table), target, "target"):
             raise InputError("conflicting_columns", "The target cannot also weight the rows.", "weights")
         row_weights = read_weights(as_columns(frame, [target, weight_column])[weight_column], weights, "weights")
-    columns = as_columns(frame, [feature.name for feature in model.features])
-    return Loans(columns, outcomes, row_weights)
+    return Loans(Scorer(model).feature_columns(frame), outcomes, row_weights)
 
 
 def _measured_warnings(
@@ -156,9 +172,36 @@ def _leak_warnings(model: Model, loans: Loans) -> list[Notice]:
     warnings = []
     for feature in model.features:
         codes = (*feature.special_values, *feature.unseen_special_values) if isinstance(feature, NumericFeature) else ()
-        # A model may have more codes than a fit's settings admit, so these are set without validation.
-        options = FitOptions(features={feature.name: FeatureOptions(type=feature.type, keep=True)})
-        options = options.model_copy(update={"special_values": codes, "missing_values": feature.missing_values})
-        with suppress(InputError):  # The screening refuses a column that is constant in these loans.
-            warnings += screen(loans.only([feature.name]), options)[2]
+        options = FeatureOptions(type=feature.type, keep=True)
+        warnings += _screened(loans, feature.name, options, codes, feature.missing_values)
+    return warnings + _inherited_leak_warnings(model, loans, warnings)
+
+
+def _inherited_leak_warnings(model: Model, loans: Loans, known: Sequence[Notice]) -> list[Notice]:
+    """Warn of each derived feature that is made from a likely leak, unless it has a warning of its own."""
+    derivation = model.derivation()
+    leaks = set()
+    for name in derivation.inputs_of(model.derived_feature_names):
+        entry = derivation.inputs[name]
+        options = FeatureOptions(type=_FEATURE_TYPES[entry.type], keep=True)
+        notices = _screened(loans, name, options, entry.special_values, entry.missing_values)
+        leaks |= {notice.feature for notice in notices if notice.code == "likely_leak"}
+
+    said = {notice.feature for notice in known if notice.code == "likely_leak"}
+    warnings = []
+    for name in model.derived_feature_names:
+        suspect = [ingredient for ingredient in derivation.inputs_of([name]) if ingredient in leaks]
+        if suspect and name not in said:
+            warnings.append(inherited_leak_finding(name, suspect).notice)
     return warnings
+
+
+def _screened(
+    loans: Loans, name: str, own: FeatureOptions, codes: Sequence[float | str], missing_values: Sequence[str]
+) -> list[Notice]:
+    """Give the warnings that screening has about one column."""
+    # A model may have more codes than a fit's settings admit, so these are set without validation.
+    options = FitOptions(features={name: own})
+    options = options.model_copy(update={"special_values": codes, "missing_values": missing_values})
+    findings = check_loans(loans.only([name]), options).findings
+    return [finding.notice for finding in findings if finding.action == "warned"]

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 
 from creditgate_models.common.arrays import Floats
-from creditgate_models.common.records import Notice, Record
+from creditgate_models.common.records import Notice, Record, is_empty
 from creditgate_models.fitting.options import Selection
 from creditgate_models.fitting.result import Coefficient, SelectionStep
 from creditgate_models.metrics import Curve, Metrics
 from creditgate_models.scoring.bin_tables import FeatureTable, Lattice, PairTable
+from creditgate_models.scoring.derived import DerivedFeature
+from creditgate_models.scoring.inputs import ApplicationInput, input_of
 from creditgate_models.scoring.model import Kind, Model, Scaling
 from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
 
@@ -71,6 +74,11 @@ class ModelReport(Record):
     """The score is this plus the points of each feature and each pair. Null for a model that is no sum of points."""
     features: tuple[FeatureTable, ...]
     """For each feature, its bins with their loans, defaults and points."""
+    derived: tuple[DerivedFeature, ...] = Field(default=(), exclude_if=is_empty)
+    """Each derived feature with its expression, also if it is not among `features`. Absent if there are none."""
+    inputs: tuple[ApplicationInput, ...] = Field(default=(), exclude_if=is_empty)
+    """What a caller must send to get a PD, and how it is read. Absent if nothing is derived: callers then send
+    `features`."""
     pairs: tuple[PairTable, ...]
     """The tables of points over two features together."""
     coefficients: tuple[Coefficient, ...] | None
@@ -131,6 +139,26 @@ class Ranking(Record):
     """One step for each ranked feature, in the order of the ranking."""
     warnings: tuple[Notice, ...]
     """The columns that were left out, what looks wrong with the data, and the settings that had no effect."""
+
+
+def required_inputs(model: Model) -> tuple[ApplicationInput, ...]:
+    """Describe what a caller must send, for the report on a model with derived features.
+
+    Parameters
+    ----------
+    model : Model
+        A model of any kind.
+
+    Returns
+    -------
+    tuple of ApplicationInput
+        Its features that are sent, and what the others are made from. Empty if the model derives nothing.
+    """
+    if not model.derived:
+        return ()
+    inputs = {feature.name: input_of(feature) for feature in model.features}
+    inputs |= {entry.name: entry for entry in model.inputs}
+    return tuple(inputs[name] for name in model.input_names)
 
 
 def reversal_warnings(features: Sequence[FeatureTable]) -> list[Notice]:

@@ -18,9 +18,10 @@ from creditgate_models.data.target import (
     value_counts,
 )
 from creditgate_models.data.values import category_key
+from creditgate_models.fitting.derived_columns import derive
 from creditgate_models.fitting.reversed_classes import Target
-from creditgate_models.fitting.screening import Context, Screening, check_loans
-from creditgate_models.training.settings import TrainingSettings
+from creditgate_models.fitting.screening import Context, Screening, check_loans, evidence_of_rows
+from creditgate_models.training.settings import TrainingSettings, barred_columns
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def prepare(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, S
     settings : TrainingSettings
         The resolved settings, which spell each column as the table does.
     sample : Sample
-        The usable rows.
+        The usable rows, with their derived features.
 
     Raises
     ------
@@ -65,7 +66,8 @@ def prepare(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, S
     settings = settings.resolved(list(columns))
     sample = read_sample(columns, settings)
     require_both_outcomes(sample.loans.defaulted, "the data")
-    return settings, replace(sample, context=_context(columns, sample, settings))
+    sample = replace(sample, context=_context(columns, sample, settings))
+    return settings, _with_derived(sample, list(columns), settings)
 
 
 def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sample:
@@ -81,7 +83,7 @@ def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sampl
     Returns
     -------
     Sample
-        The usable rows, of which there may be none.
+        The usable rows, of which there may be none. No derived feature is computed.
 
     Raises
     ------
@@ -96,7 +98,7 @@ def read_sample(columns: dict[str, Column], settings: TrainingSettings) -> Sampl
         weights = read_weights(columns[settings.weight_column], settings.weight_column)
     rows = np.flatnonzero(~np.isnan(defaulted) & (weights > 0))
 
-    candidates = {name: columns[name] for name in settings.candidates(list(columns))}
+    candidates = {name: columns[name] for name in settings.candidates(list(columns)) if name in columns}
     loans = Loans(candidates, defaulted, weights)
     if len(rows) < len(loans):
         loans = loans[rows]
@@ -150,6 +152,22 @@ def _context(columns: dict[str, Column], sample: Sample, settings: TrainingSetti
         weights_are_counts=settings.weights_are_counts,
         has_random_folds=settings.validation.method == "out_of_fold",
     )
+
+
+def _with_derived(sample: Sample, column_names: list[str], settings: TrainingSettings) -> Sample:
+    """Compute the derived features, and add each to the candidates or to the other columns."""
+    if not settings.derived:
+        return sample
+    loans = sample.loans
+    usable = {**loans.columns, **sample.context.other_columns}
+    readable = replace(loans, columns={name: usable[name] for name in column_names if name in usable})
+    row_loans = evidence_of_rows(loans, settings.weights_are_counts)
+    derived, computed = derive(readable, settings, barred_columns(settings), row_loans)
+
+    usable |= computed
+    candidates = {name: usable.pop(name) for name in settings.candidates(column_names)}
+    context = replace(sample.context, other_columns=usable, derived=derived)
+    return replace(sample, loans=replace(loans, columns=candidates), context=context)
 
 
 def _outcome_warnings(target: Column, defaulted: Floats, default_value: object) -> list[Notice]:

@@ -11,6 +11,7 @@ from creditgate_models.common.records import Record
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.target import TargetValues
 from creditgate_models.data.values import fold
+from creditgate_models.fitting.derived_plan import with_derived_names
 from creditgate_models.fitting.options import FitOptions, Selection
 
 _DEFAULT_TEST_SHARE = 0.25
@@ -72,7 +73,7 @@ class TrainingSettings(FitOptions):
     default_value: TargetValues | None = None
     """The target's value, or values, that mean default. Needed unless it is 0/1, true/false or good/bad."""
     exclude: tuple[str, ...] = ()
-    """Columns not to use, such as those that are unknown at acceptance."""
+    """Columns not to use, such as those that are unknown at acceptance. A derived feature may still read one."""
     exclude_if_present: tuple[str, ...] = ()
     """Further columns not to use, which the data need not have. Retraining keeps an exclusion here while its column
     is absent."""
@@ -105,8 +106,8 @@ class TrainingSettings(FitOptions):
         Raises
         ------
         InputError
-            If a setting names an unknown column, if the target also weights or splits the rows, or if
-            `weights_are_counts` is set without a `weight_column`.
+            If a setting names an unknown column, if the target also weights or splits the rows, if a derived feature's
+            name is taken, or if `weights_are_counts` is set without a `weight_column`.
 
         Examples
         --------
@@ -134,7 +135,8 @@ class TrainingSettings(FitOptions):
         Returns
         -------
         list of str
-            The columns that are included, are not excluded, and have no other role, in their given order.
+            The columns that are included, are not excluded, and have no other role, in their given order. Derived
+            features follow them on the same terms.
 
         Examples
         --------
@@ -143,10 +145,11 @@ class TrainingSettings(FitOptions):
         >>> settings.candidates(["loan_id", "income", "age", "defaulted"])
         ['income', 'age']
         """
+        names = dict.fromkeys([*columns, *self.derived])
         barred = {self.target, self.weight_column, self.validation.column, *self.exclude}
         folded_exclusions = {fold(name) for name in self.exclude_if_present}
-        barred |= {name for name in columns if fold(name) in folded_exclusions}
-        allowed = [name for name in columns if name not in barred]
+        barred |= {name for name in names if fold(name) in folded_exclusions}
+        allowed = [name for name in names if name not in barred]
         if self.include is None:
             return allowed
         return [name for name in allowed if name in self.include]
@@ -155,11 +158,12 @@ class TrainingSettings(FitOptions):
         def find(name: str | None, field: str) -> str | None:
             return None if name is None else find_column(columns, name, field)
 
+        names = with_derived_names(columns, self)
         target = find(self.target, "target")
-        exclude = tuple(find(name, "exclude") for name in self.exclude)
-        include = None if self.include is None else tuple(find(name, "include") for name in self.include)
+        exclude = tuple(find_column(names, name, "exclude") for name in self.exclude)
+        include = None if self.include is None else tuple(find_column(names, name, "include") for name in self.include)
         weight_column = find(self.weight_column, "weight_column")
-        features = self.features_in(columns)
+        features = self.features_in(names)
         validation_column = find(self.validation.column, "validation.column")
         return self.model_copy(
             update={
@@ -171,3 +175,20 @@ class TrainingSettings(FitOptions):
                 "validation": self.validation.model_copy(update={"column": validation_column}),
             }
         )
+
+
+def barred_columns(settings: TrainingSettings) -> dict[str, str]:
+    """Name the columns that no derived feature may be made from, since no application has them.
+
+    Parameters
+    ----------
+    settings : TrainingSettings
+        Resolved settings.
+
+    Returns
+    -------
+    dict of str to str
+        Each one's role, in words.
+    """
+    roles = {settings.target: "the target", settings.weight_column: "the column of weights"}
+    return {name: role for name, role in roles.items() if name is not None}

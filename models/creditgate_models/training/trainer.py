@@ -14,6 +14,7 @@ from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import raw_columns
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.binning import fix_feature_types
+from creditgate_models.fitting.derived_columns import Derived
 from creditgate_models.fitting.fit import FITTERS, fit
 from creditgate_models.fitting.options import Selection
 from creditgate_models.fitting.result import Fit
@@ -30,6 +31,7 @@ from creditgate_models.training.report import (
     TrainingReport,
     clipping_warnings,
     performance_warnings,
+    required_inputs,
 )
 from creditgate_models.training.sample import Sample, check_sample, prepare
 from creditgate_models.training.settings import TrainingSettings
@@ -107,6 +109,8 @@ class _Screened:
     """The warnings about features that did, about the target and about the rows."""
     settings: TrainingSettings
     """The settings to fit with, in which the sentinels that were found are special values."""
+    derived: Derived
+    """The derived features, which are among the sample's columns."""
 
 
 def train(
@@ -139,9 +143,10 @@ def train(
 
     Notes
     -----
-    Rows without an outcome are left out first, and so are columns that look like identifiers, times or leaks of the
-    outcome. Codes such as -999 become special values. Binning, selection, tuning and shapes are then redone inside
-    each fold, so that the held-out figures measure the whole procedure.
+    Rows without an outcome are left out first, and any derived features are computed. Columns that look like
+    identifiers, times or leaks of the outcome are left out too. Codes such as -999 become special values. Binning,
+    selection, tuning and shapes are then redone inside each fold, so that the held-out figures measure the whole
+    procedure.
 
     Equal inputs give an equal model. Folds run through joblib, so `joblib.parallel_config` decides where.
 
@@ -168,13 +173,14 @@ def train(
 
     if test_frame is None:
         result, held_out = cross_validate(screened.loans, screened.sample, screened.settings, progress)
+        result = screened.derived.added_to(result)
         validation_warnings = []
     else:
         progress(_PROGRESS_BEFORE_SINGLE_FIT, "Fitting")
-        result = fit(screened.loans, screened.settings)
+        result = screened.derived.added_to(fit(screened.loans, screened.settings))
         held_out = validate_on_dataset(result.model, test_frame, settings)
-        used_features = [feature.name for feature in result.model.features]
-        validation_warnings = overlap_warnings(screened.loans.only(used_features), test_frame)
+        scorer = Scorer(result.model)
+        validation_warnings = overlap_warnings(screened.loans.only(scorer.names), scorer.feature_columns(test_frame))
 
     progress(_PROGRESS_BEFORE_REPORT, "Reporting")
     return _with_report(result, held_out, screened, settings, validation_warnings)
@@ -237,7 +243,7 @@ def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress 
         *screened.left_out,
         *screened.warnings,
         *unused_in_sample(settings, sample.loans.columns),
-        *unused_in_fit(settings, screened.loans, used=selected, picked=len(selected)),
+        *unused_in_fit(settings, screened.loans, used=selected, picked=len(selected), derived=screened.derived),
         *unused_in_ranking(settings),
         *sample.warnings,
     )
@@ -261,6 +267,7 @@ def _screen(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, _
         left_out=screening.left_out,
         warnings=screening.warnings,
         settings=screening.applied_to(settings),
+        derived=sample.context.derived,
     )
     return settings, screened
 
@@ -297,7 +304,7 @@ def _with_report(
         *table_warnings(model, features, pairs, loans, settings, known=result.warnings),
         *(clipping_warnings(model, fitted_curve) if model.kind == "isotonic" else ()),
         *unused_in_sample(settings, screened.sample.loans.columns),
-        *unused_in_fit(settings, loans, used=scorer.names, picked=result.picked),
+        *unused_in_fit(settings, loans, used=scorer.names, picked=result.picked, derived=screened.derived),
         *unused_wordings(model),
         *unused_in_validation(settings, folds),
         *screened.sample.warnings,
@@ -308,6 +315,8 @@ def _with_report(
         kind=model.kind,
         base_points=model.base_points,
         features=features,
+        derived=model.derived,
+        inputs=required_inputs(model),
         pairs=pairs,
         coefficients=result.coefficients,
         lattice=lattice_of(model),

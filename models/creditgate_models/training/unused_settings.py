@@ -15,7 +15,9 @@ from creditgate_models.data.columns import Column, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.target import value_counts
 from creditgate_models.data.values import category_key
+from creditgate_models.expressions.inputs import Input
 from creditgate_models.fitting.binning import is_numeric
+from creditgate_models.fitting.derived_columns import Derived
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.presets import preset_defaults
 from creditgate_models.scoring.bin_reasons import withheld_reason_texts
@@ -79,7 +81,9 @@ def changed(settings: Record) -> list[str]:
     return [name for name, value in settings if name in settings.model_fields_set and value != defaults[name]]
 
 
-def unused_in_fit(options: FitOptions, loans: Loans, used: Collection[str], picked: int | None) -> list[Notice]:
+def unused_in_fit(
+    options: FitOptions, loans: Loans, used: Collection[str], picked: int | None, derived: Derived | None = None
+) -> list[Notice]:
     """Warn of the fit options that do not apply to this kind of model, or to these features.
 
     Parameters
@@ -92,6 +96,8 @@ def unused_in_fit(options: FitOptions, loans: Loans, used: Collection[str], pick
         The features that are in the result.
     picked : int or None
         How many features selection chose, if there was one.
+    derived : Derived, optional
+        The derived features. A setting that says how one of their ingredients is read always has an effect.
 
     Returns
     -------
@@ -99,18 +105,21 @@ def unused_in_fit(options: FitOptions, loans: Loans, used: Collection[str], pick
         A warning for each such option.
     """
     numeric_names = [name for name, column in loans.columns.items() if is_numeric(column, name, options)]
+    inputs = {} if derived is None else {entry.name: entry for entry in derived.inputs}
+    numeric_inputs = [name for name, entry in inputs.items() if entry.type == "number"]
     notices = [
         *_unused_for_kind(options),
         *_unused_bin_limits(options, list(loans.columns), numeric_names),
         *_unused_shape(options, numeric_names),
-        *_unused_special_values(options, loans.columns, numeric_names),
+        *_unused_special_values(options, loans.columns, [*numeric_names, *numeric_inputs]),
     ]
     for name in options.features:
         if name in loans.columns:
-            notices += _unused_for_feature(name, options, is_number=name in numeric_names, is_used=name in used)
+            is_used = name in used or name in inputs
+            notices += _unused_for_feature(name, options, is_number=name in numeric_names, is_used=is_used)
             notices += _unknown_in_groups(name, loans.columns[name], options)
         else:
-            notices += _unused_for_left_out_feature(name, options)
+            notices += _unused_for_left_out_feature(name, options, inputs.get(name))
 
     wanted = options.selection.count if options.selection else None
     if wanted and picked is not None and picked < wanted:
@@ -303,14 +312,17 @@ def _unused_special_values(
     """Warn where the model-wide special values get no bins of their own."""
     if not options.special_values:
         return
-    governed = [name for name in columns if options.of(name).special_values is None]
-    if not any(name in numeric_names for name in governed):
+
+    def is_governed(name: str) -> bool:
+        return options.of(name).special_values is None and name not in options.derived
+
+    if not any(map(is_governed, numeric_names)):
         yield unused("special_values", "it applies to numeric features without their own list, and there is none")
         return
     yield from _special_but_missing("special_values", options.special_values, options)
 
     special_keys = {category_key(value) for value in options.special_values}
-    categorical_names = [name for name in governed if name not in numeric_names]
+    categorical_names = [name for name in columns if is_governed(name) and name not in numeric_names]
     for name in categorical_names:
         categories = value_counts(as_labels(columns[name]))
         specials = [category for category in categories if category_key(category) in special_keys]
@@ -319,10 +331,13 @@ def _unused_special_values(
             yield unused(f"special_values, for {name!r},", reason, name)
 
 
-def _unused_for_left_out_feature(name: str, options: FitOptions) -> Iterator[Notice]:
-    """Warn of the settings of a feature that never reached the fit."""
+def _unused_for_left_out_feature(name: str, options: FitOptions, as_input: Input | None) -> Iterator[Notice]:
+    """Warn of the settings of a feature that never reached the fit, though a derived one may be made from it."""
+    followed = ["type", "percentage"]
+    if as_input is not None:
+        followed += ["keep", "special_values", "range"] if as_input.type == "number" else ["keep"]
     for setting in changed(options.of(name)):
-        if setting not in ("type", "percentage"):
+        if setting not in followed:
             yield unused(f"features.{name}.{setting}", f"{name!r} is left out before the fit", name)
 
 
@@ -365,7 +380,8 @@ def _special_but_missing(
     setting: str, special_values: Sequence[float | str], options: FitOptions, feature: str | None = None
 ) -> Iterator[Notice]:
     """Warn of special values that are also declared to mean missing."""
-    missing_keys = {category_key(value) for value in options.missing_values}
+    missing_values = options.missing_values if feature is None else options.missing_values_of(feature)
+    missing_keys = {category_key(value) for value in missing_values}
     special_keys = [category_key(value) for value in special_values]
     overruled = [key for key in special_keys if key in missing_keys]
     if overruled:

@@ -23,4 +23,6 @@ good_leaks
     Columns that single out loans which cannot default.
 borrowers
     Rows that are about the same borrower.
+ingredients
+    What a derived feature inherits from the columns that it is made from.
 """

@@ -92,14 +92,14 @@ def tally_column(
         The column's values.
     """
     if not as_numbers:
-        categories, slots = _category_slots(as_labels(column), options)
+        categories, slots = _category_slots(as_labels(column), options.missing_values_of(name))
         return Tally(name, slots, np.empty(0), categories, (), row_loans, defaulted)
 
     if isinstance(column, Labels):
         column = np.array([_number_or_nan(value) for value in column.values], dtype=np.float64)[column.codes]
     distinct, positions = np.unique(column, return_inverse=True)
     special_values = _finite_numbers(options.special_values_of(name))
-    is_missing = ~np.isfinite(distinct) | np.isin(distinct, _finite_numbers(options.missing_values))
+    is_missing = ~np.isfinite(distinct) | np.isin(distinct, _finite_numbers(options.missing_values_of(name)))
     is_ordinary = ~is_missing & ~np.isin(distinct, special_values)
 
     ordinary = int(is_ordinary.sum())
@@ -134,9 +134,9 @@ def unevenness(numbers: Floats, weights: Floats) -> float:
     return float(np.abs(share_below - (numbers - numbers[0]) / (numbers[-1] - numbers[0])).max())
 
 
-def _category_slots(labels: Labels, options: FitOptions) -> tuple[list[str], Ints]:
+def _category_slots(labels: Labels, missing_values: tuple[str, ...]) -> tuple[list[str], Ints]:
     """List the categories that occur, and find each row's place among them. Missing values come last."""
-    missing_keys = {category_key(value) for value in options.missing_values}
+    missing_keys = {category_key(value) for value in missing_values}
     slot_of_key: dict[str, int] = {}
     slot_of_code = np.full(len(labels.values), -1)
     for code in np.flatnonzero(np.bincount(labels.codes)).tolist():

@@ -1,14 +1,9 @@
-"""The service's models as scikit-learn classifiers, for notebooks and pipelines.
+"""What the three classifiers share: fitting, predicting, and reading X and y as scikit-learn does."""
 
-The three classes share all their methods, and differ in the kind of model that they fit and in its parameters.
-"""
-
-# joblib saves an estimator as its class's path and its attributes. So that saved ones still load, the classes
-# stay in this module, and their attributes keep their names, the private ones too.
+# joblib saves an estimator's attributes. So that saved ones still load, they keep their names, the private ones too.
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -16,8 +11,6 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.utils import assert_all_finite, column_or_1d
-from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from creditgate_models.common.arguments import as_switch, refuse, require_same_length
@@ -28,13 +21,16 @@ from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.narrow_floats import cast_column
 from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import Column, as_column, as_columns, has_names, raw_columns
-from creditgate_models.data.loans import Loans, read_weights, weight_warnings
+from creditgate_models.data.loans import Loans, weight_warnings
 from creditgate_models.data.target import default_value_warnings, read_outcomes, require_both_outcomes
 from creditgate_models.data.values import category_key
+from creditgate_models.estimators.arguments import as_binary_target, as_input_error, as_sample_weights
+from creditgate_models.fitting.derived_columns import derive
+from creditgate_models.fitting.derived_plan import with_derived_names
 from creditgate_models.fitting.fit import fit
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.reversed_classes import Target, reversed_finding
-from creditgate_models.fitting.screening import Context, check_loans
+from creditgate_models.fitting.screening import Context, check_loans, evidence_of_rows
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.training.table_checks import table_warnings
@@ -61,7 +57,7 @@ class ReversedClassesWarning(UserWarning):
     >>> with warnings.catch_warnings(action="error", category=ReversedClassesWarning):
     ...     ScorecardClassifier().fit(book.select("bureau_grade"), repaid)
     Traceback (most recent call last):
-    creditgate_models.estimators.ReversedClassesWarning: ...
+    creditgate_models.estimators.base.ReversedClassesWarning: ...
     """
 
 
@@ -83,6 +79,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     missing_values: Sequence[float | str] = ()
     """The parameter, for an estimator that was saved before there was one."""
+    derived: Mapping[str, str] | None = None
+    """Likewise."""
     _reads_floats_as_printed = False
     """Set by `fit`. An estimator that release 0.1.0 saved lacks it, and has bins for float32 values as cast."""
 
@@ -104,6 +102,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         scaling: Settings | None = None,
         default_value: object = None,
         screen: bool = True,
+        derived: Mapping[str, str] | None = None,
     ) -> None:
         self.features = features
         self.special_values = special_values
@@ -117,6 +116,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.scaling = scaling
         self.default_value = default_value
         self.screen = screen
+        self.derived = derived
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An estimator that release 0.1.0 saved has no presets. Fitted again, it must give the model that it gave then.
@@ -175,26 +175,29 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         loans = self._read_sample(X, y, sample_weight)
         target = self._target(getattr(y, "name", None))
         options = self._fit_options(list(loans.columns))
-        if as_switch(self.screen, "screen"):
-            screening = check_loans(loans, options, Context(target))
+        screens = as_switch(self.screen, "screen")
+        derived, computed = derive(loans, options, {}, evidence_of_rows(loans, None) if screens else None)
+        loans = replace(loans, columns=loans.columns | computed)
+        if screens:
+            screening = check_loans(loans, options, Context(target, derived=derived))
             screening.require_features()
             loans, screened_out, notices = screening.loans, screening.left_out, screening.warnings
             fit_options = screening.applied_to(options)
         else:
             screened_out = []
-            notices = unused_without_screening(options)
+            notices = [*unused_without_screening(options), *(finding.notice for finding in derived.findings)]
             fit_options = options
             reversal = reversed_finding(loans, options, target, loans.weights)
             if reversal is not None:
                 notices.append(reversal.notice)
         notices += self._class_warnings()
 
-        result = fit(loans, fit_options)
+        result = derived.added_to(fit(loans, fit_options))
         self.model_ = result.model
         self._reads_floats_as_printed = True
 
         scorer = Scorer(result.model)
-        bins, _ = scorer.locate(loans.columns)
+        bins = [feature.locate(loans.columns[feature.name]) for feature in result.model.features]
         self.features_ = feature_tables(scorer, loans, bins)
         self.pairs_ = pair_tables(result.model, loans, bins)
         self.lattice_ = lattice_of(result.model)
@@ -202,7 +205,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.coefficients_ = result.coefficients
         self.left_out_ = (*screened_out, *result.left_out)
 
-        notices += unused_in_fit(options, loans, scorer.names, result.picked)
+        notices += unused_in_fit(options, loans, scorer.names, result.picked, derived)
         notices += weight_warnings(loans.weights, loans.defaulted)
         notices += unused_wordings(result.model)
         notices += table_warnings(result.model, self.features_, self.pairs_, loans, options, known=result.warnings)
@@ -425,7 +428,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         is_list_of_rows = isinstance(X, list | tuple) and len(X) > 0
         is_plain_matrix = not (is_list_of_rows or has_names(X) or isinstance(X, np.ma.MaskedArray))
         if is_plain_matrix:
-            with _as_input_error("X"):
+            with as_input_error("X"):
                 matrix = validate_data(self, X, reset=reset, dtype=None, ensure_all_finite=False)
                 return raw_columns(matrix, "X")
 
@@ -439,7 +442,7 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(error.code, error.message + advice, "X") from None
         is_frame = hasattr(X, "columns")
         stand_in = X if is_frame else np.empty((1, len(columns)))
-        with _as_input_error("X"):
+        with as_input_error("X"):
             validate_data(self, stand_in, reset=reset, skip_check_array=True)
         if reset and has_names(X) and not is_frame:
             self.feature_names_in_ = np.array(list(columns), dtype=object)
@@ -450,8 +453,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         columns: dict[str, Column] = as_columns(self._checked_columns(listed(X), reset=True), field="X")
         if not columns:
             refuse("X", "has no columns.")
-        y = _as_binary_target(listed(y))
-        weights = _as_sample_weights(listed(sample_weight), row_count=len(y))
+        y = as_binary_target(listed(y))
+        weights = as_sample_weights(listed(sample_weight), row_count=len(y))
         first_column = next(iter(columns.values()))
         require_same_length(X=first_column, y=y, sample_weight=weights)
         if len(y) and not weights.any():
@@ -495,7 +498,8 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if isinstance(given.get("class_weight"), Mapping):
             given["class_weight"] = self._weight_of_default(given["class_weight"])
         options = FitOptions.model_validate({"kind": self.kind} | given)
-        return options.model_copy(update={"features": options.features_in(column_names, "features")})
+        features = options.features_in(with_derived_names(column_names, options), "features")
+        return options.model_copy(update={"features": features})
 
     def _weight_of_default(self, weight_by_class: Mapping[Any, Any]) -> float:
         """Compute how many good loans a default weighs. A class that is not named weighs 1."""
@@ -542,421 +546,3 @@ class _Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.allow_nan = True
         tags.input_tags.string = True
         return tags
-
-
-class ScorecardClassifier(_Classifier):
-    """A scorecard whose bins are all fitted at once. By default it is compact, with whole points.
-
-    It takes pandas or polars frames as they are, with text, missing values and special codes.
-
-    Parameters
-    ----------
-    preset : {"compact", "detailed"}, default "compact"
-        "compact" has few features and bins, simple shapes and whole points. "detailed" has fine bins, and tables
-        over two features where they clearly help. Any other parameter that is given overrules the preset.
-    features : mapping of str to mapping, optional
-        Settings for single features, by name: the fields of `FeatureOptions`, such as `shape`, `edges`, `order`
-        and `special_values`. ``{"loan_to_value": {"shape": "rising"}}`` says that the risk rises with that feature.
-    special_values : sequence of float or str, default ()
-        Codes, such as -999, that get their own bins in every numeric feature.
-    missing_values : sequence of float or str, default ()
-        Further numbers or words that mean missing, such as -1, in every feature.
-    shape : {"auto", "unimodal", "monotone", "free"}, optional
-        How the risk may move as a numeric feature grows, for features without a shape of their own. "monotone"
-        is rising or falling. "unimodal" also allows one peak or valley where the data clearly ask for it.
-        "auto" gives up even that where the data clearly contradict it. "free" allows any shape. By default
-        "unimodal" if the scorecard is compact, and else "auto".
-    max_bins : int, optional
-        The most intervals of a numeric feature, from 2 to 100. By default 8 if the scorecard is compact, which also
-        limits its groups of categories. Otherwise 32, and up to 8 more where the risk jumps.
-    min_bin_share : float, optional
-        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default a few
-        loans are enough, since the fit's penalty restrains small bins.
-    min_bin_defaults : float, optional
-        The fewest defaults in an interval or a group of categories. By default there is no minimum.
-    max_pairs : int, optional
-        The most tables over two features, from 0 to 50. By default none if the scorecard is compact, and else 10.
-    max_features : int, optional
-        The most features of a compact scorecard. By default 15, or as many as `selection` asks for.
-    whole_points : bool, optional
-        Whether a compact scorecard's points are whole numbers. By default they are.
-    missing_may_score_best : bool, default False
-        Whether a compact scorecard may give a blank more points than the feature's best stated value.
-    natural_order : bool, optional
-        Whether words such as grades keep their order. By default they do if the scorecard is compact.
-    selection : mapping, optional
-        The fields of `Selection`, such as ``{"count": 8}``, to rank the features and use only the first few.
-        By default all are offered to the fit.
-    scaling : mapping, optional
-        How a PD becomes a score: `points` at good-to-bad `odds`, and `points_to_double` those odds.
-        By default 600 score points at odds of 50 to 1, and 20 more for each doubling.
-    default_value : object, optional
-        The class that means default. It is needed unless the classes are 0/1, true/false or good/bad.
-    screen : bool, default True
-        Whether to leave out identifiers, times and columns that leak the outcome, and to give codes such as -999 bins
-        of their own, as the service does.
-
-    Attributes
-    ----------
-    model_ : Model
-        The fitted model, in the stored form that the service scores with.
-    features_ : tuple of FeatureTable
-        Each feature's bins, with their counts, default rates, weights of evidence and score points.
-    pairs_ : tuple of PairTable
-        The tables over two features, whose score points are added to those of the features themselves.
-    coefficients_ : None
-        Only `WoeLogisticClassifier` has them.
-    lattice_ : None
-        Only `IsotonicClassifier` has one.
-    selection_ : tuple of SelectionStep, or None
-        The features in the order in which selection ranked them. None if there was no selection.
-    left_out_ : tuple of Notice
-        The columns that the model does not use, each with the reason.
-    warnings_ : tuple of Notice
-        What to know about the fit, such as a parameter that had no effect. Each is also a Python warning.
-    classes_ : ndarray of shape (2,)
-        The two classes of `y`, in sorted order.
-    n_features_in_ : int
-        The number of columns that `fit` was given.
-    feature_names_in_ : ndarray of str
-        Their names. It is absent if the columns had no names in text.
-
-    Notes
-    -----
-    The log-odds of default are a sum of one value for each feature's bin, and one for each pair table's cell.
-    They are fitted together by penalised maximum likelihood, under each feature's shape. Neighbouring bins
-    with nearly the same value are then merged. A compact scorecard also drops the features that add least, and
-    keeps each feature's points in the order of its own default rates.
-
-    Examples
-    --------
-    >>> from creditgate_models import ScorecardClassifier
-    >>> from creditgate_models.synthetic import mortgage_book
-    >>> book = mortgage_book(10_000)
-    >>> X = book.select("loan_to_value", "bureau_grade")
-    >>> model = ScorecardClassifier(features={"loan_to_value": {"shape": "rising"}}).fit(X, book["defaulted"])
-    >>> applicants = {"loan_to_value": [0.6, 1.0], "bureau_grade": ["A", "E"]}
-    >>> model.predict_pd(applicants).round(3).tolist()
-    [0.001, 0.105]
-    """
-
-    kind = "scorecard"
-    """The kind of model that this class fits."""
-
-    _original_parameters: ClassVar[dict[str, Any]] = {
-        "preset": "detailed",
-        "natural_order": None,
-        "max_features": None,
-        "whole_points": None,
-        "missing_may_score_best": False,
-    }
-
-    def __init__(
-        self,
-        *,
-        preset: str = "compact",
-        features: Mapping[str, Settings] | None = None,
-        special_values: Sequence[float | str] = (),
-        missing_values: Sequence[float | str] = (),
-        shape: str | None = None,
-        max_bins: int | None = None,
-        min_bin_share: float | None = None,
-        min_bin_defaults: float | None = None,
-        max_pairs: int | None = None,
-        max_features: int | None = None,
-        whole_points: bool | None = None,
-        missing_may_score_best: bool = False,
-        natural_order: bool | None = None,
-        selection: Settings | None = None,
-        scaling: Settings | None = None,
-        default_value: object = None,
-        screen: bool = True,
-    ) -> None:
-        super().__init__(
-            features=features,
-            special_values=special_values,
-            missing_values=missing_values,
-            shape=shape,
-            max_bins=max_bins,
-            min_bin_share=min_bin_share,
-            min_bin_defaults=min_bin_defaults,
-            natural_order=natural_order,
-            selection=selection,
-            scaling=scaling,
-            default_value=default_value,
-            screen=screen,
-        )
-        self.preset = preset
-        self.max_pairs = max_pairs
-        self.max_features = max_features
-        self.whole_points = whole_points
-        self.missing_may_score_best = missing_may_score_best
-
-
-class WoeLogisticClassifier(_Classifier):
-    """The classic scorecard: a logistic regression on the weights of evidence of coarse bins.
-
-    It takes pandas or polars frames as they are, with text, missing values and special codes.
-
-    Parameters
-    ----------
-    features : mapping of str to mapping, optional
-        Settings for single features, by name: the fields of `FeatureOptions`, such as `shape`, `edges`, `order`
-        and `special_values`. ``{"loan_to_value": {"shape": "rising"}}`` says that the risk rises with that feature.
-    special_values : sequence of float or str, default ()
-        Codes, such as -999, that get their own bins in every numeric feature.
-    missing_values : sequence of float or str, default ()
-        Further numbers or words that mean missing, such as -1, in every feature.
-    shape : {"auto", "unimodal", "monotone", "free"}, default "auto"
-        How the risk may move as a numeric feature grows, for features without a shape of their own. "free" allows
-        any shape. In this model the other three all mean that it only rises, or only falls.
-    max_bins : int, optional
-        The most intervals of a numeric feature, from 2 to 100. By default 10.
-    min_bin_share : float, optional
-        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default 0.05,
-        unless its default rate is clearly unlike its neighbours'.
-    min_bin_defaults : float, optional
-        The fewest defaults in an interval or a group of categories. By default 5, or a twentieth of all defaults
-        if that is less, unless the bin is plainly safer than its neighbours.
-    natural_order : bool, optional
-        Whether words such as grades keep their order, so that only neighbours merge. By default they do.
-    selection : mapping, optional
-        The fields of `Selection`, such as ``{"count": 8}``, to rank the features and use only the first few.
-        By default all are offered to the fit.
-    scaling : mapping, optional
-        How a PD becomes a score: `points` at good-to-bad `odds`, and `points_to_double` those odds.
-        By default 600 score points at odds of 50 to 1, and 20 more for each doubling.
-    default_value : object, optional
-        The class that means default. It is needed unless the classes are 0/1, true/false or good/bad.
-    screen : bool, default True
-        Whether to leave out identifiers, times and columns that leak the outcome, and to give codes such as -999 bins
-        of their own, as the service does.
-
-    Attributes
-    ----------
-    model_ : Model
-        The fitted model, in the stored form that the service scores with.
-    features_ : tuple of FeatureTable
-        Each feature's bins, with their counts, default rates, weights of evidence and score points.
-    pairs_ : tuple of PairTable
-        Always empty. Only a scorecard has tables over two features.
-    coefficients_ : tuple of Coefficient
-        The intercept and each feature's coefficient, with standard errors, p-values and variance inflation factors.
-    lattice_ : None
-        Only `IsotonicClassifier` has one.
-    selection_ : tuple of SelectionStep, or None
-        The features in the order in which selection ranked them. None if there was no selection.
-    left_out_ : tuple of Notice
-        The columns that the model does not use, each with the reason.
-    warnings_ : tuple of Notice
-        What to know about the fit, such as a parameter that had no effect. Each is also a Python warning.
-    classes_ : ndarray of shape (2,)
-        The two classes of `y`, in sorted order.
-    n_features_in_ : int
-        The number of columns that `fit` was given.
-    feature_names_in_ : ndarray of str
-        Their names. It is absent if the columns had no names in text.
-
-    Notes
-    -----
-    Each feature is binned by itself. A bin's weight of evidence is ln(its share of all good loans / its share of
-    all defaults). The log-odds of default are then fitted by maximum likelihood, with one coefficient for each
-    feature's weight of evidence. That rises with safety, so a sound coefficient is negative.
-
-    References
-    ----------
-    Wong, J. J. (2025). Mortgage Default Risk Modeling: Improving Credit Acceptance through Logistic and
-    Multivariate Isotonic Regression. MSc thesis, Delft University of Technology.
-
-    Yang, B. H. (2019). Resolutions to flip-over credit risk and beyond. Section 6.3 gives the monotone bins.
-
-    Examples
-    --------
-    The first coefficient, which has no feature, is the intercept.
-
-    >>> from creditgate_models import WoeLogisticClassifier
-    >>> from creditgate_models.synthetic import mortgage_book
-    >>> book = mortgage_book(10_000)
-    >>> X = book.select("loan_to_value", "bureau_grade")
-    >>> model = WoeLogisticClassifier().fit(X, book["defaulted"])
-    >>> [(row.feature, round(row.estimate, 1)) for row in model.coefficients_]
-    [(None, -4.8), ('loan_to_value', -0.8), ('bureau_grade', -0.9)]
-    """
-
-    kind = "logistic"
-    """The kind of model that this class fits."""
-
-
-class IsotonicClassifier(_Classifier):
-    """One table of default rates over a few features, in which a riskier bin never gives a lower PD.
-
-    It takes pandas or polars frames as they are, with text, missing values and special codes.
-
-    Parameters
-    ----------
-    features : mapping of str to mapping, optional
-        Settings for single features, by name: the fields of `FeatureOptions`, such as `shape`, `edges`, `order`
-        and `special_values`. ``{"loan_to_value": {"shape": "rising"}}`` says that the risk rises with that feature.
-    special_values : sequence of float or str, default ()
-        Codes, such as -999, that get their own bins in every numeric feature.
-    missing_values : sequence of float or str, default ()
-        Further numbers or words that mean missing, such as -1, in every feature.
-    max_bins : int, optional
-        The most intervals of a numeric feature, from 2 to 100. By default from 10 down to 5, as the features
-        grow in number.
-    min_bin_share : float, optional
-        The least fraction of the loans in an interval or a group of categories, from 0 to 0.5. By default 0.05,
-        unless its default rate is clearly unlike its neighbours'.
-    min_bin_defaults : float, optional
-        The fewest defaults in an interval or a group of categories. By default 5, or a twentieth of all defaults
-        if that is less, unless the bin is plainly safer than its neighbours.
-    natural_order : bool, optional
-        Whether words such as grades keep their order, so that only neighbours merge. By default they do.
-    class_weight : "balanced", float or mapping, optional
-        How many times a default counts in the fit. "balanced" makes both classes weigh the same in all, and a
-        mapping gives a weight for each class. The PDs are scaled back afterwards. By default a default counts once.
-    selection : mapping, "auto" or None, default "auto"
-        "auto" selects features stepwise, and None uses every column given. A mapping holds the fields of
-        `Selection`, such as ``{"count": 3}``.
-    scaling : mapping, optional
-        How a PD becomes a score: `points` at good-to-bad `odds`, and `points_to_double` those odds.
-        By default 600 score points at odds of 50 to 1, and 20 more for each doubling.
-    default_value : object, optional
-        The class that means default. It is needed unless the classes are 0/1, true/false or good/bad.
-    screen : bool, default True
-        Whether to leave out identifiers, times and columns that leak the outcome, and to give codes such as -999 bins
-        of their own, as the service does.
-
-    Attributes
-    ----------
-    model_ : Model
-        The fitted model, in the stored form that the service scores with.
-    features_ : tuple of FeatureTable
-        Each feature's bins, with their counts, default rates and weights of evidence. They have no score points.
-    pairs_ : tuple of PairTable
-        Always empty. Only a scorecard has tables over two features.
-    coefficients_ : None
-        Only `WoeLogisticClassifier` has them.
-    lattice_ : Lattice or None
-        The table, as an intercept and the steps at which the risk rises. None if no feature helps.
-    selection_ : tuple of SelectionStep, or None
-        The features in the order in which selection ranked them. None if there was no selection.
-    left_out_ : tuple of Notice
-        The columns that the model does not use, each with the reason.
-    warnings_ : tuple of Notice
-        What to know about the fit, such as a parameter that had no effect. Each is also a Python warning.
-    classes_ : ndarray of shape (2,)
-        The two classes of `y`, in sorted order.
-    n_features_in_ : int
-        The number of columns that `fit` was given.
-    feature_names_in_ : ndarray of str
-        Their names. It is absent if the columns had no names in text.
-    shape : str
-        It is not a parameter of this estimator, and has no effect. Declare a direction in `features`.
-
-    Notes
-    -----
-    Each feature's bins are ordered from the safest to the riskiest, and every combination of bins is a cell.
-    The cells' default rates are fitted by least squares, weighted by their numbers of loans. The fit is entirely
-    monotone: it is an intercept plus steps of positive height, each of which applies to all cells at or above its
-    corner. The number of cells multiplies with each feature, so the model suits only a few.
-
-    References
-    ----------
-    Wong, J. J. (2025). Mortgage Default Risk Modeling: Improving Credit Acceptance through Logistic and
-    Multivariate Isotonic Regression. MSc thesis, Delft University of Technology.
-
-    Examples
-    --------
-    >>> from creditgate_models import IsotonicClassifier
-    >>> from creditgate_models.synthetic import mortgage_book
-    >>> book = mortgage_book(10_000)
-    >>> X = book.select("loan_to_value", "bureau_grade")
-    >>> model = IsotonicClassifier(selection=None).fit(X, book["defaulted"])
-    >>> model.lattice_.features
-    ('loan_to_value', 'bureau_grade')
-    >>> applicants = {"loan_to_value": [0.6, 1.0], "bureau_grade": ["A", "E"]}
-    >>> model.predict_pd(applicants).round(3).tolist()
-    [0.001, 0.069]
-    """
-
-    kind = "isotonic"
-    """The kind of model that this class fits."""
-
-    def __init__(
-        self,
-        *,
-        features: Mapping[str, Settings] | None = None,
-        special_values: Sequence[float | str] = (),
-        missing_values: Sequence[float | str] = (),
-        max_bins: int | None = None,
-        min_bin_share: float | None = None,
-        min_bin_defaults: float | None = None,
-        natural_order: bool | None = None,
-        class_weight: str | float | Mapping[Any, float] | None = None,
-        selection: Settings | str | None = "auto",
-        scaling: Settings | None = None,
-        default_value: object = None,
-        screen: bool = True,
-    ) -> None:
-        super().__init__(
-            features=features,
-            special_values=special_values,
-            missing_values=missing_values,
-            max_bins=max_bins,
-            min_bin_share=min_bin_share,
-            min_bin_defaults=min_bin_defaults,
-            natural_order=natural_order,
-            selection=selection,
-            scaling=scaling,
-            default_value=default_value,
-            screen=screen,
-        )
-        self.class_weight = class_weight
-
-
-@contextmanager
-def _as_input_error(argument: str) -> Iterator[None]:
-    """Turn scikit-learn's refusal of an argument into the library's error, with the same explanation."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        refuse(argument, f"cannot be used. {error}")
-
-
-def _as_vector(values: Any, argument: str, *, warn: bool = False) -> NDArray[Any]:
-    """Read one value for each row. With `warn`, a matrix of one column gets scikit-learn's warning."""
-    if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
-        refuse(argument, "has masked entries. Leave those rows out.")
-    try:
-        if isinstance(values, Iterator):
-            values = list(values)
-        vector: NDArray[Any] = column_or_1d(values, warn=warn)
-    except (TypeError, ValueError) as error:
-        explanation = str(error).replace("y should", "It should")  # scikit-learn calls every vector y.
-        refuse(argument, f"cannot be used. {explanation}")
-    return vector
-
-
-def _as_sample_weights(sample_weight: Any, row_count: int) -> Floats:
-    if sample_weight is None:
-        return np.ones(row_count)
-    vector = _as_vector(sample_weight, "sample_weight")
-    return read_weights(vector, name="sample_weight", field="sample_weight")
-
-
-def _as_binary_target(y: Any) -> NDArray[Any]:
-    if y is None:
-        refuse("y", "is needed: fit requires y to be passed, but the target y is None.")
-    labels = _as_vector(y, "y", warn=True)
-    holds_numbers_as_objects = labels.dtype == object and all(isinstance(label, Real | np.bool_) for label in labels)
-    if holds_numbers_as_objects:
-        labels = np.array(labels.tolist())
-    with _as_input_error("y"):
-        assert_all_finite(labels, input_name="y")
-        target_type = type_of_target(labels, input_name="y", raise_unknown=True)
-    if target_type != "binary":
-        raise InputError("invalid_target", f"Only binary classification is supported, and y is {target_type}.", "y")
-    return labels

@@ -1,0 +1,215 @@
+"""Checking the setting `derived` against a table's columns, and ordering its features. No row is read here."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from creditgate_models.common.errors import InputError
+from creditgate_models.common.messages import MAX_QUOTED_LENGTH
+from creditgate_models.data.names import name_key, spellings
+from creditgate_models.expressions.errors import ExpressionError
+from creditgate_models.expressions.expression import Expression
+from creditgate_models.expressions.inputs import Input, ValueType
+from creditgate_models.expressions.parser import parse_expression
+from creditgate_models.expressions.scope import Scope
+from creditgate_models.fitting.options import FitOptions
+from creditgate_models.scoring.derived import DerivedFeature
+
+MAX_NAME_LENGTH = 100
+"""The most characters in a derived feature's name. Its default reason code is that name, and may be no longer."""
+
+_RESULT_NAMES = ("pd", "score", "grade")  # Rules use these names for the results of a decision.
+
+
+@dataclass(frozen=True)
+class DerivedPlan:
+    """Derived features whose expressions have been checked."""
+
+    expressions: Mapping[str, Expression]
+    """Each one's expression, by name. A feature comes after all that it uses."""
+
+    @property
+    def features(self) -> tuple[DerivedFeature, ...]:
+        """The features in that order, as a model stores them."""
+        return tuple(DerivedFeature(name=name, expression=parsed.text) for name, parsed in self.expressions.items())
+
+    def ingredients_of(self, name: str) -> list[str]:
+        """List all that a derived feature is made from.
+
+        Parameters
+        ----------
+        name : str
+            The derived feature.
+
+        Returns
+        -------
+        list of str
+            The columns and the other derived features that it reads, directly or through others.
+        """
+        ingredients = list(self.expressions[name].names)
+        for ingredient in ingredients:  # The list grows while it is read.
+            if ingredient in self.expressions:
+                ingredients += [used for used in self.expressions[ingredient].names if used not in ingredients]
+        return ingredients
+
+    def columns_of(self, names: Iterable[str]) -> list[str]:
+        """List the columns that some features are made from.
+
+        Parameters
+        ----------
+        names : iterable of str
+            Features. Those that are not derived are passed over.
+
+        Returns
+        -------
+        list of str
+            Each column once.
+        """
+        ingredients = (used for name in names if name in self.expressions for used in self.ingredients_of(name))
+        return [name for name in dict.fromkeys(ingredients) if name not in self.expressions]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that any of the features is made from."""
+        return self.columns_of(self.expressions)
+
+
+def with_derived_names(columns: Sequence[str], options: FitOptions) -> list[str]:
+    """Add the names of the derived features to those of a table's columns.
+
+    Parameters
+    ----------
+    columns : sequence of str
+        The names of the table's columns.
+    options : FitOptions
+        For `derived`.
+
+    Returns
+    -------
+    list of str
+        All the names that a setting about features may use.
+
+    Raises
+    ------
+    InputError
+        If a derived feature's name is unfit or is taken, whatever its case.
+    """
+    owners = {name_key(column): f"the column {column!r}" for column in columns}
+    owners |= {name: f"a decision's {name}" for name in _RESULT_NAMES}
+    for name in options.derived:
+        if not (0 < len(name) <= MAX_NAME_LENGTH and name.isprintable() and name == name.strip()):
+            message = (
+                f"A derived feature's name has 1 to {MAX_NAME_LENGTH} printable characters, with no space at either "
+                f"end. Rename {name[:MAX_QUOTED_LENGTH]!r}."
+            )
+            raise InputError("invalid_name", message, f"derived.{name[:MAX_NAME_LENGTH]}")
+        if name_key(name) in owners:
+            message = f"The derived feature {name!r} has the name of {owners[name_key(name)]}. Give it another."
+            raise InputError("conflicting_columns", message, f"derived.{name}")
+        owners[name_key(name)] = f"the derived feature {name!r}"
+    return [*columns, *options.derived]
+
+
+def plan_derived(options: FitOptions, types: Mapping[str, ValueType], barred: Mapping[str, str]) -> DerivedPlan:
+    """Check each derived feature's expression, and order the features by what they use.
+
+    Parameters
+    ----------
+    options : FitOptions
+        For `derived`, whose names have passed `with_derived_names`, and for the features' own settings.
+    types : mapping of str to str
+        The type of each of the table's columns.
+    barred : mapping of str to str
+        The columns that no expression may read, each with its role, such as "the target".
+
+    Returns
+    -------
+    DerivedPlan
+        The same plan, whatever the order of `derived`.
+
+    Raises
+    ------
+    InputError
+        With the field `derived.NAME`, for a mistake in an expression, for one that reads a barred column, no column or
+        itself, and for one that gives a date.
+
+    Examples
+    --------
+    >>> options = FitOptions(derived={"is_high": "ltv > 0.9", "ltv": "loan / value"})
+    >>> plan = plan_derived(options, {"loan": "number", "value": "number"}, {})
+    >>> list(plan.expressions), plan.columns_of(["is_high"])
+    (['ltv', 'is_high'], ['loan', 'value'])
+    """
+    inputs = [Input(name=name, type=type_) for name, type_ in types.items() if name and name not in barred]
+    expressions: dict[str, Expression] = {}
+    for first in sorted(options.derived):
+        waiting = [] if first in expressions else [first]  # Each of these uses the next.
+        while waiting:
+            name = waiting[-1]
+            unparsed = [other for other in options.derived if other not in expressions]
+            scope = _GrowingScope(inputs, unparsed, barred)
+            try:
+                expression = parse_expression(options.derived[name], scope, field=f"derived.{name}")
+            except ExpressionError as error:
+                waiting.append(_needed_first(scope.withheld, waiting, barred, error))
+                continue
+            _check_result(name, expression, options)
+            expressions[waiting.pop()] = expression
+            inputs.append(Input(name=name, type=expression.type))
+    return DerivedPlan(expressions)
+
+
+class _GrowingScope(Scope):
+    """A scope that withholds the barred columns, and the derived features whose types are not yet known."""
+
+    def __init__(self, inputs: Sequence[Input], unparsed: Sequence[str], barred: Iterable[str]) -> None:
+        # Those features are listed all the same, so that they can be suggested for a misspelt name.
+        super().__init__([*inputs, *(Input(name=name, type="number") for name in unparsed)])
+        self._withheld_names = {*unparsed, *barred}
+        self._all_names = [*self.inputs, *barred]
+        self._has_missed = False
+        self.withheld: str | None = None
+        """The name at which the parser failed, if that is a withheld one."""
+
+    def inputs_called(self, written: str) -> list[Input]:
+        matches = spellings(self._all_names, [written])[written]
+        withheld = next((name for name in matches if name in self._withheld_names), None)
+        inputs = super().inputs_called(written) if withheld is None else []
+        if not inputs and not self._has_missed:  # After its first miss, the parser only looks for a suggestion.
+            self._has_missed = True
+            self.withheld = withheld
+        return inputs
+
+
+def _needed_first(
+    withheld: str | None, waiting: Sequence[str], barred: Mapping[str, str], error: ExpressionError
+) -> str:
+    """Name the derived feature for want of which an expression failed. Raise an error if it had another fault."""
+    if withheld is None:
+        raise error
+    if withheld in barred:
+        reason = f"{withheld!r} is {barred[withheld]}, so no feature may be made from it."
+    elif withheld in waiting:
+        cycle = [waiting[-1], *waiting[waiting.index(withheld) :]]
+        reason = f"A feature cannot be made from itself, but {cycle[0]!r} uses {_chain(cycle[1:])}."
+    else:
+        return withheld
+    raise ExpressionError(reason, error.position, error.field) from None
+
+
+def _chain(names: Sequence[str]) -> str:
+    return ", which uses ".join(map(repr, names))
+
+
+def _check_result(name: str, expression: Expression, options: FitOptions) -> None:
+    field = f"derived.{name}"
+    if not expression.names:
+        raise ExpressionError("This reads no column, so it would be the same for every loan.", 1, field)
+    if expression.type == "date":
+        reason = "This gives a date, which new applications will not repeat. Take the years or days between two dates."
+        raise ExpressionError(reason, 1, field)
+    if expression.type != "number" and options.of(name).must_be_numeric:
+        message = (
+            f"{name!r} gives {'text' if expression.type == 'text' else 'true or false'}, so it is categorical and "
+            "cannot have edges, a shape or a range. To rank its categories, give their order."
+        )
+        raise InputError("not_a_number", message, f"features.{name}")
