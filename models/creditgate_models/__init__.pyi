@@ -25,6 +25,11 @@ from .estimators import WoeLogisticClassifier as WoeLogisticClassifier
 from .exchange.pmml import to_pmml as to_pmml
 from .exchange.points_table import PointsTable as PointsTable
 from .exchange.sql import to_sql as to_sql
+from .expressions.errors import ExpressionError as ExpressionError
+from .expressions.expression import Expression as Expression
+from .expressions.inputs import Input as Input
+from .expressions.parser import parse_expression as parse_expression
+from .expressions.scope import Scope as Scope
 from .fitting.feature_options import FeatureOptions as FeatureOptions
 from .fitting.lattice import LatticeFit as LatticeFit
 from .fitting.lattice import fit_lattice as fit_lattice

@@ -424,6 +424,7 @@ TESTED_WITH_THEIR_MODULES = {
     *("Edits", "FeatureEdit", "PairEdit", "adjust_model", "export_points", "import_points", "list_changes"),
     *("Wording", "bin_reasons"),
     "inspect_book",
+    *("Expression", "ExpressionError", "Input", "Scope", "parse_expression"),
 }
 MADE_BY_THE_LIBRARY = {
     *("AcceptanceSample", "BackTest", "Cutoff", "DecisionResult", "Estimate", "Fairness", "Forecast", "LatticeFit"),

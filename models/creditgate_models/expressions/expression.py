@@ -1,20 +1,14 @@
 """A checked expression, and the ways to evaluate it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from creditgate_models.expressions.closures import compile_function
-from creditgate_models.expressions.inputs import Value, ValueType
+from creditgate_models.expressions.inputs import Series, Value, ValueType
 from creditgate_models.expressions.scope import result_key
 from creditgate_models.expressions.tree import Comparison, Constant, In, Match, Name, Node, NullIf, walk
 
-if TYPE_CHECKING:
-    import polars as pl
 
-
-@dataclass(frozen=True)
 class Expression:
     """An expression whose names and types have been checked. `parse_expression` makes one.
 
@@ -32,10 +26,23 @@ class Expression:
     [0.25, None]
     """
 
-    text: str
-    """The expression as it was written."""
-    tree: Node = field(repr=False)
-    """What it means, for the compilers. The classes of the nodes may change between releases."""
+    def __init__(self, text: str, tree: Node) -> None:
+        # Parsed expressions are cached and shared, so neither can be set.
+        self._text = text
+        self._tree = tree
+
+    def __repr__(self) -> str:
+        return f"<Expression {self._text!r}>"
+
+    @property
+    def text(self) -> str:
+        """The expression as it was written."""
+        return self._text
+
+    @property
+    def tree(self) -> Node:
+        """What it means, for Creditgate's own compilers. The classes of the nodes are not public."""
+        return self._tree
 
     @property
     def type(self) -> ValueType:
@@ -63,7 +70,7 @@ class Expression:
         """
         return compile_function(self.tree)
 
-    def column(self, values: Mapping[str, "pl.Series"], rows: int) -> "pl.Series":
+    def column(self, values: Mapping[str, Series], rows: int) -> Series:
         """Evaluate the expression for many applications. Each gets exactly what `function` would give it.
 
         Parameters

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -29,6 +29,9 @@ from creditgate_models.expressions.magnitudes import LARGEST, SMALLEST, bounded
 
 if TYPE_CHECKING:
     import polars as pl
+    from polars import Series as Series
+else:
+    Series = Any  # So that annotations can be read at run time without loading polars.
 
 ValueType = Literal["number", "text", "boolean", "date"]
 """The type of an input or an expression."""
@@ -94,7 +97,7 @@ class Input(Record):
             return self._text_reader()
         return self._flag_reader() if self.type == "boolean" else self._date_reader()
 
-    def read_column(self, column: Column) -> "pl.Series":
+    def read_column(self, column: Column) -> Series:
         """Read every value of a column, as `reader` does. Here, NaN as text means missing too.
 
         Parameters
