@@ -69,6 +69,7 @@ nav:
       - exchange.md
   - Deciding:
       - thresholds.md
+      - expressions.md
       - rules.md
       - reasons.md
       - recalibration.md

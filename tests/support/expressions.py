@@ -2,6 +2,7 @@
 
 import datetime
 import random
+import re
 
 from creditgate_models.expressions.errors import ExpressionError
 from creditgate_models.expressions.inputs import Input
@@ -48,6 +49,16 @@ CELLS = {
     "date": [datetime.date.fromisoformat(date) for date in DATES],
 }
 EXTREMES = [1e20, -1e20, 1e-20, -1e-20, 1.0000000000000002e-20, 9e-21, 1e-300, 2.0**53, 0.1 + 0.2]
+
+PIECES = [
+    *(name for names in NAMES.values() for name in names),
+    *("0", "1", "2.5", "1e3", "'sales'", "'2024-02-29'", "DATE", "TRUE", "FALSE", "NULL"),
+    *("AND", "OR", "NOT", "IN", "BETWEEN", "IS", "IS NULL", "CASE", "WHEN", "THEN", "ELSE", "END"),
+    *("ABS(", "LEAST(", "COALESCE(", "NULLIF(", "DAYS_BETWEEN(", "<>", "<=", ">=", "!="),
+    *"+-*/=<>(),",
+    *("AS", "SELECT", "LIKE", "CAST(", "COLLATE", "OVER", "--", "/*", "*/", "||", "==", "::", "0x1F", "x'00'"),
+    *"%;.'\"`[]{}?@$#\\\0\n’é",
+]
 
 # How tightly each form binds. A part is put in brackets only if it binds less tightly than its place needs.
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGN, ATOM = range(8)
@@ -96,6 +107,17 @@ def random_text(rng, wanted, depth, place=OR):
     form = own_forms[wanted] if wanted in own_forms and rng.random() < 0.75 else _choice
     text, binding = form(rng, wanted, part)
     return f"({text})" if binding < place or rng.random() < 0.05 else text
+
+
+def random_soup(rng):
+    """A text that is seldom an expression: pieces at random, or a good expression with a few of its pieces changed."""
+    if rng.random() < 0.25:
+        return rng.choice([" ", " ", ""]).join(rng.choices(PIECES, k=rng.randint(1, 7)))
+    pieces = re.findall(r"""DATE '[^']*'|'[^']*'+|"[^"]*"|[\w.]+|[<>!=]+|\S""", random_text(rng, rng.choice(TYPES), 2))
+    for _ in range(rng.randint(1, 2)):
+        start = rng.randrange(len(pieces) + 1)
+        pieces[start : start + rng.randint(0, 1)] = rng.choices([*PIECES, *pieces], k=rng.randint(0, 1))
+    return " ".join(piece for piece in pieces if piece not in "()" or rng.random() < 0.9)
 
 
 def bits(value):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, NoReturn
 
 from creditgate_models.expressions.errors import ExpressionError
-from creditgate_models.expressions.hints import ADVICE_ON_WORDS, FUNCTION_SYNONYMS, nearest
+from creditgate_models.expressions.hints import ADVICE_ON_FUNCTIONS, ADVICE_ON_KEYWORDS, FUNCTION_SYNONYMS, nearest
 from creditgate_models.expressions.limits import MAX_ARGUMENTS, MAX_NESTING, MAX_OPTIONS
 from creditgate_models.expressions.tokens import KEYWORDS, Token
 
@@ -250,8 +250,8 @@ class _Reader:
         if name in FUNCTIONS:
             return
         reason = f"There is no function {self._token.shown}."
-        if name in ADVICE_ON_WORDS:
-            self._refuse(f"{reason} {ADVICE_ON_WORDS[name]}")
+        if name in ADVICE_ON_FUNCTIONS:
+            self._refuse(f"{reason} {ADVICE_ON_FUNCTIONS[name]}")
         if suggestion := FUNCTION_SYNONYMS.get(name) or nearest(name, FUNCTIONS):
             self._refuse(f"{reason} Did you mean {suggestion}?", suggestion)
         self._refuse(f"{reason} The functions are {', '.join(FUNCTIONS)}.")
@@ -281,8 +281,8 @@ class _Reader:
         if token.kind == "IS":
             self._refuse("IS can only be followed by NULL or NOT NULL. Compare anything else by = or <>.")
         for word in (token, self._neighbour(1) if token.kind == "NOT" else before):
-            if advice := ADVICE_ON_WORDS.get(word.written.upper()):
-                self._refuse(f"{word.shown} cannot stand here. {advice}")
+            if advice := ADVICE_ON_KEYWORDS.get(word.written.upper()):
+                raise ExpressionError(f"{word.shown} is not in the language. {advice}", word.position)
         if token.kind == "NOT":
             self._refuse("After a value, write NOT IN, NOT BETWEEN, IS NOT NULL or AND NOT.")
         reason = f"An operator is missing between {before.shown} and {token.shown}."

@@ -1,6 +1,7 @@
 """What to write instead of the symbols, words and functions of other languages."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 from typing import NoReturn
@@ -36,6 +37,7 @@ _NO_POWERS = "There are no powers. Multiply instead, as in x * x."
 _NO_CASTS = "Types cannot be converted. Use CASE to turn one into another."
 _NO_PATTERNS = "Text is compared whole, by =, <> or IN."
 _USE_CASE = "Write CASE WHEN condition THEN value ELSE value END."
+_USE_IS_NULL = "Test for a missing value with IS NULL."
 _DATE_FUNCTIONS = "Use DAYS_BETWEEN(from, to) or YEARS_BETWEEN(from, to)."
 
 _ADVICE_ON_SYMBOLS = {
@@ -53,19 +55,32 @@ _ADVICE_ON_SYMBOLS = {
     ".": 'A dot cannot stand here. A name with a dot goes in "double quotes".',
 }
 
-ADVICE_ON_WORDS = {
+ADVICE_ON_NAMES = {
     **dict.fromkeys(("CURRENT_DATE", "CURRENT_TIMESTAMP", "NOW", "TODAY", "SYSDATE", "GETDATE", "CURDATE"), _NO_CLOCK),
-    **dict.fromkeys(("LIKE", "ILIKE", "GLOB", "REGEXP", "SIMILAR", "CONTAINS"), _NO_PATTERNS),
+    **dict.fromkeys(("NONE", "NAN", "NA", "ISNULL"), _USE_IS_NULL),
+}
+"""Advice on values that analysts know from elsewhere, by their name in capitals."""
+
+ADVICE_ON_FUNCTIONS = {
+    **ADVICE_ON_NAMES,
     **dict.fromkeys(("LOWER", "UPPER", "TRIM"), "Text is already compared without regard to case or stray spaces."),
     **dict.fromkeys(("POW", "POWER"), _NO_POWERS),
     **dict.fromkeys(("CAST", "CONVERT"), _NO_CASTS),
     **dict.fromkeys(("IF", "IIF", "IFELSE"), _USE_CASE),
-    **dict.fromkeys(("DATEDIFF", "DATE_DIFF", "DATEDIF", "AGE", "INTERVAL", "MONTHS_BETWEEN"), _DATE_FUNCTIONS),
-    **dict.fromkeys(("SELECT", "FROM", "WHERE", "AS"), "Write only the expression, with no SELECT, WHERE or AS."),
-    **dict.fromkeys(("NONE", "NAN", "NA", "MISSING", "ISNULL", "NOTNULL"), "Test for a missing value with IS NULL."),
+    **dict.fromkeys(("DATEDIFF", "DATE_DIFF", "DATEDIF", "AGE", "MONTHS_BETWEEN"), _DATE_FUNCTIONS),
+    "MISSING": _USE_IS_NULL,
     "DATE": "Write a date as DATE '2024-01-31'.",
 }
-"""Advice on words and functions that analysts know from elsewhere, by their name in capitals."""
+"""The same for functions."""
+
+ADVICE_ON_KEYWORDS = {
+    **dict.fromkeys(("LIKE", "ILIKE", "GLOB", "REGEXP", "SIMILAR", "CONTAINS"), _NO_PATTERNS),
+    **dict.fromkeys(("SELECT", "FROM", "WHERE", "AS"), "Write only the expression, with no SELECT, WHERE or AS."),
+    **dict.fromkeys(("ISNULL", "NOTNULL"), _USE_IS_NULL),
+    "IF": _USE_CASE,
+    "INTERVAL": _DATE_FUNCTIONS,
+}
+"""The same for words that stand between or before values."""
 
 FUNCTION_SYNONYMS = {"MIN": "LEAST", "MAX": "GREATEST", "IFNULL": "COALESCE", "NVL": "COALESCE"}
 """The language's own function, by the name that it has elsewhere."""
@@ -113,7 +128,7 @@ def nearest(written: str, known: Iterable[str]) -> str | None:
     Returns
     -------
     str or None
-        The most similar, whatever its case, or None if none is near.
+        The most similar, whatever its case, or else the shortest that has it as a word. None if none is near.
 
     Examples
     --------
@@ -124,5 +139,7 @@ def nearest(written: str, known: Iterable[str]) -> str | None:
     by_key: dict[str, str] = {}
     for name in known:
         by_key.setdefault(fold(name)[:MAX_QUOTED_LENGTH], name)
-    matches = difflib.get_close_matches(fold(written)[:MAX_QUOTED_LENGTH], by_key, n=1)
+    wanted = fold(written)[:MAX_QUOTED_LENGTH]
+    with_that_word = [key for key in by_key if wanted in re.split(r"[\W_]", key)]
+    matches = difflib.get_close_matches(wanted, by_key, n=1) or sorted(with_that_word, key=len)
     return by_key[matches[0]] if matches else None

@@ -5,7 +5,7 @@ from typing import NamedTuple, NoReturn
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH, quoted_names
 from creditgate_models.data.names import name_key
 from creditgate_models.expressions.errors import ExpressionError
-from creditgate_models.expressions.hints import ADVICE_ON_WORDS, nearest
+from creditgate_models.expressions.hints import ADVICE_ON_NAMES, nearest
 from creditgate_models.expressions.inputs import Input
 from creditgate_models.expressions.scope import INPUT_PREFIX, RESULT_PREFIX, Scope, result_key
 from creditgate_models.expressions.tokens import Token, written_name
@@ -70,18 +70,18 @@ def _meaning_of_input(inputs: list[Input], token: Token, scope: Scope) -> Meanin
 def _refuse_unknown(token: Token, scope: Scope) -> NoReturn:
     whole_name = token.content if token.prefix is None else f"{token.prefix}.{token.content}"
     sentences = [f"{whole_name[:MAX_QUOTED_LENGTH]!r} is not a known name."]
-    advice = ADVICE_ON_WORDS.get(token.written.upper())
-    suggestion = None if advice else _nearest_name(token, whole_name, scope)
-    if advice:
+    suggestion = _nearest_name(token, whole_name, scope)
+    if advice := ADVICE_ON_NAMES.get(token.written.upper()):
         sentences.append(advice)
-    elif suggestion:
+    if suggestion:
         sentences.append(f"Did you mean {suggestion}?")
-    elif scope.inputs or scope.results:
-        sentences.append(f"The names are {quoted_names([*scope.results, *scope.inputs])}.")
     if token.written.startswith('"') and token.prefix is None:
-        as_text = token.content[:MAX_QUOTED_LENGTH].replace("'", "''")
-        sentences.append(f"Double quotes are for names. If this is text, write '{as_text}'.")
+        as_text = "'" + token.content[:MAX_QUOTED_LENGTH].replace("'", "''") + "'"
+        sentences.append(f"Double quotes are for names. If this is text, write {as_text}.")
+        suggestion = suggestion or as_text
     elif not advice and not suggestion:
+        known = dict.fromkeys([*scope.results, *scope.inputs])
+        sentences.append(f"The names are {quoted_names(known)}." if known else "No name can be used here.")
         sentences.append("Text goes in 'single quotes'.")
     raise ExpressionError(" ".join([*sentences, scope.advice]).strip(), token.position, suggestion=suggestion)
 

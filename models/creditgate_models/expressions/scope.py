@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
+from typing import get_args
 
 from creditgate_models.common.errors import argument_error
 from creditgate_models.data.names import name_key
@@ -61,6 +62,8 @@ class Scope:
     def __init__(
         self, inputs: Iterable[Input], results: Mapping[str, ValueType] = _NO_RESULTS, *, advice: str = ""
     ) -> None:
+        if not isinstance(results, Mapping) or any(kind not in get_args(ValueType) for kind in results.values()):
+            raise argument_error("results", "must map each name to number, text, boolean or date.")
         self.inputs: Mapping[str, Input] = MappingProxyType(_by_name(inputs))
         """The inputs, by name."""
         self.results: Mapping[str, ValueType] = MappingProxyType(dict(results))
