@@ -54,6 +54,8 @@ from .monitoring.statistics import auc_p_value as auc_p_value
 from .monitoring.statistics import jeffreys_p_value as jeffreys_p_value
 from .monitoring.statistics import psi as psi
 from .monitoring.statistics import weighted_bandwidths as weighted_bandwidths
+from .monitoring.trials.records import TrialResult as TrialResult
+from .monitoring.trials.trial import try_policy as try_policy
 from .policy.book import score_book as score_book
 from .policy.decision import Decider as Decider
 from .policy.decision import DecisionPolicy as DecisionPolicy

@@ -425,8 +425,10 @@ TESTED_WITH_THEIR_MODULES = {
     *("Wording", "bin_reasons"),
     "inspect_book",
     *("Expression", "ExpressionError", "Input", "Scope", "parse_expression"),
+    "try_policy",
 }
 MADE_BY_THE_LIBRARY = {
+    "TrialResult",
     *("AcceptanceSample", "BackTest", "Cutoff", "DecisionResult", "Estimate", "Fairness", "Forecast", "LatticeFit"),
     *("Metrics", "Migration", "MonotoneSeries", "Notice", "Posterior", "PriorChoice", "Ranking", "RatingScale"),
     *("Reason", "ReversedClassesWarning", "Scored", "Study", "Trained", "Transitions"),

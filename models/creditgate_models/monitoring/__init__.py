@@ -11,6 +11,8 @@ statistics
     The figures and p-values behind the checks: the PSI, the Jeffreys and AUC tests, and migration bandwidths.
 fairness
     Flag rates and error rates by group of applicants. These have no limits and no lights.
+trials
+    What a proposed policy would have done with some applications, beside the live one.
 
 To add a monitoring check
 -------------------------
