@@ -122,12 +122,34 @@ def _print_monitoring(result: Monitoring) -> None:
         value = percent(check.value, 2) if check.is_rate else figure(check.value)
         rows.append((check.title, check.light, value, figure(check.adjusted_p_value, 4)))
     print_table(title, ["Check", "Light", "Value", "Adjusted p"], rows, text_columns=2)
+    if result.rules:
+        _print_rules(result)
+    if result.expected_loss:
+        stdout.print(f"The expected loss of the accepted is {figure(result.expected_loss['accept'], 0)}.")
     if result.range_counts:
         counts = [(name, figure(warned, 0), figure(refused, 0)) for name, warned, refused in result.range_counts]
         print_table("Numbers out of range", ["Feature", "Decisions warned", "Requests refused"], counts)
     for fairness in result.fairness:
         _print_fairness(fairness)
     print_warnings(result.warnings)
+
+
+def _print_rules(result: Monitoring) -> None:
+    rows = [
+        (
+            rule.code,
+            figure(rule.fired, 0),
+            figure(rule.unknown, 0),
+            figure(rule.reviewed, 0),
+            figure(rule.overrides, 0),
+            figure(rule.outcomes, 0),
+            percent(rule.default_rate.value),
+        )
+        for rule in result.rules
+    ]
+    print_table("Rules", ["Rule", "Fired", "Unknown", "Reviewed", "Overrides", "Outcomes", "Default rate"], rows)
+    if result.rule_decline_share is not None:
+        stdout.print(f"{percent(result.rule_decline_share)} of the declines are due to rules.")
 
 
 def _print_fairness(fairness: Fairness) -> None:

@@ -6,8 +6,10 @@ package reads the decision log, and hands them the counts.
 - `service`: starting the monitoring and challenge jobs, and reading a monitoring result.
 - `tasks`: the monitoring job, which runs the checks and assembles the result.
 - `tally`: the one pass over a period's decisions, which gathers all that the checks need.
+- `policy_tally`: the part of that pass that counts the rules and the expected loss.
 - `coverage`: the warnings about what a monitoring result leaves out or cannot test.
 - `challenge`: the challenge job, which decides the logged applications again under another version or policy.
+- `changes`: the file of decisions that a challenger or a trial would change.
 - `routes`, `schemas`: the same over HTTP.
 
 To add a monitoring check, follow the steps in `models/creditgate_models/monitoring/__init__.py`.

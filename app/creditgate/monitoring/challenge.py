@@ -1,6 +1,5 @@
-"""The challenge job: what another version, or other thresholds, would have done with the logged applications."""
+"""The challenge job: what another version, or another policy, would have done with the logged applications."""
 
-import io
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,16 +8,17 @@ import orjson
 import polars as pl
 import sqlalchemy as sa
 
-from creditgate.core import blobs
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.service import scan
+from creditgate.decisions.tables import decisions
 from creditgate.jobs.lease import Lease
+from creditgate.monitoring.changes import ChangesFile
 from creditgate.monitoring.schemas import ChallengeRequest
 from creditgate.outcomes.service import mature_outcome, with_outcomes
 from creditgate.releases.planning import plan_policy
-from creditgate.scorings.tables import scorings
+from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
@@ -34,7 +34,7 @@ _CHANGE_COLUMNS = {
     "challenger_pd": pl.Float64,
     "defaulted": pl.Int64,
 }
-_SETTINGS_WITHOUT_EFFECT = ("max_reasons", "rating_scale_id", "note")  # A release takes them, but they decide nothing.
+_SETTINGS_WITHOUT_EFFECT = ("max_reasons", "rating_scale_id", "reason_method", "note")  # They decide nothing.
 _PROGRESS_WHILE_REPLAYING = 0.5  # The rows are not counted beforehand, so the true share is unknown.
 
 
@@ -43,6 +43,25 @@ class _Move(NamedTuple):
 
     logged: str
     challenger: str
+
+
+class _AnswerTally:
+    """The rules that fired in one side's answers, and the expected loss of those that it accepted."""
+
+    def __init__(self) -> None:
+        self.fired = Counter[str]()
+        self.accepted_loss = 0.0
+        self.priced_count = 0
+        self.unpriced_accepted_count = 0
+
+    def add(self, answer: dict[str, Any]) -> None:
+        """Count one answer. One that was logged before there were rules and economics lacks their fields."""
+        self.fired.update(rule["code"] for rule in answer.get("rules", ()))
+        expected_loss = answer.get("expected_loss")
+        self.priced_count += expected_loss is not None
+        if answer["decision"] == "accept":
+            self.accepted_loss += expected_loss or 0
+            self.unpriced_accepted_count += expected_loss is None
 
 
 class _ChallengeTally:
@@ -55,13 +74,17 @@ class _ChallengeTally:
         self.defaults_by_move = Counter[_Move]()
         self.left_out_count = 0
         self.refusals = Counter[str]()
-        self.change_batches = [pl.DataFrame(schema=_CHANGE_COLUMNS)]
+        self.logged = _AnswerTally()
+        self.challenger = _AnswerTally()
 
-    def add(self, rows: Sequence[sa.Row[*tuple[Any, ...]]]) -> None:
-        """Let the challenger decide the next rows of `with_outcomes`."""
+    def add(self, rows: Sequence[sa.Row[*tuple[Any, ...]]]) -> pl.DataFrame:
+        """Let the challenger decide the next rows of `with_outcomes` with their answers. List those that differ."""
         changes = []
         for row in rows:
-            features = orjson.loads(row.features) or {}  # An erased decision has none.
+            features = orjson.loads(row.features)
+            if features is None:  # The decision has been erased.
+                self.left_out_count += 1
+                continue
             try:
                 answer = self._challenger.decide(features)
             except InputError as error:
@@ -74,9 +97,11 @@ class _ChallengeTally:
             outcome = mature_outcome(row, self._request)
             self.decisions_by_move[move] += 1
             self.defaults_by_move[move] += outcome or 0
+            self.logged.add(orjson.loads(row.answer))
+            self.challenger.add(answer)
             if move.logged != move.challenger:
                 changes.append((row.id, move.logged, move.challenger, row.pd, answer["pd"], outcome))
-        self.change_batches.append(pl.DataFrame(changes, schema=_CHANGE_COLUMNS, orient="row"))
+        return pl.DataFrame(changes, schema=_CHANGE_COLUMNS, orient="row")
 
 
 def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
@@ -98,34 +123,31 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     model = training.load_model(store, challenger_name, request.version)
 
     tally = _ChallengeTally(LoadedRelease(policy, model, reference={}), request)
-    for rows in scan(store, with_outcomes(champion_name, request)):
-        lease.progress(_PROGRESS_WHILE_REPLAYING, "Replaying")
-        tally.add(rows)
-    if tally.refusals and not tally.decisions_by_move:
-        raise InputError("no_decisions", _refusals_in_words(tally))
-    if not tally.decisions_by_move:
-        raise InputError("no_decisions", "No decision in that period has the features that the challenger needs.")
-    warnings += _challenge_warnings(tally, request)
+    with ChangesFile() as changes:
+        for rows in scan(store, with_outcomes(champion_name, request).add_columns(decisions.c.answer)):
+            lease.progress(_PROGRESS_WHILE_REPLAYING, "Replaying")
+            changes.add(tally.add(rows))
+        if tally.refusals and not tally.decisions_by_move:
+            raise InputError("no_decisions", _refusals_in_words(tally))
+        if not tally.decisions_by_move:
+            raise InputError("no_decisions", "No decision in that period has the features that the challenger needs.")
+        warnings += _challenge_warnings(tally, request)
 
-    changes = pl.concat(tally.change_batches)
-    file = io.BytesIO()
-    changes.write_parquet(file)
-    decision_count = tally.decisions_by_move.total()
-    with blobs.staged(store, file, lease.token) as blob_id, lease.publish() as (connection, result):
-        # The file is stored as a scoring's is, so that the same route downloads it.
-        connection.execute(scorings.insert().values(id=lease.job_id, blob_id=blob_id))
-        result.update(
-            decisions=decision_count,
-            changed=len(changes),
-            moves=_list_moves(tally),
-            flag_rate=_compare_flagged(tally.decisions_by_move, divisor=decision_count),
-            defaults=tally.defaults_by_move.total(),
-            defaults_caught=_compare_flagged(tally.defaults_by_move),
-            range_refusals=dict(tally.refusals.most_common()),
-            policy=policy.model_dump(mode="json"),
-            file=f"/v1/admin/scorings/{lease.job_id}/file",
-            warnings=[warning.model_dump() for warning in warnings],
-        )
+        decision_count = tally.decisions_by_move.total()
+        with changes.publish(lease) as result:
+            result.update(
+                decisions=decision_count,
+                changed=sum(count for move, count in tally.decisions_by_move.items() if move.logged != move.challenger),
+                moves=_list_moves(tally),
+                flag_rate=_compare_flagged(tally.decisions_by_move, divisor=decision_count),
+                defaults=tally.defaults_by_move.total(),
+                defaults_caught=_compare_flagged(tally.defaults_by_move),
+                rules=_compare_rules(tally, policy),
+                expected_loss=_compare_losses(tally),
+                range_refusals=dict(tally.refusals.most_common()),
+                policy=policy.model_dump(mode="json"),
+                warnings=[warning.model_dump() for warning in warnings],
+            )
 
 
 def _challenge_warnings(tally: _ChallengeTally, request: ChallengeRequest) -> list[Notice]:
@@ -142,8 +164,14 @@ def _challenge_warnings(tally: _ChallengeTally, request: ChallengeRequest) -> li
             "undercounted."
         )
         warnings.append(Notice(code="declined_missing", message=message))
+    for title, side in (("logged", tally.logged), ("challenger's", tally.challenger)):
+        if side.priced_count and side.unpriced_accepted_count:
+            applications = count_of(side.unpriced_accepted_count, "accepted application")
+            message = f"The {title} expected loss leaves out {applications}, for which it is unknown."
+            warnings.append(Notice(code="economics_unknown", message=message))
     for setting in changed(request):
-        if setting in _SETTINGS_WITHOUT_EFFECT:
+        may_be_read = setting == "rating_scale_id" and request.expression_texts  # They can use the grade.
+        if setting in _SETTINGS_WITHOUT_EFFECT and not may_be_read:
             warnings.append(unused(setting, "a challenge compares verdicts, and releases nothing"))
     return warnings
 
@@ -168,8 +196,26 @@ def _list_moves(tally: _ChallengeTally) -> list[dict[str, Any]]:
     ]
 
 
-def _compare_flagged(counts: Counter[_Move], divisor: int = 1) -> dict[str, float]:
+def _compare_flagged(counts: Counter[_Move], divisor: int = 1) -> dict[str, float | None]:
     """Add up the counts that the log flagged, and those that the challenger flags. A divisor makes them shares."""
     logged = sum(count for move, count in counts.items() if move.logged != "accept") / divisor
     challenger = sum(count for move, count in counts.items() if move.challenger != "accept") / divisor
-    return {"logged": logged, "challenger": challenger, "change": challenger - logged}
+    return _compare(logged, challenger)
+
+
+def _compare_rules(tally: _ChallengeTally, policy: Policy) -> dict[str, dict[str, float | None]]:
+    """Say how often each rule fired: the challenger's in order, and then those that only the log has."""
+    codes = dict.fromkeys([*(rule.code for rule in policy.rules), *tally.logged.fired])
+    return {code: _compare(tally.logged.fired[code], tally.challenger.fired[code]) for code in codes}
+
+
+def _compare_losses(tally: _ChallengeTally) -> dict[str, float | None]:
+    """Give each side's expected loss of the accepted, by its own PDs and economics. It is None without economics."""
+    logged = tally.logged.accepted_loss if tally.logged.priced_count else None
+    challenger = tally.challenger.accepted_loss if tally.challenger.priced_count else None
+    return _compare(logged, challenger)
+
+
+def _compare(logged: float | None, challenger: float | None) -> dict[str, float | None]:
+    change = None if logged is None or challenger is None else challenger - logged
+    return {"logged": logged, "challenger": challenger, "change": change}

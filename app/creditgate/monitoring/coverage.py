@@ -43,6 +43,10 @@ def _decision_warnings(tally: Tally) -> list[Notice]:
         decisions = count_of(tally.erased_count, "decision")
         message = f"Erased, and so in volume, flags and overrides only: {decisions}."
         warnings.append(Notice(code="erased", message=message))
+    if tally.policy.is_priced and tally.policy.unpriced_count:
+        decisions = count_of(tally.policy.unpriced_count, "decision")
+        message = f"The expected loss leaves out {decisions}, made without economics or without a value that they need."
+        warnings.append(Notice(code="economics_unknown", message=message))
     if 0 < tally.tested_count < _FEW_DECISIONS:
         decisions = count_of(tally.tested_count, "decision")
         message = f"With only {decisions} a PSI is large by chance, so only a gross drift can turn a light."

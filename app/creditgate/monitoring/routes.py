@@ -26,7 +26,7 @@ def get_monitoring(store: StoreDep, name: ModelName, job_id: str) -> Monitoring:
 
 @router.post("/challenges", status_code=202)
 def challenge_model(store: StoreDep, caller: Caller, name: ModelName, body: ChallengeRequest) -> Job:
-    """Start a job that decides the logged applications again, under another version or other thresholds.
+    """Start a job that decides the logged applications again, under another version or another policy.
 
     Nothing goes live. The job's `result.file` is the path of a file that lists the decisions that would differ.
     """

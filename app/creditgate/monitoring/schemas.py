@@ -11,6 +11,7 @@ from creditgate_models.common.records import Estimate, Notice, Record
 from creditgate_models.metrics import Metrics
 from creditgate_models.monitoring.checks import Check, Drift, GradeTest, Light, Limits
 from creditgate_models.monitoring.fairness import Fairness
+from creditgate_models.policy.rules import RuleVerdict
 
 
 class MonitoringRequest(MaturePeriod):
@@ -35,11 +36,40 @@ class Psi(Record):
     """The PSI of each feature, by its name."""
 
 
+class MonitoredRule(Record):
+    """What one rule did in the tested decisions. A rule that a release changed has an entry for each of its forms."""
+
+    code: str
+    """The rule's code."""
+    when: str
+    """Its condition."""
+    then: RuleVerdict
+    """What it asks for."""
+    releases: tuple[int, ...]
+    """The period's releases that have it in this form."""
+    decisions: int
+    """The number of tested decisions that those releases made."""
+    fired: int
+    """In how many of them it fired, whether by its condition or by `if_unknown`."""
+    unknown: int
+    """In how many of them its condition was unknown."""
+    reviewed: int
+    """How many of those in which it fired have a manual review."""
+    overrides: int
+    """How many of those reviews accepted the application."""
+    outcomes: int
+    """How many of those in which it fired have a mature outcome."""
+    defaults: int
+    """How many of those defaulted."""
+    default_rate: Estimate
+    """The defaults as a share of the outcomes."""
+
+
 class Monitoring(Record):
     """The result of monitoring a period.
 
-    The counts of decisions, flags and reviews cover the whole period. The checks, and the figures of drift, performance
-    and fairness, cover only the decisions that `version` made and that have not been erased.
+    The counts of decisions, flags and reviews cover the whole period. The checks, and the figures of drift,
+    performance, rules, loss and fairness, cover only the decisions that `version` made and that have not been erased.
     """
 
     model: str
@@ -73,10 +103,18 @@ class Monitoring(Record):
     drift: tuple[Drift, ...]
     """The counts by bin behind each PSI."""
     out_of_range: dict[str, int] = Field(default_factory=dict)
-    """For each feature, the number of tested decisions with the warning `out_of_range`. A count of 0 is left out."""
+    """For each feature or input, the number of tested decisions with the warning `out_of_range`, unless it is 0."""
     range_refusals: dict[str, int] = Field(default_factory=dict)
     """For each feature, the number of the period's requests that were refused for a number outside its declared range.
     They are no decisions. A batch counts once, and a count of 0 is left out."""
+    rules: tuple[MonitoredRule, ...] = ()
+    """What each rule of the version's releases did."""
+    rule_decline_share: float | None = None
+    """The share of the tested declines that the thresholds alone would not have declined. Null if there are no rules,
+    or no declines."""
+    expected_loss: dict[str, float] = Field(default_factory=dict)
+    """The sum of the tested decisions' expected losses, by `accept`, `review` and `decline`. A reviewer's verdict
+    replaces the logged one. Empty without economics."""
     outcomes: int
     """The number of tested decisions that have a mature outcome."""
     gini: float | None
@@ -106,7 +144,10 @@ class Monitoring(Record):
 
 
 class ChallengeRequest(ReleaseRequest, MaturePeriod):
-    """A release to try on a period's logged applications. By default, it has the live release's threshold rules."""
+    """A release to try on a period's logged applications.
+
+    Thresholds, rules and economics that it leaves out are the live release's.
+    """
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"version": 1}]})
 

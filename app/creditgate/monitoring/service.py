@@ -1,7 +1,7 @@
 """Starting the monitoring and challenge jobs, and reading a monitoring result."""
 
 from creditgate.core.actors import Actor
-from creditgate.core.errors import NotFound
+from creditgate.core.errors import InputError, NotFound
 from creditgate.core.store import Store
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
@@ -38,6 +38,7 @@ def request_challenge(store: Store, actor: Actor, name: str, request: ChallengeR
     """Queue a job that tries a challenger on the applications that the model `name` has logged.
 
     A threshold that the request leaves out takes its rule from the live release. One that is given as None does not.
+    The same goes for the rules and the economics, and for the inputs that were declared for them.
 
     Raises
     ------
@@ -53,8 +54,19 @@ def request_challenge(store: Store, actor: Actor, name: str, request: ChallengeR
         filled_in["review_threshold"] = _rule_of(live_policy.review_threshold)
     if "decline_threshold" not in request.model_fields_set:
         filled_in["decline_threshold"] = _rule_of(live_policy.decline_threshold)
+    inherited = [setting for setting in ("rules", "economics") if setting not in request.model_fields_set]
+    filled_in |= {setting: getattr(live_policy, setting) for setting in inherited}
     request = request.model_copy(update=filled_in)
-    plan_policy(store, challenger_name, request)  # So that a mistake is refused now, and not in the job.
+    if "inputs" not in request.model_fields_set and request.expression_texts:
+        request = request.model_copy(update={"inputs": live_policy.declared_inputs})
+    try:
+        plan_policy(store, challenger_name, request)  # So that a mistake is refused now, and not in the job.
+    except InputError as error:
+        setting = str(error.field).partition(".")[0]
+        if setting not in inherited or not getattr(live_policy, setting):
+            raise
+        message = f"{error.message} This is in the live release's {setting}, which a challenge takes if it has none."
+        raise InputError(error.code, message, error.field) from None
     return jobs.submit(store, actor, "challenge", name, {"champion": name, **request.model_dump(mode="json")})
 
 

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -10,11 +10,13 @@ import numpy as np
 import orjson
 import sqlalchemy as sa
 
+from creditgate.monitoring.policy_tally import PolicyTally
 from creditgate.monitoring.schemas import MonitoringRequest
 from creditgate.outcomes.service import mature_outcome
+from creditgate.releases.schemas import Policy
 from creditgate_models.data.columns import Labels
 from creditgate_models.data.names import spellings
-from creditgate_models.scoring.range_check import RangeCheck
+from creditgate_models.scoring.range_check import OUT_OF_RANGE, RangeCheck
 from creditgate_models.scoring.scorer import Scorer
 
 
@@ -30,8 +32,8 @@ class Tally:
         It says when an outcome is mature, and which attributes to compare groups by.
     scorer : Scorer
         The monitored version, as it was trained.
-    release_numbers : set of int
-        The releases of that version.
+    policies : mapping of int to Policy
+        The policies of that version's releases, by the release's number.
 
     Attributes
     ----------
@@ -54,18 +56,23 @@ class Tally:
     bin_counts : list of ndarray
         For each of the model's features, the tested decisions in each bin. The last count is of unseen values.
     out_of_range : Counter
-        For each feature, the tested decisions that have the warning `out_of_range`.
+        For each feature or input, the tested decisions that have the warning `out_of_range`.
     attributes : dict of str to AttributeValues
         The values of each attribute that the request compares groups by.
+    policy : PolicyTally
+        The rules and the expected loss of the tested decisions.
+    reads_answers : bool
+        Whether the logged answers are needed: they alone tell of rules, money and the inputs of expressions.
     last_features : dict
         The features of the last tested decision.
     """
 
-    def __init__(self, request: MonitoringRequest, scorer: Scorer, release_numbers: set[int]) -> None:
+    def __init__(self, request: MonitoringRequest, scorer: Scorer, policies: Mapping[int, Policy]) -> None:
         self._request = request
         self._scorer = scorer
         self._range_check = RangeCheck(scorer.model)
-        self._release_numbers = release_numbers
+        self._derived_names = scorer.model.derived_feature_names
+        self._release_numbers = set(policies)
 
         self.decision_counts = Counter[str]()
         self.reviewed_count = 0
@@ -80,7 +87,10 @@ class Tally:
         self.flagged = array("b")
         self.bin_counts = [np.zeros(feature.size + 1) for feature in scorer.model.features]
         self.out_of_range = Counter[str]()
-        self.attributes = {name: AttributeValues(name, scorer.names) for name in request.fairness}
+        scored_names = [*scorer.input_names, *self._derived_names]
+        self.attributes = {name: AttributeValues(name, scored_names) for name in request.fairness}
+        self.policy = PolicyTally(policies)
+        self.reads_answers = self.policy.is_priced or self.policy.has_rules or bool(self._derived_names)
         self.last_features: dict[str, Any] = {}
 
     @property
@@ -89,7 +99,10 @@ class Tally:
         return len(self.served_pds)
 
     def add(self, rows: Sequence[sa.Row[*tuple[Any, ...]]]) -> None:
-        """Count the next rows of `outcomes.service.with_outcomes`. Give at least one, and give them oldest first."""
+        """Count the next rows of `outcomes.service.with_outcomes`. Give at least one, and give them oldest first.
+
+        If `reads_answers`, the rows need one more column: the logged `answer`.
+        """
         if self.first_decided_at is None:
             self.first_decided_at = rows[0].created_at
         self.last_decided_at = rows[-1].created_at
@@ -97,7 +110,7 @@ class Tally:
         bins_by_decision = []
         for row in rows:
             # Unpacking a row is faster than reading its columns by name.
-            _id, _created_at, release, _application_id, pd, decision, features_json, verdict, defaulted, _observed = row
+            _id, _created_at, release, _application_id, pd, decision, features_json, verdict, defaulted, *_rest = row
             is_flagged = decision != "accept"
             self.decision_counts[decision] += 1
             if verdict is not None:
@@ -114,10 +127,16 @@ class Tally:
                 continue
 
             outcome = None if defaulted is None else mature_outcome(row, self._request)
-            bins = self._scorer.bins_of(features)
+            values = self._scorer.feature_values(features)
+            bins = self._scorer.bins_of_values(values)
             bins_by_decision.append(bins)
-            for warning in self._range_check.warnings(features, bins):  # Quicker than parsing the logged answer.
-                self.out_of_range[str(warning.feature)] += 1
+            if self.reads_answers:
+                self._add_answer(release, orjson.loads(row.answer), verdict, outcome)
+            else:
+                for warning in self._range_check.warnings(values, bins):  # Quicker than parsing the logged answer.
+                    self.out_of_range[str(warning.feature)] += 1
+            for name in self._derived_names:  # As in scoring, a key that was sent under such a name does not count.
+                features[name] = values[name]
             self.last_features = features
             self.served_pds.append(pd)
             self.outcomes.append(np.nan if outcome is None else outcome)
@@ -125,6 +144,12 @@ class Tally:
             for attribute in self.attributes.values():
                 attribute.add(features)
         self._add_bins(bins_by_decision)
+
+    def _add_answer(self, release: int, answer: dict[str, Any], verdict: str | None, outcome: int | None) -> None:
+        self.policy.add(release, answer, verdict, outcome)
+        for warning in answer["warnings"]:
+            if warning["code"] == OUT_OF_RANGE:
+                self.out_of_range[warning["feature"]] += 1
 
     def _add_bins(self, bins_by_decision: Sequence[Sequence[int]]) -> None:
         """Count the bins of a batch of tested decisions, and work out their unadjusted PDs from them."""
@@ -146,7 +171,7 @@ class AttributeValues:
     name : str
         The attribute's name, as the request spells it.
     feature_names : sequence of str
-        The names of the model's features.
+        The names of the model's features, and of the inputs that they are made from.
 
     Attributes
     ----------

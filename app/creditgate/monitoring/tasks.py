@@ -20,6 +20,7 @@ from creditgate.monitoring.schemas import Monitoring, MonitoringRequest, Psi
 from creditgate.monitoring.tally import Tally
 from creditgate.outcomes.service import with_outcomes
 from creditgate.releases import service as releases
+from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.records import Notice
@@ -50,8 +51,8 @@ class _MonitoredVersion:
     name: str
     number: int
     model: Model
-    release_numbers: set[int]
-    """Its releases that made decisions in the period."""
+    policies: dict[int, Policy]
+    """Those of its releases that made decisions in the period, by the release's number."""
     grades: tuple[GradeBand, ...]
     """The grades of the last of those releases. Empty if it has no rating scale."""
     fitted: Curve
@@ -82,9 +83,12 @@ def monitor(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     counts_by_release = _count_decisions_by_release(store, name, request)
     version = _load_monitored_version(store, name, request, sorted(counts_by_release))
 
-    tally = Tally(request, Scorer(version.model), version.release_numbers)
+    tally = Tally(request, Scorer(version.model), version.policies)
     expected_count = max(sum(counts_by_release.values()), 1)
-    for rows in scan(store, with_outcomes(name, request)):
+    query = with_outcomes(name, request)
+    if tally.reads_answers:
+        query = query.add_columns(decisions.c.answer)
+    for rows in scan(store, query):
         share_read = min(1, tally.decision_counts.total() / expected_count)  # Decisions can arrive during the scan.
         lease.progress(_READING_SHARE_OF_PROGRESS * share_read, "Reading the log")
         tally.add(rows)
@@ -130,7 +134,7 @@ def _load_monitored_version(
         name=name,
         number=number,
         model=training.load_model(store, name, number),
-        release_numbers={release.release for release in version_releases},
+        policies={release.release: release.policy for release in version_releases},
         grades=version_releases[-1].policy.grades if version_releases else (),
         fitted=training.load_curve(store, name, number, fitted=True, required=False),
         unseen_counts={table.name: table.unseen_count for table in stored.features},
@@ -175,6 +179,9 @@ def _assemble_result(
         drift=tuple(measured.drifts),
         out_of_range=dict(tally.out_of_range.most_common()),
         range_refusals=refusals,
+        rules=tally.policy.rules,
+        rule_decline_share=tally.policy.rule_decline_share,
+        expected_loss=tally.policy.expected_loss,
         outcomes=outcome_count,
         gini=None if performance is None else performance.gini,
         initial_gini=version.initial_gini,

@@ -12,14 +12,15 @@ class LoggedColumns:
     Parameters
     ----------
     model_features : sequence of str
-        The names of the features that the model scores.
-    target : str
-        The name of the dataset's outcome column. A logged key that is a spelling of it is dropped.
+        The names that the model reads: its features that are not derived, and the inputs of those that are.
+    dropped : sequence of str
+        The names of the dataset's outcome column, and of the model's derived features, which training computes again.
+        A logged key that is a spelling of one is dropped.
     """
 
-    def __init__(self, model_features: Sequence[str], target: str) -> None:
+    def __init__(self, model_features: Sequence[str], dropped: Sequence[str]) -> None:
         self._model_features = model_features
-        self._target_key = name_key(target)
+        self._dropped_keys = {name_key(name) for name in dropped}
         self._column_by_key = {name_key(name): name for name in model_features}
 
     def record(self, features: dict[str, Any]) -> dict[str, Any]:
@@ -32,7 +33,7 @@ class LoggedColumns:
         columns = []
         for name, value in features.items():
             key = name_key(name)
-            if isinstance(value, dict | list) or key == self._target_key:
+            if isinstance(value, dict | list) or key in self._dropped_keys:
                 continue
             values[name] = value
             columns.append(self._column_by_key.setdefault(key, name))

@@ -76,7 +76,9 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     model = training.get_model(store, name)
     version = training.get_version(store, name, model.live_version or model.latest_version)
     target = _choose_target(version.settings, request)
-    columns = LoggedColumns([feature.name for feature in version.features], target.column)
+    stored = training.load_model(store, name, version.version)
+    sent_names = list(dict.fromkeys([*stored.sent_feature_names, *(item.name for item in stored.inputs)]))
+    columns = LoggedColumns(sent_names, dropped=[target.column, *(feature.name for feature in stored.derived)])
     with TemporaryDirectory() as folder:
         path = Path(folder, "loans.jsonl")
         counts = _write_loans(lease, name, request, columns=columns, target=target, path=path)
@@ -92,7 +94,9 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     notes = [warning, *reader_notes[1:]]  # The reader's first note is about the temporary file's format.
     dataset_name = request.name or f"{name}: logged loans"
     # Callers may send a percentage as a fraction, so the log need not show that it is one.
-    percentages = [table.name for table in version.features if table.training_range and table.training_range.percentage]
+    ranges = {table.name: table.training_range for table in version.features}
+    ranges |= {item.name: item.training_range for item in stored.inputs}
+    percentages = [column for column, seen in ranges.items() if seen and seen.percentage]
     dataset = save(store, actor, frame, dataset_name, source, notes, percentage_columns=percentages)
     with lease.publish() as (_, result):
         result.update(

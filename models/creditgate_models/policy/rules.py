@@ -5,6 +5,7 @@ is for every release that has been stored.
 """
 
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal, NamedTuple
 
@@ -175,6 +176,25 @@ class RuleCheck:
         if not missing:
             return " from the details given"
         return f": {', '.join(missing)} not given"
+
+
+def unknown_rule_code(message: str) -> str:
+    """Tell which rule a logged warning `rule_unknown` is about. A rule that is passed over is named nowhere else.
+
+    Parameters
+    ----------
+    message : str
+        As `RuleCheck.unknown_warning` words it.
+
+    Returns
+    -------
+    str
+        The rule's code.
+    """
+    # A code has no colon, so the names that may follow one cannot be taken for a part of it.
+    match = re.match(r"The rule ([^:]+) could not be checked", message)
+    assert match is not None
+    return match[1]
 
 
 def _as_json(value: Value) -> ScoredValue:
