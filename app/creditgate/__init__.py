@@ -12,11 +12,12 @@ Each capability has a package. In the order of the main job, they are:
 - `decisions`: scoring applications, and the log of what was answered.
 - `reviews`: reviewers' verdicts on flagged applications.
 - `outcomes`: what became of the loans.
-- `monitoring`: checks of a live model, and trials of a challenger.
+- `monitoring`: checks of a live model, and what a challenger would have decided.
 - `records`: search, export, replay and erasure of the decision log.
 
 Beside the main job stand:
 
+- `trials`: what a policy would do, before its release.
 - `scorings`: scoring a whole dataset.
 - `reports`: validation reports.
 - `adjustments`: versions that are made from another by hand.

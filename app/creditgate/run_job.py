@@ -38,6 +38,7 @@ TASKS = {
     "outcome_dataset": "creditgate.outcomes.tasks:build_dataset",
     "monitoring": "creditgate.monitoring.tasks:monitor",
     "challenge": "creditgate.monitoring.challenge:challenge",
+    "trial": "creditgate.trials.tasks:run_trial",
     "retention": "creditgate.records.erasure:apply_retention",
     "scoring": "creditgate.scorings.tasks:score_dataset",
 }

@@ -176,6 +176,9 @@ def review_and_monitor(call):
     call("record_outcomes", MODEL)
     call.run("build_outcome_dataset", MODEL)
     call.run("challenge_model", MODEL)
+    trial = call.run("try_policy", MODEL)
+    assert len(call("get_trial", MODEL, trial.id).moves) == 9
+    call("get_trial_report", MODEL, trial.id)
     monitoring = call.run("monitor_model", MODEL)
     call("get_monitoring", MODEL, monitoring.id)
     call("get_monitoring_report", MODEL, monitoring.id)

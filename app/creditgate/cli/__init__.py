@@ -8,6 +8,7 @@ The commands, by module:
 - `inspections`: `inspect`, whose tables `inspection_text` prints.
 - `training`: `train` and `show`.
 - `adjustments`: `adjust`.
+- `trials`: `trial`.
 - `releases`: `release` and `rollback`.
 - `scorings`: `score`.
 - `reports`: `report`.

@@ -23,6 +23,7 @@ _COMMANDS = {
     "train": "creditgate.cli.training:train",
     "show": "creditgate.cli.training:show",
     "adjust": "creditgate.cli.adjustments:adjust",
+    "trial": "creditgate.cli.trials:trial",
     "release": "creditgate.cli.releases:release",
     "rollback": "creditgate.cli.releases:rollback",
     "score": "creditgate.cli.scorings:score",

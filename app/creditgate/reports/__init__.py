@@ -1,4 +1,4 @@
-"""Pages that a risk committee can read and print: a version's validation report, and a monitoring report.
+"""Pages that a risk committee can read and print: the reports of a version, of monitoring and of a trial.
 
 - `tasks`: gathering what each report shows, and the fairness of a version.
 - `heat_maps`: the figures behind an isotonic model's heat maps.
@@ -8,8 +8,8 @@
 - `plots`: drawing each other plot, with matplotlib.
 - `routes`: the reports over HTTP.
 
-The wording and layout are in the folder `templates`. There, `version.html` and `monitoring.html` are the two reports,
-`page.html` is their frame and style, and `parts.html` has the pieces that they share. Each section of the
+The wording and layout are in the folder `templates`. There, `version.html`, `monitoring.html` and `trial.html` are the
+reports, `page.html` is their frame and style, and `parts.html` has the pieces that they share. Each section of the
 validation report has a file in the folder `version`. Which findings turn it red or amber is in `releases.findings`.
 
 To add a section, write its template, list it in `version.html`, and pass any new data from `tasks`. To add a plot,

@@ -46,3 +46,10 @@ async def get_monitoring_report(store: StoreDep, name: ModelName, job_id: str) -
     """Get a monitoring job's result, as one page to read and print. The page needs no network."""
     page = await offload(store, f"{_TASKS}:monitoring_report", name, job_id)
     return HTMLResponse(page, headers=INERT)
+
+
+@router.get("/trials/{job_id}/report", response_class=HTMLResponse)
+async def get_trial_report(store: StoreDep, name: ModelName, job_id: str) -> HTMLResponse:
+    """Get a trial's result, as one page to read and print. The page needs no network."""
+    page = await offload(store, f"{_TASKS}:trial_report", name, job_id)
+    return HTMLResponse(page, headers=INERT)

@@ -2,18 +2,20 @@
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from creditgate.core import blobs
-from creditgate.core.errors import InputError
+from creditgate.core.errors import InputError, NotFound
 from creditgate.core.paging import PageRequest
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.datasets.schemas import Dataset
 from creditgate.datasets.tasks import load
+from creditgate.jobs import service as jobs
 from creditgate.monitoring.service import get_monitoring
 from creditgate.releases import service as releases
 from creditgate.releases.findings import overall_light, version_findings
@@ -25,6 +27,9 @@ from creditgate.reports.rendering import render_page
 from creditgate.reports.score_bands import measure_score_tables
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
+from creditgate.trials.comparison import compare_sides, describe_basis
+from creditgate.trials.schemas import TrialRequest
+from creditgate.trials.service import get_trial
 from creditgate_models.data.columns import as_column, find_column
 from creditgate_models.metrics import Curve
 from creditgate_models.monitoring.fairness import Fairness, fairness
@@ -80,6 +85,27 @@ def monitoring_report(store: Store, name: str, job_id: str) -> str:
     monitoring = get_monitoring(store, name, job_id)
     version = training.get_version(store, name, monitoring.version)
     return render_page("monitoring.html", monitoring=monitoring, job_id=job_id, version=version)
+
+
+def trial_report(store: Store, name: str, job_id: str) -> str:
+    """Write a trial's result as HTML. Raises NotFound unless the job is this model's, and has succeeded."""
+    trial = get_trial(store, name, job_id)
+    job = jobs.get_job(store, job_id)
+    dataset = None
+    if trial.dataset_id is not None:
+        with suppress(NotFound):
+            dataset = datasets.get_dataset(store, trial.dataset_id)
+    return render_page(
+        "trial.html",
+        trial=trial,
+        job=job,
+        request=TrialRequest.model_validate(job.request, extra="ignore"),
+        version=training.get_version(store, name, trial.version),
+        live_release=None if trial.live_release is None else releases.get_release(store, name, trial.live_release),
+        dataset=dataset,
+        figures=compare_sides(trial),
+        basis=describe_basis(trial),
+    )
 
 
 def version_fairness(store: Store, name: str, number: int, attributes: Sequence[str]) -> list[Fairness]:

@@ -10,4 +10,4 @@ scorings = sa.Table(
     sa.Column("id", sa.ForeignKey("jobs.id"), primary_key=True),
     sa.Column("blob_id", sa.Text, nullable=False),
 )
-"""A row for each stored file of scored rows, under the id of the scoring job or the challenge that made it."""
+"""A row for each stored file of scored rows, under the id of the scoring, challenge or trial that made it."""

@@ -51,6 +51,7 @@ from creditgate.server.gateway import Gateway
 from creditgate.server.load_shedding import LoadShedder
 from creditgate.studies import routes as studies
 from creditgate.training import routes as training
+from creditgate.trials import routes as trials
 
 _CAPABILITIES = (
     decisions,
@@ -59,6 +60,7 @@ _CAPABILITIES = (
     training,
     adjustments,
     releases,
+    trials,
     studies,
     ratings,
     forecasts,
