@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from pydantic import Field
 
@@ -12,13 +12,10 @@ from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Record
 from creditgate_models.data.columns import Column, as_column, as_columns
 from creditgate_models.expressions.expression import Expression
-from creditgate_models.expressions.inputs import Input, Value
+from creditgate_models.expressions.inputs import Input, Series, Value
 from creditgate_models.expressions.parser import parse_expression
 from creditgate_models.expressions.scope import Scope
 from creditgate_models.scoring.inputs import ApplicationInput, sent_values
-
-if TYPE_CHECKING:
-    import polars as pl
 
 MAX_DERIVED = 200
 """The most derived features that a model may have."""
@@ -150,7 +147,7 @@ class Derivation:
         calculator = Calculator(self, names)
         return calculator.values(sent_values(application, calculator.input_names))
 
-    def columns(self, frame: Any, names: Iterable[str]) -> dict[str, "pl.Series"]:
+    def columns(self, frame: Any, names: Iterable[str]) -> dict[str, Series]:
         """Compute some values for every row of a table.
 
         Parameters
@@ -239,7 +236,7 @@ class Calculator:
             values[name] = compute(values)
         return values
 
-    def columns(self, sent: Mapping[str, Column]) -> dict[str, "pl.Series"]:
+    def columns(self, sent: Mapping[str, Column]) -> dict[str, Series]:
         """Compute the values of every row of a table, as `values` would.
 
         Parameters
