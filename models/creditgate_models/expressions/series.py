@@ -78,7 +78,7 @@ def _arithmetic(node: tree.Arithmetic, column_of: _Evaluate) -> pl.Series:
     if node.operator != "/":
         result: pl.Series = OPERATORS[node.operator](left, right)
         return result
-    # polars divides by a constant, or by a series of one row, through its reciprocal. That rounds twice.
+    # polars divides by whatever it takes for a constant through its reciprocal, which rounds twice. numpy never does.
     divisors = right.to_numpy()
     return pl.Series(left.to_numpy() / np.where(divisors == 0, np.nan, divisors), nan_to_null=True)
 
