@@ -57,6 +57,7 @@ nav:
       - inspect.md
       - panels.md
       - models.md
+      - derived.md
       - scorecards.md
       - small-bins.md
       - adjusting.md

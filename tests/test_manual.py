@@ -20,6 +20,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 METHOD_PAGES = [
+    "derived.md",
     "fairness.md",
     "forecasts.md",
     "inspect.md",

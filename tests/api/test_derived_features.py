@@ -124,12 +124,14 @@ def test_retraining_needs_the_ingredients_only_of_features_in_use(service):
     assert codes_of(version, "monthly") == ["derived_not_carried_over"]
 
 
-def test_an_imported_model_is_measured_and_compared_on_its_inputs(service):
+def test_an_imported_model_is_measured_forecast_and_compared_on_its_inputs(service):
     dataset = service.upload(BOOK)
     trained = service.train("m", dataset, derived=LTV, include=["ltv"], **QUICK)
     model = model_of(service).model_dump(mode="json")
     imported = service.create("/v1/admin/models/copy/versions", model=model, dataset_id=dataset, target="defaulted")
     assert imported["metrics"]["train"] == trained["metrics"]["train"]
+    forecast = service.create("/v1/admin/forecasts", model={"name": "m", "version": 1, "dataset_id": dataset})
+    assert forecast["recommended"]["rate"] == pytest.approx(trained["metrics"]["train"]["mean_pd"], rel=0.05)
 
     candidates = [{"name": "without", "derived": {}, "include": ["loan"]}, {"name": "with", "include": ["ltv"]}]
     study = {"target": "defaulted", "kind": "logistic", "folds": 2, "derived": LTV, "candidates": candidates}

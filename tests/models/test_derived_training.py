@@ -241,6 +241,13 @@ def test_percent_signs_and_dates_as_text_are_read():
     assert inputs["opened"].type == "date"
 
 
+def test_a_category_that_no_loan_has_is_warned_of():
+    derived = {"is_employed": "job IN ('STAFF', 'onw')", "band": FORMULAS["band"]}
+    (notice,) = inspect_book(BOOK, settings_of(derived=derived, include=list(derived))).warnings
+    assert (notice.code, notice.feature) == ("unknown_category", "is_employed")
+    assert notice.message.startswith("No loan has 'onw' for 'job'.")
+
+
 def test_rows_without_an_outcome_are_not_read():
     junk = BOOK.head(1).with_columns(loan=math.inf, defaulted=None)
     given = settings_of(derived=LTV, include=["ltv"])

@@ -4,15 +4,17 @@ Those columns become the model's `inputs`. The features are then computed by `sc
 very inputs, as they are at every decision, so training and serving cannot disagree.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from creditgate_models.common.arrays import Floats
 from creditgate_models.common.errors import InputError
+from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice
-from creditgate_models.data.columns import Column, Labels
+from creditgate_models.data.columns import Column, Labels, as_labels
 from creditgate_models.data.loans import Loans
 from creditgate_models.data.values import category_key, format_number
 from creditgate_models.expressions.inputs import ValueType, read_date
@@ -41,7 +43,7 @@ class Derived:
     inputs: tuple[ApplicationInput, ...] = ()
     """How each of those columns is read, in the table's order."""
     findings: tuple[DataFinding, ...] = ()
-    """The sentinels that were found in those columns, and what is wrong with their ranges."""
+    """The sentinels in those columns, the faults of their ranges, and the categories that are looked for in vain."""
 
     def added_to(self, result: Fit) -> Fit:
         """Make a model compute its derived features itself.
@@ -110,6 +112,7 @@ def derive(
             inputs.append(ApplicationInput(name=name, type=types[name], missing_values=options.missing_values))
 
     columns = Derivation(inputs, plan.features).with_columns(loans.columns, list(options.derived))
+    findings += _unknown_categories(plan, loans.columns | columns)
     return Derived(plan, tuple(inputs), tuple(findings)), {name: columns[name] for name in options.derived}
 
 
@@ -128,8 +131,7 @@ def _type_of(column: Column, name: str, options: FitOptions) -> ValueType:
     missing_keys = {None, *map(category_key, options.missing_values)}
 
     def all_stated(test: Callable[[object], bool]) -> bool:
-        occurring = (column.values[code] for code in np.flatnonzero(np.bincount(column.codes)).tolist())
-        outcomes = (test(value) for value in occurring if category_key(value) not in missing_keys)
+        outcomes = (test(value) for value in _occurring(column) if category_key(value) not in missing_keys)
         return next(outcomes, False) and all(outcomes)
 
     if all_stated(lambda value: str(value).strip().lower() in _TRUTH_WORDS):
@@ -164,6 +166,28 @@ def _number_input(
     feature, notices = with_range(uncut, loans, options.of(name))
     findings += [DataFinding(notice=notice, action="warned") for notice in notices]
     return input_of(feature), findings
+
+
+def _unknown_categories(plan: DerivedPlan, columns: Mapping[str, Column]) -> Iterator[DataFinding]:
+    """Warn of text that an expression looks for and that no loan has, since it may be misspelt."""
+
+    @cache
+    def keys_in(name: str) -> set[str | None]:
+        return set(map(category_key, _occurring(as_labels(columns[name]))))
+
+    for name, expression in plan.expressions.items():
+        for compared, texts in expression.compared_texts().items():
+            unknown = sorted(text for text in texts if category_key(text) not in keys_in(compared))
+            if unknown:
+                message = f"No loan has {quoted_names(unknown)} for {compared!r}. Check the spelling in derived.{name}."
+                yield DataFinding(
+                    notice=Notice(code="unknown_category", message=message, feature=name), action="warned"
+                )
+
+
+def _occurring(column: Labels) -> Iterator[object]:
+    """Yield the values that some row has."""
+    return (column.values[code] for code in np.flatnonzero(np.bincount(column.codes)).tolist())
 
 
 def _sentinel_notice(name: str, sentinels: tuple[float, ...]) -> Notice:

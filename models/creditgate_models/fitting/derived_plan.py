@@ -1,6 +1,6 @@
 """Checking the setting `derived` against a table's columns, and ordering its features. No row is read here."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from creditgate_models.common.errors import InputError
@@ -148,7 +148,7 @@ def plan_derived(options: FitOptions, types: Mapping[str, ValueType], barred: Ma
             unparsed = [other for other in options.derived if other not in expressions]
             scope = _GrowingScope(inputs, unparsed, barred)
             try:
-                expression = parse_expression(options.derived[name], scope, field=f"derived.{name}")
+                expression = parse_expression(options.derived[name], scope)
             except ExpressionError as error:
                 waiting.append(_needed_first(scope.withheld, waiting, barred, error))
                 continue
@@ -161,19 +161,21 @@ def plan_derived(options: FitOptions, types: Mapping[str, ValueType], barred: Ma
 class _GrowingScope(Scope):
     """A scope that withholds the barred columns, and the derived features whose types are not yet known."""
 
-    def __init__(self, inputs: Sequence[Input], unparsed: Sequence[str], barred: Iterable[str]) -> None:
+    def __init__(self, inputs: Sequence[Input], unparsed: Sequence[str], barred: Collection[str]) -> None:
         # Those features are listed all the same, so that they can be suggested for a misspelt name.
         super().__init__([*inputs, *(Input(name=name, type="number") for name in unparsed)])
         self._withheld_names = {*unparsed, *barred}
-        self._all_names = [*self.inputs, *barred]
+        self._barred = list(barred)
         self._has_missed = False
         self.withheld: str | None = None
         """The name at which the parser failed, if that is a withheld one."""
 
     def inputs_called(self, written: str) -> list[Input]:
-        matches = spellings(self._all_names, [written])[written]
+        inputs = super().inputs_called(written)
+        matches = spellings([*self._barred, *(entry.name for entry in inputs)], [written])[written]
         withheld = next((name for name in matches if name in self._withheld_names), None)
-        inputs = super().inputs_called(written) if withheld is None else []
+        if withheld is not None:
+            inputs = []
         if not inputs and not self._has_missed:  # After its first miss, the parser only looks for a suggestion.
             self._has_missed = True
             self.withheld = withheld
@@ -185,15 +187,21 @@ def _needed_first(
 ) -> str:
     """Name the derived feature for want of which an expression failed. Raise an error if it had another fault."""
     if withheld is None:
-        raise error
-    if withheld in barred:
+        reason = error.reason
+    elif withheld in barred:
         reason = f"{withheld!r} is {barred[withheld]}, so no feature may be made from it."
     elif withheld in waiting:
         cycle = [waiting[-1], *waiting[waiting.index(withheld) :]]
         reason = f"A feature cannot be made from itself, but {cycle[0]!r} uses {_chain(cycle[1:])}."
     else:
         return withheld
-    raise ExpressionError(reason, error.position, error.field) from None
+    raise _mistake(waiting[-1], reason, error.position, error.suggestion if withheld is None else None) from None
+
+
+def _mistake(name: str, reason: str, position: int = 1, suggestion: str | None = None) -> ExpressionError:
+    """Make an error that names its feature in the message too, since a terminal or a traceback shows no field."""
+    field = f"derived.{name}"
+    return ExpressionError(f"{reason} See {field}.", position, field, suggestion)
 
 
 def _chain(names: Sequence[str]) -> str:
@@ -201,12 +209,11 @@ def _chain(names: Sequence[str]) -> str:
 
 
 def _check_result(name: str, expression: Expression, options: FitOptions) -> None:
-    field = f"derived.{name}"
     if not expression.names:
-        raise ExpressionError("This reads no column, so it would be the same for every loan.", 1, field)
+        raise _mistake(name, "This reads no column, so it would be the same for every loan.")
     if expression.type == "date":
         reason = "This gives a date, which new applications will not repeat. Take the years or days between two dates."
-        raise ExpressionError(reason, 1, field)
+        raise _mistake(name, reason)
     if expression.type != "number" and options.of(name).must_be_numeric:
         message = (
             f"{name!r} gives {'text' if expression.type == 'text' else 'true or false'}, so it is categorical and "
