@@ -72,6 +72,7 @@ nav:
       - thresholds.md
       - expressions.md
       - rules.md
+      - economics.md
       - reasons.md
       - recalibration.md
       - integration.md

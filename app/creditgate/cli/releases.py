@@ -17,6 +17,7 @@ from creditgate.core.store import Store
 from creditgate.releases import service as releases
 from creditgate.releases.cutoff_text import cutoff_score
 from creditgate.releases.findings import RED_CODES
+from creditgate.releases.money_table import MoneyTable
 from creditgate.releases.repeating import request_of
 from creditgate.releases.schemas import Policy, Release, ReleaseCheck, ReleaseRequest, RollbackRequest
 from creditgate.training import service as training
@@ -249,8 +250,23 @@ def _print_rules_and_economics(policy: Policy) -> None:
         settings = policy.economics.model_dump(exclude_defaults=True) | texts
         parts = [(name, _on_one_line(str(value))) for name, value in settings.items()]
         print_table("Economics", ["Setting", "Value"], parts, text_columns=2)
+    if policy.money is not None:
+        _print_money(policy.money)
     if policy.examples:
         stdout.print(f"{count_of(len(policy.examples), 'example')} passed.")
+
+
+def _print_money(money: MoneyTable) -> None:
+    cutoffs = [("Review", money.review), ("Decline", money.decline), ("Best", money.best)]
+    digits = money.decimals
+    rows = []
+    for label, cutoff in cutoffs:
+        if cutoff is not None:
+            amounts = (cutoff.expected_loss, cutoff.realised_profit, cutoff.capital)
+            rates = (percent(cutoff.threshold, 2), percent(cutoff.approval_rate))
+            rows.append((label, *rates, *(figure(amount, digits) for amount in amounts)))
+    headings = ["", "From PD", "Approved", "Expected loss", "Realised profit", "Capital"]
+    print_table("In money, without the loans that rules decline", headings, rows)
 
 
 def _on_one_line(expression: str) -> str:

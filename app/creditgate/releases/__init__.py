@@ -5,6 +5,7 @@
 - `credit_policy`: checking a request's rules and economics, and warning of doubtful ones.
 - `inputs`: the names that they may use, and how each is read. `tasks` reads the training rows for that.
 - `examples`: running a policy's example applications.
+- `money`: measuring its economics on the held-out loans, which `money_loans` reads. `money_table` is what is stored.
 - `changes`: warnings about how a release differs from the one before.
 - `repeating`: turning a release back into a request.
 - `findings`: which of a version's warnings are red or amber. A release repeats the red ones.

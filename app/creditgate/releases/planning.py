@@ -1,8 +1,10 @@
 """Turning a request for a release into a policy. Nothing is stored here, so a challenge can try a policy too."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from creditgate.core.errors import InputError
+from creditgate.core.offload import run_heavy
 from creditgate.core.store import Store
 from creditgate.releases.adjustments import find_grades, find_level
 from creditgate.releases.credit_policy import check_expressions
@@ -12,11 +14,17 @@ from creditgate.training import service as training
 from creditgate_models.common.records import Notice
 from creditgate_models.metrics import Curve
 from creditgate_models.policy.calibration import adjusted_curve, adjusted_model
+from creditgate_models.policy.decision import DecisionPolicy
 from creditgate_models.policy.grading import GradeBand
+from creditgate_models.policy.profit import ProfitCurve
 from creditgate_models.policy.score_scale import is_round, score_range
-from creditgate_models.policy.thresholds import Cutoff, ThresholdRule, choose_threshold, cutoff_at
+from creditgate_models.policy.thresholds import FLAG_NOTHING, Cutoff, ThresholdRule, choose_threshold, cutoff_at
+from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.model import Model
 from creditgate_models.training.unused_settings import unused
+
+if TYPE_CHECKING:
+    from creditgate.releases.money import Money
 
 DEFAULT_REVIEW_RULE = ThresholdRule(rule="max_f1")
 """The rule that places the review threshold if a request gives none."""
@@ -40,6 +48,8 @@ class _Served:
     """The training loans, with the PDs that the model itself gives them."""
     shift: float
     """The calibration's, in log-odds."""
+    money: "Money | None"
+    """The held-out loans under the request's economics and rules. None without economics."""
 
 
 def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, list[Notice]]:
@@ -55,8 +65,16 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
     InputError
         If the thresholds are out of order, a rule needs held-out loans that the version lacks, a score is far off the
         version's scale, the calibration or the rating scale cannot be used, an expression has a mistake, or an example
-        fails.
+        fails. Also if `max_profit` has no economics, or none that can be measured on the held-out loans.
     """
+    if request.economics is None:
+        return _plan(store, name, request)
+    # Economics are measured on the loans' rows, which a serving process does not read.
+    planned: tuple[Policy, list[Notice]] = run_heavy(store, f"{__name__}:_plan", name, request)
+    return planned
+
+
+def _plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, list[Notice]]:
     version = request.version
     warnings: list[Notice] = []
 
@@ -81,6 +99,7 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         held_out=adjusted_curve(held_out, shift, request.pd_floor),
         fitted=adjusted_curve(fitted, shift, request.pd_floor),
         shift=shift,
+        money=_measure_money(store, name, request, model, shift=shift, grades=grades, inputs=inputs),
     )
 
     review = _place_threshold(request.review_threshold or DEFAULT_REVIEW_RULE, served, "review_threshold")
@@ -88,6 +107,11 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
     if request.decline_threshold is not None:
         decline = _place_threshold(request.decline_threshold, served, "decline_threshold")
         warnings += _check_order(request, review, decline)
+
+    money_table = None
+    if served.money is not None:
+        money_table, money_warnings = served.money.tabulate(review, decline, model.scaling)
+        warnings += money_warnings
 
     policy = Policy(
         pd_floor=request.pd_floor,
@@ -104,6 +128,7 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         examples=request.examples,
         declared_inputs=request.inputs,
         inputs=inputs,
+        money=money_table,
     )
     check_examples(model, policy)
     warnings += _unused_threshold_warnings(request, policy, served.model)
@@ -118,13 +143,45 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
     return policy, warnings
 
 
+def _measure_money(
+    store: Store,
+    name: str,
+    request: ReleaseRequest,
+    model: Model,
+    *,
+    shift: float,
+    grades: tuple[GradeBand, ...],
+    inputs: tuple[ApplicationInput, ...],
+) -> "Money | None":
+    if request.economics is None:
+        return None
+    from creditgate.releases.money import measure_money  # Deferred: it loads polars.
+
+    without_thresholds = DecisionPolicy(
+        review_pd=FLAG_NOTHING,
+        log_odds_shift=shift,
+        pd_floor=request.pd_floor,
+        grades=grades,
+        rules=request.rules,
+        economics=request.economics,
+        inputs=inputs,
+    )
+    return measure_money(store, training.get_version(store, name, request.version), model, without_thresholds)
+
+
 def _place_threshold(rule: ThresholdRule, served: _Served, field: str) -> Threshold:
     """Apply a rule to the held-out PDs. `field` names the rule in the request."""
     if rule.needs_loans and not len(served.held_out.pds):
         message = "This version was imported without loans, so give each threshold with the rule fixed or score."
         raise InputError("not_validated", message, field)
+    curve: Curve | ProfitCurve = served.held_out
+    if rule.rule == "max_profit":
+        if served.money is None:
+            message = "max_profit needs economics. Give them, with exposure, loss_given_default and margin."
+            raise InputError("economics_required", message, field)
+        curve = served.money.curve_to_search(field)
     try:
-        cutoff = choose_threshold(served.held_out, rule, served.model.scaling)
+        cutoff = choose_threshold(curve, rule, served.model.scaling)
     except InputError as error:
         raise InputError(error.code, error.message, field) from None
     pd = cutoff.threshold

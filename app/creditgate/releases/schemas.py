@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from creditgate.core.limits import MIB
+from creditgate.releases.money_table import MoneyTable
 from creditgate.training.schemas import Serial
 from creditgate_models.common.messages import describe_value
 from creditgate_models.common.records import Notice, Record
@@ -285,6 +286,8 @@ class Policy(_SharedSettings):
     """The request's `inputs`, as they were given."""
     inputs: tuple[ApplicationInput, ...] = ()
     """How the rules and the economics read each input that the model does not define for them."""
+    money: MoneyTable | None = None
+    """The cut-off table in money. Null without economics, or if they cannot be measured on the version's loans."""
 
     @property
     def log_odds_shift(self) -> float:

@@ -41,6 +41,13 @@ async def get_version_fairness(
     return comparisons
 
 
+@router.get("/releases/{release}/report", response_class=HTMLResponse)
+async def get_release_report(store: StoreDep, name: ModelName, release: Number) -> HTMLResponse:
+    """Get a release's whole credit policy, as one page to read, print and sign. The page needs no network."""
+    page = await offload(store, "creditgate.reports.release_report:release_report", name, release)
+    return HTMLResponse(page, headers=INERT)
+
+
 @router.get("/monitoring-reports/{job_id}/report", response_class=HTMLResponse)
 async def get_monitoring_report(store: StoreDep, name: ModelName, job_id: str) -> HTMLResponse:
     """Get a monitoring job's result, as one page to read and print. The page needs no network."""

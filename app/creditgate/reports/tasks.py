@@ -19,6 +19,7 @@ from creditgate.jobs import service as jobs
 from creditgate.monitoring.service import get_monitoring
 from creditgate.releases import service as releases
 from creditgate.releases.findings import overall_light, version_findings
+from creditgate.releases.money_loans import held_out_dataset_id
 from creditgate.releases.planning import DEFAULT_REVIEW_RULE
 from creditgate.releases.schemas import Release
 from creditgate.reports.feature_plots import lay_out_plots
@@ -56,7 +57,8 @@ def version_report(store: Store, name: str, number: int, attributes: Sequence[st
     """
     version = training.get_version(store, name, number)
     model = training.load_model(store, name, number)
-    release = _last_release_of(store, name, number)
+    version_releases = _releases_of(store, name, number)
+    release = next(iter(version_releases), None)
     is_live = release is not None and release.release == training.get_model(store, name).live_release
     findings = version_findings(version, model, release if is_live else None)
     features = _features_with_reasons(version, model)
@@ -66,6 +68,7 @@ def version_report(store: Store, name: str, number: int, attributes: Sequence[st
         version=version,
         model=model,
         release=release,
+        priced_release=next((candidate for candidate in version_releases if candidate.policy.money), None),
         findings=findings,
         light=overall_light(findings),
         features=features,
@@ -127,14 +130,14 @@ def version_fairness(store: Store, name: str, number: int, attributes: Sequence[
         message = "Fairness counts each row once, and these rows are sums of loans."
         raise InputError("invalid_request", message, "fairness")
 
-    dataset = load(store, _held_out_dataset_id(version))
+    dataset = load(store, held_out_dataset_id(version))
     with blobs.as_file(store, training.predictions_blob(store, name, number)) as path:
         predictions = pl.read_parquet(path, columns=["row", "defaulted", "pd"])
     row_positions = predictions["row"].to_numpy() - 1  # The predictions count rows from 1.
     defaulted = predictions["defaulted"].to_numpy().astype(np.float64)
     pds = predictions["pd"].to_numpy()
     model = training.load_model(store, name, number)
-    review_cutoff = _review_cutoff(held_out, model.scaling, _last_release_of(store, name, number))
+    review_cutoff = _review_cutoff(held_out, model.scaling, next(iter(_releases_of(store, name, number)), None))
     flagged = pds >= review_cutoff.threshold
 
     derivation = model.derivation()
@@ -200,9 +203,9 @@ def _listed_settings(version: Version) -> list[tuple[str, str]]:
 
 def _validation_dataset(store: Store, version: Version) -> Dataset | None:
     """Get the dataset that a version was measured on, unless that is its own."""
-    if version.metrics is None or _held_out_dataset_id(version) == version.dataset_id:
+    if version.metrics is None or held_out_dataset_id(version) == version.dataset_id:
         return None
-    return datasets.get_dataset(store, _held_out_dataset_id(version))
+    return datasets.get_dataset(store, held_out_dataset_id(version))
 
 
 def _release_cutoffs(release: Release, scaling: Scaling) -> list[Cutoff]:
@@ -217,19 +220,10 @@ def _release_cutoffs(release: Release, scaling: Scaling) -> list[Cutoff]:
     ]
 
 
-def _held_out_dataset_id(version: Version) -> str:
-    """Find the dataset that has the held-out loans: a separate one for validation, or else the version's."""
-    if version.settings is not None and version.settings.validation.dataset_id:
-        return version.settings.validation.dataset_id
-    if version.settings is None and version.adjustment is not None and version.adjustment.measured_on:
-        return version.adjustment.measured_on
-    return str(version.dataset_id)
-
-
-def _last_release_of(store: Store, name: str, version_number: int) -> Release | None:
-    """Find a version's last release, if it is among the model's most recent ones."""
+def _releases_of(store: Store, name: str, version_number: int) -> list[Release]:
+    """List a version's releases, newest first, as far as they are among the model's most recent ones."""
     newest_first = releases.list_releases(store, name, PageRequest(limit=_RELEASES_SEARCHED)).items
-    return next((release for release in newest_first if release.version == version_number), None)
+    return [release for release in newest_first if release.version == version_number]
 
 
 def _review_cutoff(held_out: Curve, scaling: Scaling, release: Release | None) -> Cutoff:
