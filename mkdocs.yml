@@ -73,6 +73,7 @@ nav:
       - expressions.md
       - rules.md
       - economics.md
+      - policy-files.md
       - reasons.md
       - recalibration.md
       - integration.md

@@ -31,6 +31,7 @@ METHOD_PAGES = [
     "models.md",
     "monitoring.md",
     "panels.md",
+    "policy-files.md",
     "ranges.md",
     "ratings.md",
     "recalibration.md",

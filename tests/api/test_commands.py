@@ -79,5 +79,7 @@ def test_the_demo_prints_a_request_that_works(tmp_path):
         demo.terminate()
         demo.wait(30)
     assert f"Decision: {decision['decision']}, at a PD of {decision['pd']:.2%}" in output.read_text()
+    assert decision["derived"] == {"loan_to_income": 260_000 / 50_000}
+    assert decision["reasons"][0]["code"] == "INCOME"
     assert all(text in output.read_text() for text in ("synthetic monthly panel", "has the highest test Gini"))
     assert not (tmp_path / "unused.db").exists()

@@ -133,6 +133,7 @@ def test_flags_overrule_the_file(bare, run):
         ("when: fraud", "when: frad", "", "policy.yaml, line 17: rules.0.when (FRAUD): Position 1: 'frad'"),
         ("then: review", "then: accept", "", "policy.yaml, line 27: rules.1.then: Input should be"),
         ("    then: review\n", "", "", "policy.yaml, line 22: rules.1.then: Field required"),
+        ("code: FRAUD", "code: 7", "", "policy.yaml, line 16: rules.0.code: Input should be a valid string. Put it in"),
         ("max_reasons", "max_reason", "", "policy.yaml, line 6: max_reason: there is no such option"),
         ("decision: review", "decision: accept", "", "policy.yaml, line 42: 1 of 1 examples failed"),
         ("version: 1", "version: 7", "", "policy.yaml, line 2: The model 'cards' has no version 7"),

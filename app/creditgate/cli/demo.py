@@ -32,6 +32,7 @@ _MODEL = "mortgage"
 _ONE_YEAR_IN_MONTHS = 12
 _PORTS_TO_TRY = 20
 
+_DERIVED = {"loan_to_income": "loan_amount / annual_income"}
 _FEATURES = {
     "loan_to_value": {
         "shape": "rising",
@@ -43,6 +44,7 @@ _FEATURES = {
         "reason_code": "DSR",
         "reason_text": "Debt payments are high for the income",
     },
+    "loan_to_income": {"shape": "rising", "reason_code": "LTI", "reason_text": "The loan is large for the income"},
     "bureau_grade": {"reason_code": "BUREAU", "reason_text": "The credit bureau's grade is weak"},
     "months_since_arrears": {"shape": "falling", "reason_code": "ARREARS", "reason_text": "Payments were in arrears"},
     "employment": {"reason_code": "EMPLOYMENT", "reason_text": "The type of employment carries more risk"},
@@ -60,13 +62,29 @@ _CANDIDATES = [
     {"kind": "isotonic", "horizon": 12, "selection": {"method": "mrmr"}},
     {"kind": "scorecard", "horizon": 12},
 ]
-_THRESHOLDS = {
+_POLICY = {
     "review_threshold": {"rule": "max_flag_rate", "value": 0.05},
     "decline_threshold": {"rule": "fixed", "value": 0.15},
+    "rules": [
+        {
+            "code": "OVER_VALUE",
+            "when": "loan_to_value > 1",
+            "then": "decline",
+            "text": "The loan is larger than the property's value",
+        },
+        {
+            "code": "INCOME",
+            "when": "loan_to_income > 5",
+            "then": "review",
+            "text": "The loan is more than five times the income",
+        },
+    ],
 }
 _APPLICATION = Application(
     application_id="A-1001",
     features={
+        "loan_amount": 260_000,
+        "annual_income": 50_000,
         "loan_to_value": 0.98,
         "debt_service_ratio": 0.36,
         "bureau_grade": "D",
@@ -92,9 +110,9 @@ def demo(
 ) -> None:
     """Try the whole job on synthetic mortgages, and keep serving.
 
-    The demo generates a panel of mortgages, compares four models on it, releases one, and decides an application. It
-    then prints a curl command for that decision, and serves the API until Ctrl-C. It has a store of its own, so it
-    leaves yours alone.
+    The demo generates a panel of mortgages, derives a ratio, compares four models, releases one with two rules, and
+    decides an application. It then prints a curl command for that decision, and serves the API until Ctrl-C. It has a
+    store of its own, so it leaves yours alone.
 
     \b
     Example:
@@ -124,6 +142,7 @@ def _compare_models(store: Store, directory: Path) -> dict[str, Any]:
     study = {
         "dataset_id": import_file(store, path, read_options=None).id,
         "panel": {"id_column": "loan_id", "time_column": "month", "target": "in_default"},
+        "derived": _DERIVED,
         "include": list(_FEATURES),
         "features": _FEATURES,
         "special_values": [NO_HISTORY],
@@ -139,7 +158,7 @@ def _release_best_model(store: Store, comparison: dict[str, Any]) -> None:
     one_year_models = [model for model in comparison["models"] if model["horizon"] == _ONE_YEAR_IN_MONTHS]
     version = one_year_models[0]["version"]  # The best comes first.
     print_version(training.get_version(store, _MODEL, version))
-    request = ReleaseRequest.model_validate({"version": version, **_THRESHOLDS})
+    request = ReleaseRequest.model_validate({"version": version, **_POLICY})
     print_release(releases.create_release(store, current_user(), _MODEL, request))
 
 

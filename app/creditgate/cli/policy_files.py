@@ -54,7 +54,11 @@ class PolicyFile:
             line = self._line_of(failure.field, request)
             if line is None:
                 raise
-            raise InputError(failure.code, f"{self.name}, line {line}: {failure.detail}") from None
+            message = f"{self.name}, line {line}: {failure.detail}"
+            fault = error.errors()[0]
+            if fault["type"] == "string_type" and isinstance(fault["input"], int | float):
+                message += " Put it in quotation marks."
+            raise InputError(failure.code, message) from None
         except (InputError, RequestError) as error:
             line = self._line_of(error.field, request)
             if line is None:

@@ -42,6 +42,11 @@ _NUMBER = re.compile(r"[-+]?(\.[0-9]+|(0|[1-9][0-9]*)(\.[0-9]*)?)([eE][-+]?[0-9]
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _WHOLE_NUMBERS = range(-(2**63), 2**64)  # Beyond these, the API too reads a whole number as a float.
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7e]+")
+_PASTED_FORMS = (
+    (re.compile(r" *```"), "remove the fence of backticks"),
+    (re.compile(r" *(//|/\*)"), "remove the comment, or start it with #"),
+    (re.compile(r"[ -]*(\w+:)?\xa0"), "use plain spaces in place of the no-break space"),
+)
 _QUOTING_ADVICE = (
     "Check the indentation. If a value starts with a quotation mark or holds ': ', write >- in its place, and the "
     "value on the next line, indented."
@@ -80,7 +85,7 @@ def read_yaml(content: bytes, name: str) -> Node:
         line = text.count("\n", 0, error.position) + 1
         _refuse(name, line, f"Remove the control character U+{error.character:04X}.")
     except MarkedYAMLError as error:
-        _refuse(name, error.problem_mark.line + 1, _syntax_fault(error))
+        _refuse(name, error.problem_mark.line + 1, _syntax_fault(error, text))
     except (AssertionError, ValueError, OverflowError):  # So the parser refuses %YAML 1.3, or the escape \UFFFFFFFF.
         raise InputError("invalid_file", f"{name} has a directive or an escape that YAML 1.2 does not.") from None
 
@@ -121,9 +126,14 @@ def _as_yaml(text: str) -> str:
     return _BEYOND_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text).replace("\t", " ")
 
 
-def _syntax_fault(error: MarkedYAMLError) -> str:
+def _syntax_fault(error: MarkedYAMLError, text: str) -> str:
     if "'\\t'" in error.problem:
         return "Use spaces in place of the tab."
+    # The parser may notice these only some lines later.
+    for number, line in enumerate(text.split("\n")[: error.problem_mark.line + 1], start=1):
+        for pattern, advice in _PASTED_FORMS:
+            if pattern.match(line):
+                return f"This is not valid YAML or JSON. On line {number}, {advice}."
     fault = f"This is not valid YAML or JSON: {error.problem}"
     if error.context_mark is not None and error.context_mark.line != error.problem_mark.line:
         fault += f", {error.context} that starts on line {error.context_mark.line + 1}"
