@@ -417,7 +417,7 @@ RECORDS = {
 
 TESTED_WITH_THEIR_MODULES = {
     *("IsotonicClassifier", "ScorecardClassifier", "WoeLogisticClassifier"),
-    *("Model", "Table", "Step", "Scorer", "PointsTable", "to_pmml", "to_sql"),
+    *("Model", "Table", "Step", "Scorer", "PointsTable", "to_pmml", "to_sql", "policy_to_sql"),
     *("Decider", "score_book", "Contender"),
     *("ApplicationInput", "DerivedFeature", "Rule"),
     *("Selection", "TrainingSettings", "Validation", "rank_features", "train"),

@@ -18,7 +18,8 @@ from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.exchange import service as exchange
-from creditgate.exchange.schemas import POINTS_FORMATS, ExportFormat, ExportOptions, ImportRequest
+from creditgate.exchange.schemas import POINTS_FORMATS, ExportFormat, ExportOptions, ImportRequest, ReleaseExportOptions
+from creditgate.releases import service as releases
 from creditgate_models.exchange.sql import Dialect
 
 _OPENING_BYTES = 4096
@@ -49,27 +50,39 @@ def export(
         Path | None,
         typer.Option("--output", "-o", dir_okay=False, help="A file to write. By default, the export is printed."),
     ] = None,
+    decision: Annotated[
+        bool,
+        typer.Option(
+            "--decision",
+            help="For SQL: export the whole decision, with its thresholds, grades, rules and reasons. "
+            "It is that of --release, or else of the live release.",
+        ),
+    ] = False,
 ) -> None:
     """Export a version as JSON, SQL or PMML to score with it elsewhere, or as a points table to read and edit.
 
     \b
     Example:
       creditgate export mortgage --format sql --table loans > mortgage.sql
+      creditgate export mortgage --format sql --decision > decision.sql
       creditgate export mortgage --format xlsx --output mortgage.xlsx
     """
+    if decision and format != "sql":
+        raise InputError("invalid_request", "Only SQL can hold a whole decision. Add --format sql.", "format")
     if output is not None:
         check_output(output, None, (f".{format}", ".xml") if format == "pmml" else (f".{format}",))
     elif format == "xlsx" and sys.stdout.isatty():
         raise InputError("invalid_output", "A workbook cannot be printed. Name a file for it.", "output")
     store = open_store()
     options = ExportOptions(format=format, table=table, dialect=dialect, release=release)
-    number = version_or_latest(store, name, version)
-    if format in POINTS_FORMATS:
+    if decision:
+        content = _decision_sql(store, name, version, options).encode()
+    elif format in POINTS_FORMATS:
         from creditgate.exchange.tasks import export_points_table  # Deferred: `serve` must not load polars.
 
-        content = export_points_table(store, name, number, options)
+        content = export_points_table(store, name, version_or_latest(store, name, version), options)
     else:
-        content = exchange.export(store, name, number, options).encode()
+        content = exchange.export(store, name, version_or_latest(store, name, version), options).encode()
     if output is None:
         typer.echo(content, nl=False)  # As bytes, so that it is UTF-8 whatever the terminal's encoding.
     else:
@@ -139,6 +152,19 @@ def import_model(
         imported = import_version(store, current_user(), name, ImportRequest.model_validate(request))
     print_version(imported)
     print_adjustment(imported)
+
+
+def _decision_sql(store: Store, name: str, version: int | None, options: ExportOptions) -> str:
+    """Export the release that the options name, or else the live one."""
+    if options.release is None:
+        release = releases.live_release(store, name)
+    else:
+        release = releases.get_release(store, name, options.release)
+    if version not in (None, release.version):
+        message = f"Release {release.release} is of version {release.version}. Leave out --version, or give --release."
+        raise InputError("invalid_request", message, "version")
+    sql_options = ReleaseExportOptions(table=options.table, dialect=options.dialect)
+    return exchange.export_release(store, name, release, sql_options)
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The options of an export, and the request to import a model."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -19,18 +19,32 @@ POINTS_FORMATS = ("xlsx", "csv")
 """Those of them that hold the points table, for people."""
 
 
+_TableName = Annotated[str, Field(pattern=r"^[^.]+(\.[^.]+){0,2}$", max_length=200)]
+
+
 class ExportOptions(Record):
     """How to export a version."""
 
     format: ExportFormat = "json"
     """`json` can be imported again. `sql` is one SELECT with a `pd` column. `pmml` is a PMML scorecard. `xlsx` and
     `csv` are the points table, for people to read, edit and import."""
-    table: str = Field(default="applications", pattern=r"^[^.]+(\.[^.]+){0,2}$", max_length=200)
+    table: _TableName = "applications"
     """For SQL: the table to score, perhaps after a schema and a dot."""
     dialect: Dialect = "postgresql"
     """For SQL: the database that is to run it."""
     release: int | None = Field(default=None, ge=1, lt=2**31)
     """A release of this version, whose calibration and PD floor are to be included. Not for a points table."""
+
+
+class ReleaseExportOptions(Record):
+    """How to export a release's whole decision."""
+
+    format: Literal["sql"] = "sql"
+    """`sql` is one SELECT with the PD, the decision, its reasons and the rules that fired."""
+    table: _TableName = "applications"
+    """The table to decide on, perhaps after a schema and a dot."""
+    dialect: Dialect = "postgresql"
+    """The database that is to run it."""
 
 
 class ImportRequest(Record):

@@ -51,7 +51,7 @@ def to_pmml(
     Raises
     ------
     InputError
-        If an argument cannot be used, or PMML cannot hold the model.
+        If an argument cannot be used, or PMML cannot hold the model, as when it scores a derived feature.
 
     Notes
     -----
@@ -97,6 +97,10 @@ def to_pmml(
 
 
 def _check_exportable(model: Model) -> None:
+    if model.derived_feature_names:
+        derived = quoted_names(model.derived_feature_names)
+        message = f"PMML cannot compute derived features, and this model scores {derived}. Export it as SQL or JSON."
+        raise InputError("not_exportable", message, "format")
     if model.base_points is None or not model.tables:
         message = "PMML is for models that are sums of points. Export this one as SQL or JSON."
         raise InputError("not_exportable", message, "format")

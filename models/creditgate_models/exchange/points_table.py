@@ -7,10 +7,12 @@ from pydantic import BeforeValidator, Field, ValidationError, field_validator, m
 
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.values import category_key
 from creditgate_models.fitting.options import SpecialValues
+from creditgate_models.scoring.derived import MAX_DERIVED, Derivation, DerivedFeature
 from creditgate_models.scoring.features import AS_PRINTED, Feature
+from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.model import Model, Scaling
 from creditgate_models.scoring.ranges import DeclaredRange
 from creditgate_models.scoring.wording import FeatureCause, Label, Wording
@@ -39,7 +41,7 @@ class FeaturePoints(Record):
     """
 
     name: str
-    """The name of the field in an application."""
+    """The name of the field in an application, or of one of the table's derived features."""
     edges: Annotated[tuple[float, ...], AS_PRINTED] | None = None
     """For a numeric feature: the rising edges between its intervals. A value equal to an edge belongs to the interval
     above it."""
@@ -124,6 +126,10 @@ class PointsTable(Record):
     """The odds of good loans to defaults that each score stands for."""
     features: tuple[FeaturePoints, ...] = Field(min_length=1, max_length=300)
     """The features, each with its bins and their points."""
+    inputs: tuple[ApplicationInput, ...] = Field(default=(), exclude_if=is_empty)
+    """What the derived features are made from, each with its name and type."""
+    derived: tuple[DerivedFeature, ...] = Field(default=(), max_length=MAX_DERIVED, exclude_if=is_empty)
+    """Values that are computed from those inputs, in order. A feature of the same name gives one its points."""
 
     def as_model(self) -> Model:
         """Turn the table into a stored model, which can be scored, exported or served.
@@ -136,7 +142,8 @@ class PointsTable(Record):
         Raises
         ------
         InputError
-            If the features do not make a model, as when edges do not rise or a category appears twice.
+            If the features do not make a model, as when edges do not rise or a category appears twice, or if an
+            expression has a mistake.
 
         Notes
         -----
@@ -152,6 +159,7 @@ class PointsTable(Record):
         >>> round(Scorer(table.as_model()).score({"age": 40}).pd, 4)
         0.0196
         """
+        Derivation(self.inputs, self.derived)  # Its own error keeps a mistake's position.
         model_fields = {
             "kind": "scorecard",
             "link": "logit",
@@ -159,6 +167,8 @@ class PointsTable(Record):
             "features": [_model_feature(feature) for feature in self.features],
             "tables": [_model_table(feature, self.scaling) for feature in self.features],
             "scaling": self.scaling,
+            "inputs": self.inputs,
+            "derived": self.derived,
         }
         try:
             model = Model.model_validate(model_fields)

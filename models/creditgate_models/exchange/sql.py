@@ -3,15 +3,15 @@
 import math
 from typing import Literal
 
-import numpy as np
-
 from creditgate_models.common.arguments import as_instance, refuse
-from creditgate_models.common.arrays import Floats
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH
 from creditgate_models.exchange.sql_bins import bin_expression
-from creditgate_models.exchange.sql_dialects import Syntax
+from creditgate_models.exchange.sql_dialects import Output, Syntax
 from creditgate_models.exchange.sql_postgresql import PostgreSQL
+from creditgate_models.exchange.sql_rows import LARGEST_EXPONENT, ScoredRow, all_known, cell_of, reaches_level
 from creditgate_models.exchange.sql_sqlite import SQLite
+from creditgate_models.exchange.sql_steps import chain, quoted
+from creditgate_models.scoring.derived import Calculator
 from creditgate_models.scoring.model import Model, Table
 from creditgate_models.scoring.scorer import Scorer
 
@@ -27,11 +27,7 @@ _LEGEND = """\
 
 _MOST_NAME_PARTS = 3  # A database, a schema and a table.
 
-# Databases limit the depth of an expression, so a longer sum is written in nested groups of this many terms.
-_TERMS_PER_GROUP = 32
-
-# EXP of a double overflows a little beyond this, which PostgreSQL takes for an error.
-_LARGEST_EXPONENT = 700
+_PLUS = "\n    + "
 
 # A rate is kept at or above this before it is turned into odds, so that nothing is divided by zero.
 _SMALLEST_RATE = 1e-200
@@ -65,7 +61,14 @@ def to_sql(model: Model, table: str, dialect: Dialect) -> str:
     where a number is outside its declared range, and where the database cannot be sure to read a value in the same way,
     as with "1.200,50 EUR". That feature's bin is then null too.
 
-    SQLite needs its math functions, and PostgreSQL the encoding UTF8.
+    A derived feature is computed from its inputs, even if the table has a column of its name. Its bin is null if one of
+    those cannot be read.
+
+    SQLite needs its math functions, and for derived features its JSON functions. PostgreSQL needs the encoding UTF8.
+
+    See Also
+    --------
+    policy_to_sql : The whole decision.
 
     Examples
     --------
@@ -80,10 +83,12 @@ def to_sql(model: Model, table: str, dialect: Dialect) -> str:
     >>> database.close()
     """
     model = as_instance(model, "model", Model)
-    source = _quoted_table(as_instance(table, "table", str))
-    syntax = _syntax_of(as_instance(dialect, "dialect", str))
+    source = quoted_table(table)
+    syntax = syntax_of(dialect)
 
     bin_columns = {feature.name: f"creditgate_bin_{number}" for number, feature in enumerate(model.features, start=1)}
+    if model.derived_feature_names:
+        return _with_derived_features(model, source, bin_columns, syntax)
     pd = _pd(model, bin_columns, syntax)
     if not model.features:
         return f"SELECT loans.*,\n  {pd} AS pd\nFROM {source} AS loans\n"
@@ -102,26 +107,68 @@ def to_sql(model: Model, table: str, dialect: Dialect) -> str:
     )
 
 
-def _syntax_of(dialect: str) -> Syntax:
-    syntax = _SYNTAXES.get(dialect.lower())
+def syntax_of(dialect: str) -> Syntax:
+    """Find a database's SQL.
+
+    Parameters
+    ----------
+    dialect : str
+        The database's name, in any case.
+
+    Returns
+    -------
+    Syntax
+        The pieces that differ between databases.
+
+    Raises
+    ------
+    InputError
+        If there is no such database.
+    """
+    syntax = _SYNTAXES.get(as_instance(dialect, "dialect", str).lower())
     if syntax is None:
         refuse("dialect", f"must be 'sqlite' or 'postgresql', not {dialect[:MAX_QUOTED_LENGTH]!r}.")
     return syntax
 
 
-def _quoted_table(table: str) -> str:
-    names = table.split(".")
+def quoted_table(table: str) -> str:
+    """Write the name of a table.
+
+    Parameters
+    ----------
+    table : str
+        The name, without quotation marks. A dot follows a schema's name.
+
+    Returns
+    -------
+    str
+        Each part in quotation marks.
+
+    Raises
+    ------
+    InputError
+        If it can be no table's name.
+    """
+    names = as_instance(table, "table", str).split(".")
     if len(names) > _MOST_NAME_PARTS or "\0" in table or not all(name.strip() for name in names):
         shown = table[:MAX_QUOTED_LENGTH]
         refuse("table", f"must be the name of a table, perhaps after a schema's name and a dot, not {shown!r}.")
-    return ".".join(_quoted(name) for name in names)
+    return ".".join(quoted(name) for name in names)
+
+
+def _with_derived_features(model: Model, source: str, bin_columns: dict[str, str], syntax: Syntax) -> str:
+    """Write the same columns for a model that takes several steps to reach its bins."""
+    row = ScoredRow(Scorer(model), Calculator(model.derivation(), model.derived_feature_names), (), syntax)
+    outputs = [Output(column, row.bins[name]) for name, column in bin_columns.items()]
+    pd = Output("pd", f"CASE WHEN {all_known(list(row.bins.values()))} THEN {row.pd} END", is_double=True)
+    return f"{_LEGEND}\n{row.query(source, [*outputs, pd], outputs_first=False)}"
 
 
 def _bin_definitions(model: Model, bin_columns: dict[str, str], syntax: Syntax) -> str:
     """Define each feature's column of bins, for the list of a SELECT."""
     definitions = []
     for feature in model.features:
-        cell = f"loans.{_quoted(feature.name)}"
+        cell = cell_of(feature.name)
         definitions.append(f"{bin_expression(feature, cell, syntax)} AS {bin_columns[feature.name]}")
     return ",\n\n".join(definitions)
 
@@ -132,7 +179,7 @@ def _has_every_bin(columns: list[str], source: str, syntax: Syntax) -> str:
     A null bin would not always make the PD null by itself. PostgreSQL's LEAST and GREATEST skip a null, and a table
     need not look at all of its features' bins.
     """
-    sum_of_bins = _sum(columns, plus=" + ")
+    sum_of_bins = chain(columns, " + ")
     conditions = [f"{sum_of_bins} IS NOT NULL", *syntax.name_guards(source, columns[0])]
     return "\n    AND ".join(conditions)
 
@@ -146,7 +193,7 @@ def _pd(model: Model, bin_columns: dict[str, str], syntax: Syntax) -> str:
             terms.append(syntax.look_up(values, table_columns))
         else:
             terms.append(_sum_of_steps(model, table, bin_columns, syntax))
-    pd = _through_link(model, _sum(terms), syntax)
+    pd = _through_link(model, chain(terms, _PLUS), syntax)
     lowest_pd, highest_pd = model.pd_range
     return _clipped(pd, lowest_pd, highest_pd, syntax)
 
@@ -155,7 +202,7 @@ def _through_link(model: Model, total: str, syntax: Syntax) -> str:
     """Turn the sum of the intercept and the tables into a PD, with the model's shift in log-odds."""
     if model.link == "logit":
         good_log_odds = f"{_double(-model.log_odds_shift)} - {total}"
-        exponent = _clipped(good_log_odds, -_LARGEST_EXPONENT, _LARGEST_EXPONENT, syntax)
+        exponent = _clipped(good_log_odds, -LARGEST_EXPONENT, LARGEST_EXPONENT, syntax)
         return f"1 / (1 + EXP({exponent}))"
     if model.log_odds_shift:
         rate = _clipped(total, _SMALLEST_RATE, 1, syntax)
@@ -172,29 +219,9 @@ def _sum_of_steps(model: Model, table: Table, bin_columns: dict[str, str], synta
         for axis, level in enumerate(step.corner):
             if level > 0:  # Every bin reaches level 0.
                 column = bin_columns[table.features[axis]]
-                factors.append(syntax.look_up(_reaches_level(model, table, axis, level), [column]))
+                factors.append(syntax.look_up(reaches_level(model, table, axis, level), [column]))
         terms.append(" * ".join(factors))
-    return _sum(terms or ["0"])
-
-
-def _reaches_level(model: Model, table: Table, axis: int, level: int) -> Floats:
-    """Give 1 for each of a feature's bins that is at or above a level, and 0 for the others.
-
-    One more entry follows, for an unseen value: the share of the training population that reaches the level.
-    """
-    feature = model.feature(table.features[axis])
-    bin_levels = np.array(table.levels[axis]) if table.levels else np.arange(feature.size)
-    reaches = (bin_levels >= level).astype(np.float64)
-    share = np.average(reaches, weights=feature.shares)
-    return np.append(reaches, share)
-
-
-def _sum(terms: list[str], plus: str = "\n    + ") -> str:
-    if len(terms) <= _TERMS_PER_GROUP:
-        return f"({plus.join(terms)})"
-    starts = range(0, len(terms), _TERMS_PER_GROUP)
-    group_sums = [_sum(terms[start : start + _TERMS_PER_GROUP], plus) for start in starts]
-    return _sum(group_sums, plus)
+    return chain(terms or ["0"], _PLUS)
 
 
 def _clipped(value: str, lowest: float, highest: float, syntax: Syntax) -> str:
@@ -203,8 +230,3 @@ def _clipped(value: str, lowest: float, highest: float, syntax: Syntax) -> str:
 
 def _double(number: float) -> str:
     return f"CAST({float(number)!r} AS DOUBLE PRECISION)"
-
-
-def _quoted(name: str) -> str:
-    escaped = name.replace('"', '""')
-    return f'"{escaped}"'

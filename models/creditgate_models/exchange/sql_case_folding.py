@@ -45,7 +45,8 @@ def _folds_beyond_ascii() -> dict[str, str]:
     return folds
 
 
-_CASE_FOLDS = _folds_beyond_ascii()
+ALL_FOLDS = _folds_beyond_ascii()
+"""Every letter beyond A to Z that a database can be made to fold, and what it becomes."""
 
 
 def case_folds(keys: Iterable[str]) -> dict[str, str]:
@@ -67,7 +68,7 @@ def case_folds(keys: Iterable[str]) -> dict[str, str]:
     {'Ü': 'ü', 'ß': 'ss'}
     """
     all_keys = "\n".join(keys)
-    return {letter: folded for letter, folded in _CASE_FOLDS.items() if folded in all_keys}
+    return {letter: folded for letter, folded in ALL_FOLDS.items() if folded in all_keys}
 
 
 def as_sql_folds(text: str, folds: dict[str, str]) -> str:

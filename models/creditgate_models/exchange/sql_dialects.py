@@ -1,6 +1,6 @@
 """The pieces of SQL that differ between databases. `sql_postgresql` and `sql_sqlite` each spell them out.
 
-The expressions work on three names, which `sql_bins` defines for each cell: `stored` is the number that a cell of a
+The expressions work on three names, which `sql_cells` defines for each cell: `stored` is the number that a cell of a
 numeric type holds, `text` is the text that a cell of a textual type holds, and `number` is the number in either.
 A numeral is a text that spells a number.
 
@@ -9,12 +9,17 @@ the character 37.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from creditgate_models.common.arrays import Floats
+from creditgate_models.exchange.sql_case_folding import ALL_FOLDS
 
-Branch = tuple[str, int | None]
-"""A condition in SQL, and the bin if it is the first that holds. None makes the bin null."""
+Result = int | str | None
+"""What a cell is read as: the number of a bin, an expression in SQL, or None for null."""
+
+Branch = tuple[str, Result]
+"""A condition in SQL, and the result if it is the first that holds."""
 
 WRAP = "\n        "
 """Continues an expression on the next line."""
@@ -22,14 +27,39 @@ WRAP = "\n        "
 LONGEST_NUMERAL = 100
 """The most characters in a numeral. With an exponent of two digits, it can then neither overflow nor underflow."""
 
+MOST_ARGUMENTS = 100
+"""The most arguments that a function is given. SQLite takes 127."""
+
+
+class Output(NamedTuple):
+    """A column that a query adds to a table."""
+
+    name: str
+    """Its name, which needs no quotation marks."""
+    sql: str
+    """Its value."""
+    is_double: bool = False
+    """Whether it is a number with a fraction. Otherwise it is text, a whole number or a boolean."""
+
+
+class Joined(NamedTuple):
+    """The parts of a SELECT that adds columns to a table."""
+
+    columns: list[str]
+    """The added columns, for the list of the SELECT."""
+    tables: str
+    """What follows FROM."""
+
 
 class Syntax(ABC):
-    """How one database spells the reading of a cell, and the look-up of its bin's value."""
+    """How one database spells the reading of a cell, the look-up of its bin's value, and an expression."""
 
     least: str
     """The function that gives the smallest of its arguments."""
     greatest: str
     """The function that gives the largest of its arguments."""
+    percent_sign: str
+    """An expression for that character."""
     fence: str
     """Ends a subquery, so that the planner computes its columns once and not at every mention."""
 
@@ -163,13 +193,15 @@ class Syntax(ABC):
         """
 
     @abstractmethod
-    def intervals(self, edges: Sequence[float]) -> tuple[list[Branch], str]:
-        """Write which interval `number` is in, counting from 0.
+    def intervals(self, edges: Sequence[float], number: str) -> tuple[list[Branch], str]:
+        """Write which interval a number is in, counting from 0.
 
         Parameters
         ----------
         edges : sequence of float
             The rising edges. A number that equals one is in the interval above it.
+        number : str
+            The number, in SQL.
 
         Returns
         -------
@@ -180,7 +212,7 @@ class Syntax(ABC):
         """
 
     @abstractmethod
-    def look_up(self, values: Floats, bins: list[str]) -> str:
+    def look_up(self, values: Floats, bins: list[str], *, exact: bool = False) -> str:
         """Write a look-up in an array of numbers.
 
         Parameters
@@ -189,6 +221,8 @@ class Syntax(ABC):
             The array, with one axis for each of `bins`.
         bins : list of str
             The columns that hold the position on each axis, from 0.
+        exact : bool, default False
+            Whether the entry must be right to the last bit, which may take longer SQL.
 
         Returns
         -------
@@ -196,13 +230,123 @@ class Syntax(ABC):
             An expression for the entry.
         """
 
-    def close_calls(self, bins: dict[float, int | None]) -> list[Branch]:
+    @abstractmethod
+    def with_results(self, source: str, steps: Callable[[list[str]], str], outputs: Sequence[Output]) -> Joined:
+        """Join a table with results that a subquery computes from each of its rows.
+
+        Parameters
+        ----------
+        source : str
+            The table's quoted name. The subquery calls it `loans`.
+        steps : callable
+            Writes the subquery, given the list of its SELECT.
+        outputs : sequence of Output
+            The results.
+
+        Returns
+        -------
+        Joined
+            The results' columns, and what follows FROM.
+        """
+
+    @abstractmethod
+    def step(self, name: str, select: str) -> str:
+        """Write one entry of a WITH clause, whose columns are computed once and not at every mention.
+
+        Parameters
+        ----------
+        name : str
+            The entry's name.
+        select : str
+            A SELECT of one row.
+
+        Returns
+        -------
+        str
+            The entry.
+        """
+
+    @abstractmethod
+    def date_text(self, column: str) -> str:
+        """Write the YYYY-MM-DD of a cell that holds a date, perhaps with a time. It need not be in the calendar.
+
+        Parameters
+        ----------
+        column : str
+            The cell, in SQL.
+
+        Returns
+        -------
+        str
+            An expression, which is null for any other cell.
+        """
+
+    @abstractmethod
+    def day_number(self, date: str) -> str:
+        """Write a date as a number of days, from any start.
+
+        Parameters
+        ----------
+        date : str
+            An expression that gives a valid date as the text YYYY-MM-DD, or null.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+
+    @abstractmethod
+    def extreme(self, function: str, operands: Sequence[str], beyond: str) -> str:
+        """Write the least or the greatest of some values, which is null if any of them is.
+
+        Parameters
+        ----------
+        function : {"LEAST", "GREATEST"}
+            Which is wanted.
+        operands : sequence of str
+            Two or more expressions, each of which is written once.
+        beyond : str
+            A constant that would be the result if it were among them, and that none of them can equal.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+
+    def fully_folded(self, column: str) -> str:
+        """Write what `folded` does, with every letter folded that can be.
+
+        Parameters
+        ----------
+        column : str
+            The cell, in SQL.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+        return self.folded(column, ALL_FOLDS)
+
+    def exact_numeral(self) -> str:
+        """Write what `numeral` does, right to the last bit.
+
+        Returns
+        -------
+        str
+            An expression, which is also null for a numeral that the database cannot read exactly.
+        """
+        return self.numeral()
+
+    def close_calls(self, bins: Mapping[float, Result]) -> list[Branch]:
         """Catch the numerals that the database may round to the wrong side of a number.
 
         Parameters
         ----------
-        bins : dict of float to int or None
-            The numbers at which the bin changes, each with its own bin.
+        bins : mapping of float to int, str or None
+            The numbers at which the bin or other result changes, each with its own.
 
         Returns
         -------
@@ -242,6 +386,21 @@ class Syntax(ABC):
             A constant expression.
         """
         return repr(number).removesuffix(".0")
+
+    def double(self, number: float) -> str:
+        """Write a number exactly, and so that no arithmetic with it is that of integers or decimals.
+
+        Parameters
+        ----------
+        number : float
+            Any finite number.
+
+        Returns
+        -------
+        str
+            A constant expression.
+        """
+        return f"CAST({self.number(float(number))} AS DOUBLE PRECISION)"
 
     def text(self, text: str) -> str:
         """Write a text so that the database reads it exactly.

@@ -1,14 +1,19 @@
 """How PostgreSQL spells the reading of a cell. `sql_dialects` explains the names that the expressions work on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from creditgate_models.common.arrays import Floats
 from creditgate_models.exchange.sql_case_folding import STABLE_RANGES
-from creditgate_models.exchange.sql_dialects import LONGEST_NUMERAL, WRAP, Branch, Syntax
+from creditgate_models.exchange.sql_dialects import LONGEST_NUMERAL, WRAP, Branch, Joined, Output, Syntax
 
 # A `numeric` of more characters could be out of a double's range, which is an error.
 _LONGEST_STORED_NUMBER = 300
+
+# An ISO 8601 date, with perhaps a time and a zone. The character 3a is the colon.
+_CLOCK = r"([01][0-9]|2[0-3])\\x3a[0-5][0-9](\\x3a[0-5][0-9]([.][0-9]+)?)?"
+_ZONE = r"(Z|[+-][0-9][0-9](\\x3a[0-9][0-9])?)?"
+_DATE = rf"^ *([0-9]{{4}}-[0-9][0-9]-[0-9][0-9])([T ]{_CLOCK}{_ZONE})? *$"
 
 
 class PostgreSQL(Syntax):
@@ -24,6 +29,8 @@ class PostgreSQL(Syntax):
     """The function that gives the smallest of its arguments."""
     greatest = "GREATEST"
     """The function that gives the largest of its arguments."""
+    percent_sign = "CHR(37)"
+    """An expression for that character."""
     fence = "OFFSET 0"
     """Keeps the planner from merging a subquery into the query around it."""
 
@@ -183,13 +190,15 @@ class PostgreSQL(Syntax):
         """
         return "text ~ (SELECT pattern FROM creditgate_unstable)"
 
-    def intervals(self, edges: Sequence[float]) -> tuple[list[Branch], str]:
-        """Write which interval `number` is in, as a search in an array. That needs no branches.
+    def intervals(self, edges: Sequence[float], number: str) -> tuple[list[Branch], str]:
+        """Write which interval a number is in, as a search in an array. That needs no branches.
 
         Parameters
         ----------
         edges : sequence of float
             The rising edges. A number that equals one is in the interval above it.
+        number : str
+            The number, in SQL.
 
         Returns
         -------
@@ -198,9 +207,9 @@ class PostgreSQL(Syntax):
         otherwise : str
             The interval if none of them holds.
         """
-        return [], f"WIDTH_BUCKET(number, {self._array(edges)})"
+        return [], f"WIDTH_BUCKET({number}, {self._array(edges)})"
 
-    def look_up(self, values: Floats, bins: list[str]) -> str:
+    def look_up(self, values: Floats, bins: list[str], *, exact: bool = False) -> str:
         """Write a look-up in an array of numbers, which is flattened to one axis.
 
         Parameters
@@ -209,6 +218,8 @@ class PostgreSQL(Syntax):
             The array, with one axis for each of `bins`.
         bins : list of str
             The columns that hold the position on each axis, from 0.
+        exact : bool, default False
+            Whether the entry must be right to the last bit, which may take longer SQL.
 
         Returns
         -------
@@ -222,6 +233,97 @@ class PostgreSQL(Syntax):
         position = " + ".join([*offsets, bins[-1], "1"])  # PostgreSQL counts from 1.
         flat_array = self._array(values.ravel().tolist())
         return f"({flat_array})[{position}]"
+
+    def with_results(self, source: str, steps: Callable[[list[str]], str], outputs: Sequence[Output]) -> Joined:
+        """Join a table with results that a subquery computes from each of its rows.
+
+        Parameters
+        ----------
+        source : str
+            The table's quoted name. The subquery calls it `loans`.
+        steps : callable
+            Writes the subquery, given the list of its SELECT.
+        outputs : sequence of Output
+            The results.
+
+        Returns
+        -------
+        Joined
+            The results' columns, and what follows FROM.
+        """
+        subquery = steps([f"{output.sql} AS {output.name}" for output in outputs])
+        columns = [f"results.{output.name}" for output in outputs]
+        return Joined(columns, f"{source} AS loans, LATERAL (\n{subquery}\n{self.fence}) AS results")
+
+    def step(self, name: str, select: str) -> str:
+        """Write one entry of a WITH clause, whose columns are computed once and not at every mention.
+
+        Parameters
+        ----------
+        name : str
+            The entry's name.
+        select : str
+            A SELECT of one row.
+
+        Returns
+        -------
+        str
+            The entry.
+        """
+        # With a fence instead, the planner would copy all earlier steps at each step.
+        return f"{name} AS MATERIALIZED ({select})"
+
+    def date_text(self, column: str) -> str:
+        """Write the YYYY-MM-DD of a cell that holds a date, perhaps with a time. It need not be in the calendar.
+
+        Parameters
+        ----------
+        column : str
+            The cell, in SQL.
+
+        Returns
+        -------
+        str
+            An expression, which is null for any other cell.
+        """
+        # JSON spells a date or a timestamp as ISO 8601 does, whatever the setting DateStyle.
+        text = f"(TO_JSON({column}) #>> '{{}}') COLLATE \"C\""
+        return f"SUBSTRING({text}{WRAP}FROM E'{_DATE}')"
+
+    def day_number(self, date: str) -> str:
+        """Write a date as a number of days, from any start.
+
+        Parameters
+        ----------
+        date : str
+            An expression that gives a valid date as the text YYYY-MM-DD, or null.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+        return f"(CAST({date} AS DATE) - DATE '2000-01-01')"
+
+    def extreme(self, function: str, operands: Sequence[str], beyond: str) -> str:
+        """Write the least or the greatest of some values, which is null if any of them is.
+
+        Parameters
+        ----------
+        function : {"LEAST", "GREATEST"}
+            Which is wanted.
+        operands : sequence of str
+            Two or more expressions, each of which is written once.
+        beyond : str
+            A constant that would be the result if it were among them, and that none of them can equal.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+        arguments = ", ".join(f"COALESCE({operand}, {beyond})" for operand in operands)
+        return f"NULLIF({function}({arguments}), {beyond})"
 
     def text(self, text: str) -> str:
         """Write a text so that the database reads it exactly.

@@ -1,13 +1,22 @@
 """How SQLite spells the reading of a cell. `sql_dialects` explains the names that the expressions work on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 from creditgate_models.common.arrays import Floats
-from creditgate_models.exchange.sql_case_folding import STABLE_RANGES
-from creditgate_models.exchange.sql_dialects import LONGEST_NUMERAL, WRAP, Branch, Syntax
+from creditgate_models.exchange.sql_case_folding import ALL_FOLDS, STABLE_RANGES
+from creditgate_models.exchange.sql_dialects import (
+    LONGEST_NUMERAL,
+    MOST_ARGUMENTS,
+    WRAP,
+    Branch,
+    Joined,
+    Output,
+    Result,
+    Syntax,
+)
 
 # Numerals with this many digits lie too far apart for a rounding error to confuse two of them. They are called short.
 _SURE_DIGITS = 14
@@ -23,6 +32,11 @@ _SMALLEST_TRUSTED = 1e-8
 _LARGEST_TRUSTED = 1e15
 _LARGEST_TRUSTED_ERROR = 0.48
 
+# A float holds a whole number and a power of ten exactly up to these. Their product or quotient is then rounded once,
+# and so it is the float that is nearest to the numeral.
+_LARGEST_EXACT_DIGITS = 2**53
+_LARGEST_EXACT_POWER = 22
+
 _HYPHEN = ord("-")
 
 
@@ -37,6 +51,8 @@ class SQLite(Syntax):
     """The function that gives the smallest of its arguments."""
     greatest = "MAX"
     """The function that gives the largest of its arguments."""
+    percent_sign = "CHAR(37)"
+    """An expression for that character."""
     fence = "LIMIT -1 OFFSET 0"
     """Keeps the planner from merging a subquery into the query around it."""
 
@@ -193,13 +209,15 @@ class SQLite(Syntax):
         """
         return "text GLOB (SELECT pattern FROM creditgate_unstable) OR text GLOB '*  *'"
 
-    def intervals(self, edges: Sequence[float]) -> tuple[list[Branch], str]:
-        """Write which interval `number` is in, with one branch for each edge.
+    def intervals(self, edges: Sequence[float], number: str) -> tuple[list[Branch], str]:
+        """Write which interval a number is in, with one branch for each edge.
 
         Parameters
         ----------
         edges : sequence of float
             The rising edges. A number that equals one is in the interval above it.
+        number : str
+            The number, in SQL.
 
         Returns
         -------
@@ -208,11 +226,11 @@ class SQLite(Syntax):
         otherwise : str
             The interval if none of them holds.
         """
-        branches: list[Branch] = [(f"number < {self.number(edge)}", interval) for interval, edge in enumerate(edges)]
+        branches: list[Branch] = [(f"{number} < {self.number(edge)}", place) for place, edge in enumerate(edges)]
         last_interval = len(edges)
         return branches, str(last_interval)
 
-    def look_up(self, values: Floats, bins: list[str]) -> str:
+    def look_up(self, values: Floats, bins: list[str], *, exact: bool = False) -> str:
         """Write a look-up in an array of numbers, as nested CASE expressions with one level for each axis.
 
         Parameters
@@ -221,6 +239,8 @@ class SQLite(Syntax):
             The array, with one axis for each of `bins`.
         bins : list of str
             The columns that hold the position on each axis, from 0.
+        exact : bool, default False
+            Whether the entry must be right to the last bit, which may take longer SQL.
 
         Returns
         -------
@@ -228,25 +248,185 @@ class SQLite(Syntax):
             An expression for the entry.
         """
         if not bins:
-            return repr(float(values))
+            return self.double(float(values)) if exact else repr(float(values))
         column, *other_columns = bins
         # Bins that share their values share one branch.
         bins_by_result: dict[str, list[str]] = {}
         for bin_number, bin_values in enumerate(values):
-            result = self.look_up(bin_values, other_columns)
+            result = self.look_up(bin_values, other_columns, exact=exact)
             bins_by_result.setdefault(result, []).append(str(bin_number))
         branches = []
         for result, bin_numbers in bins_by_result.items():
             branches.append(f"WHEN {column} IN ({', '.join(bin_numbers)}) THEN {result}")
         return f"CASE {' '.join(branches)} END"
 
-    def close_calls(self, bins: dict[float, int | None]) -> list[Branch]:
+    def with_results(self, source: str, steps: Callable[[list[str]], str], outputs: Sequence[Output]) -> Joined:
+        """Join a table with results that a subquery computes from each of its rows.
+
+        Parameters
+        ----------
+        source : str
+            The table's quoted name. The subquery calls it `loans`.
+        steps : callable
+            Writes the subquery, given the list of its SELECT.
+        outputs : sequence of Output
+            The results.
+
+        Returns
+        -------
+        Joined
+            The results' columns, and what follows FROM.
+        """
+        # SQLite has no LATERAL, and a subquery gives only one value. So that value is JSON, which a function that may
+        # stand after FROM hands on. JSON would round a double to 15 digits, and QUOTE writes all that it needs.
+        values = [f"NULLIF(QUOTE({output.sql}), 'NULL')" if output.is_double else output.sql for output in outputs]
+        starts = range(0, len(values), MOST_ARGUMENTS)
+        arrays = ["JSON_ARRAY(\n  " + ",\n  ".join(values[start : start + MOST_ARGUMENTS]) + ")" for start in starts]
+        subquery = steps([f"JSON_ARRAY({', '.join(arrays)})"])
+        columns = []
+        for position, output in enumerate(outputs):
+            array, place = divmod(position, MOST_ARGUMENTS)
+            value = f"JSON_EXTRACT(results.value, '$[{array}][{place}]')"
+            columns.append(
+                f"CAST({value} AS REAL) AS {output.name}" if output.is_double else f"{value} AS {output.name}"
+            )
+        return Joined(columns, f"{source} AS loans CROSS JOIN JSON_EACH(JSON_ARRAY((\n{subquery}\n))) AS results")
+
+    def step(self, name: str, select: str) -> str:
+        """Write one entry of a WITH clause, whose columns are computed once and not at every mention.
+
+        Parameters
+        ----------
+        name : str
+            The entry's name.
+        select : str
+            A SELECT of one row.
+
+        Returns
+        -------
+        str
+            The entry.
+        """
+        return f"{name} AS ({select} {self.fence})"
+
+    def date_text(self, column: str) -> str:
+        """Write the YYYY-MM-DD of a cell that holds a date, perhaps with a time. It need not be in the calendar.
+
+        Parameters
+        ----------
+        column : str
+            The cell, in SQL.
+
+        Returns
+        -------
+        str
+            An expression, which is null for any other cell.
+        """
+        date = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
+        to_minute = f"{date}[T ][0-2][0-9]:[0-5][0-9]"
+        to_second = f"{to_minute}:[0-5][0-9]"
+        zone = (
+            f"CASE WHEN {_glob('written', date)} THEN '' WHEN SUBSTR(written, 12, 2) > '23' THEN NULL{WRAP}"
+            f"WHEN {_glob('written', f'{to_second}.[0-9]*')} THEN LTRIM(SUBSTR(written, 21), '0123456789'){WRAP}"
+            f"WHEN {_glob('written', f'{to_second}*')} THEN SUBSTR(written, 20){WRAP}"
+            f"WHEN {_glob('written', f'{to_minute}*')} THEN SUBSTR(written, 17) END"
+        )
+        offsets = " OR ".join(_glob("zone", pattern) for pattern in ("[+-][0-9][0-9]", "[+-][0-9][0-9]:[0-9][0-9]"))
+        return (
+            f"(SELECT SUBSTR(written, 1, 10) FROM (SELECT written,{WRAP}{zone} AS zone{WRAP}"
+            f"FROM (SELECT {self.trimmed(column)} AS written {self.fence}) {self.fence}){WRAP}"
+            f"WHERE zone IN ('', 'Z') OR {offsets})"
+        )
+
+    def day_number(self, date: str) -> str:
+        """Write a date as a number of days, from any start.
+
+        Parameters
+        ----------
+        date : str
+            An expression that gives a valid date as the text YYYY-MM-DD, or null.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+        return f"JULIANDAY({date})"
+
+    def extreme(self, function: str, operands: Sequence[str], beyond: str) -> str:
+        """Write the least or the greatest of some values, which is null if any of them is.
+
+        Parameters
+        ----------
+        function : {"LEAST", "GREATEST"}
+            Which is wanted.
+        operands : sequence of str
+            Two or more expressions, each of which is written once.
+        beyond : str
+            A constant that would be the result if it were among them, and that none of them can equal.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+        return f"{self.least if function == 'LEAST' else self.greatest}({', '.join(operands)})"
+
+    def fully_folded(self, column: str) -> str:
+        """Write what `folded` does, with every letter folded that can be. It loops until only ASCII is left.
+
+        Parameters
+        ----------
+        column : str
+            The cell, in SQL.
+
+        Returns
+        -------
+        str
+            An expression.
+        """
+        folds = ", ".join(f"({self.text(letter)}, {self.text(folded)})" for letter, folded in ALL_FOLDS.items())
+        beyond_ascii = "GLOB '*[^ -~]*'"
+        lines = [
+            f"(WITH RECURSIVE folds (letter, folded) AS (VALUES {folds}),",
+            f"lowering (done, rest) AS (SELECT '', {self.folded(column, {})}",
+            "UNION ALL SELECT done || COALESCE(folded, SUBSTR(rest, 1, 1)), SUBSTR(rest, 2)",
+            f"FROM lowering LEFT JOIN folds ON letter = SUBSTR(rest, 1, 1) WHERE rest {beyond_ascii})",
+            f"SELECT done || rest FROM lowering WHERE rest NOT {beyond_ascii})",
+        ]
+        return WRAP.join(lines)
+
+    def exact_numeral(self) -> str:
+        """Write the number that `text` spells, as its digits times a power of ten. A cast can be off in the last bit.
+
+        Returns
+        -------
+        str
+            An expression, which is null for any other text, and for more digits than a float holds exactly.
+        """
+        numeral = "LOWER(REPLACE(text, CHAR(37), 'e-2')) || 'e'"
+        decimal = "SUBSTR(numeral, 1, INSTR(numeral, 'e') - 1)"
+        exponent = "CAST(SUBSTR(numeral, INSTR(numeral, 'e') + 1) AS INTEGER)"
+        trimmed = f"CASE WHEN INSTR(numeral, '.') THEN RTRIM({decimal}, '0') ELSE {decimal} || '.' END"
+        lines = [
+            "(SELECT CASE WHEN power < 0 THEN digits / POWER(10, -power) ELSE digits * POWER(10, power) END",
+            "FROM (SELECT CAST(REPLACE(decimal, '.', '') AS INTEGER) AS digits,",
+            "  exponent - LENGTH(decimal) + INSTR(decimal, '.') AS power",
+            f"FROM (SELECT {trimmed} AS decimal,",
+            f"  {exponent} AS exponent",
+            f"FROM (SELECT {numeral} AS numeral {self.fence}) WHERE numeral NOT GLOB '*[^0-9.e+-]*' {self.fence}))",
+            f"WHERE digits BETWEEN -{_LARGEST_EXACT_DIGITS} AND {_LARGEST_EXACT_DIGITS}",
+            f"  AND ABS(power) <= {_LARGEST_EXACT_POWER})",
+        ]
+        return f"CASE WHEN {self.numeral()} IS NOT NULL{WRAP}THEN {WRAP.join(lines)} END"
+
+    def close_calls(self, bins: Mapping[float, Result]) -> list[Branch]:
         """Catch the numerals that SQLite may round to the wrong side of a number.
 
         Parameters
         ----------
-        bins : dict of float to int or None
-            The numbers at which the bin changes, each with its own bin.
+        bins : mapping of float to int, str or None
+            The numbers at which the bin or other result changes, each with its own.
 
         Returns
         -------
@@ -338,6 +518,12 @@ def _translate(text: str, capitals: str, small_letters: str) -> str:
         f"FROM lowering WHERE letter <= LENGTH({capitals})){WRAP}"
         "SELECT lowered FROM lowering ORDER BY letter DESC LIMIT 1)"
     )
+
+
+def _glob(text: str, pattern: str) -> str:
+    """Write whether a text matches a pattern that may have colons, without writing any."""
+    parts = " || CHAR(58) || ".join(f"'{part}'" for part in pattern.split(":"))
+    return f"{text} GLOB {parts}"
 
 
 def _is_near(other: str) -> str:

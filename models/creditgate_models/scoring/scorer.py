@@ -22,7 +22,8 @@ Number = TypeVar("Number", float, Floats)
 # to the last bit, so the formula must stay as it is.
 _LARGEST_LOG_ODDS = 700.0
 
-_PD_ROUNDING_ERROR = 2 * math.ulp(1.0)
+PD_ROUNDING_ERROR = 2 * math.ulp(1.0)
+"""How far a PD near 1 can be from the exact one."""
 
 
 class Scored(NamedTuple):
@@ -465,7 +466,7 @@ class Scorer:
 
     def _score_tolerance(self, pd: Number) -> Number:
         """How far rounding error can move a score that comes from a PD. Near 1, a PD has few digits to spare."""
-        return WHOLE_POINT_TOLERANCE + self._score_factor * _PD_ROUNDING_ERROR / (1 - pd)
+        return WHOLE_POINT_TOLERANCE + self._score_factor * PD_ROUNDING_ERROR / (1 - pd)
 
     def _shifted(self, rate: Number) -> Number:
         return self._odds_ratio * rate / (self._odds_ratio * rate + (1 - rate))
