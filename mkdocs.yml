@@ -74,6 +74,7 @@ nav:
       - rules.md
       - economics.md
       - policy-files.md
+      - trials.md
       - reasons.md
       - recalibration.md
       - integration.md

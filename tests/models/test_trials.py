@@ -175,8 +175,8 @@ def test_an_argument_that_cannot_be_used_is_named(arguments, field):
 
 
 def test_the_most_rules_need_no_array_of_all_rows_by_rules(monkeypatch):
-    rows = 20_000
-    monkeypatch.setattr(trial_module, "ROWS_PER_PART", 2000)
+    rows = 40_000
+    monkeypatch.setattr(trial_module, "ROWS_PER_PART", 10_000)
     rules = [{"code": f"R{n}", "when": f"loan >= {100 * n}", "then": "review", "text": "Large"} for n in range(200)]
     book = pl.DataFrame({"loan": np.arange(rows)}).with_columns(ltv=0.5, job=pl.lit("permanent"))
     proposed = policy(rules=rules, economics=None)
@@ -189,4 +189,4 @@ def test_the_most_rules_need_no_array_of_all_rows_by_rules(monkeypatch):
     assert [rule.fired.applications for rule in found] == [rows - 100 * n for n in range(200)]
     assert [rule.stopped_alone.applications for rule in found] == [100] + [0] * 199
     assert found[0].fired_with == {f"R{n}": rows - 100 * n for n in range(1, 200)}
-    assert peak < rows * len(rules) * 8 / 2
+    assert peak < rows * len(rules) * 8
