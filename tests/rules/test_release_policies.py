@@ -179,7 +179,7 @@ def test_a_declared_input_is_required_of_callers_and_read_as_declared(service):
         "spare": "text",
     }
     release = service.release("cards", **THRESHOLDS, inputs=declared, rules=[rule("fraud")], economics=ECONOMICS)
-    assert codes(release["warnings"]) == ["unused_setting", "not_validated", "new_inputs"]
+    assert codes(release["warnings"]) == ["unused_setting", "profit_not_measured", "not_validated", "new_inputs"]
     assert messages(release, "new_inputs")[0].startswith("Callers must now send 'fraud', 'amount', which")
 
     def decide(**features):
@@ -255,7 +255,7 @@ def test_the_largest_policy_is_dropped_with_a_warning_and_restored_by_a_rollback
 
     restored = service.create(f"{CARDS}/rollback")
     assert (restored["version"], restored["policy"]) == (full["version"], full["policy"])
-    assert codes(restored["warnings"]) == ["not_validated", "new_inputs"]
+    assert codes(restored["warnings"]) == ["profit_not_measured", "not_validated", "new_inputs"]
     assert codes(service.decide("cards", quiet | {"x199": 1})["rules"]) == ["X199"]
 
 

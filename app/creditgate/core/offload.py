@@ -27,6 +27,8 @@ _FIRST_TO_BE_KILLED = "1000"  # The highest value of Linux's oom_score_adj.
 _NICENESS = 10
 _PARENT_CHECK_SECONDS = 1
 
+_is_helper = threading.Event()  # Set in a helper process.
+
 
 async def offload(store: Store, function: str, *arguments: Any) -> Any:
     """Call `function(store, *arguments)` in a helper process, and return or raise what it does.
@@ -66,9 +68,9 @@ async def offload(store: Store, function: str, *arguments: Any) -> Any:
 def run_heavy(store: Store, function: str, *arguments: Any) -> Any:
     """Call a function as `offload` does, from code that runs both in a serving process's threads and in jobs.
 
-    A process that has loaded polars serves no decisions, so it does the work itself.
+    A helper, or a process that has loaded polars, serves no decisions. So it does the work itself.
     """
-    if "polars" in sys.modules:
+    if _is_helper.is_set() or "polars" in sys.modules:
         return pkgutil.resolve_name(function)(store, *arguments)
     return asyncio.run(offload(store, function, *arguments))
 
@@ -87,6 +89,7 @@ def _start_helper(parent_id: int) -> None:
             time.sleep(_PARENT_CHECK_SECONDS)
         os._exit(1)
 
+    _is_helper.set()
     yield_to_serving()
     threading.Thread(target=end_with_parent, daemon=True).start()
 
