@@ -257,6 +257,23 @@ def test_the_tables_own_grade_score_pd_and_decision_are_kept_apart(database):
     assert found[-5:] == pytest.approx(tuple(row.values()))
 
 
+def test_a_model_without_features_is_decided_by_its_rules(database):
+    model = one_feature().model_copy(update={"features": (), "tables": ()})
+    database.fill({"x": "integer"}, [{"x": 1}, {"x": 2}])
+    assert [row["decision"] for row in decided(database, model, DecisionPolicy(review_pd=0.5))] == ["accept"] * 2
+    policy = DecisionPolicy(review_pd=0.5, inputs=[{"name": "x", "type": "number"}], rules=[rule("X", "x > 1")])
+    assert [row["decision"] for row in decided(database, model, policy)] == ["accept", "decline"]
+
+
+def test_the_decisions_can_be_a_view_of_a_view(database):
+    database.connection.execute("CREATE VIEW constant AS SELECT 0 AS at, 'many' AS x UNION ALL SELECT 1, '2'")
+    policy = DecisionPolicy(review_pd=0.5, rules=[rule("X", "x / 4 = 0.5")])
+    query = policy_to_sql(one_feature(), policy, "constant", database.dialect)
+    database.connection.execute(f"CREATE VIEW decisions AS {query}")
+    found = database.run("SELECT at, decision, unread FROM decisions")
+    assert [(row["decision"], row["unread"]) for row in found] == [(None, "x"), ("decline", None)]
+
+
 def test_users_text_stays_text(database):
     odd = "*/ ; SELECT 1 /* '\\ --\n:x ? $1"
     name = f'{odd} "q"'

@@ -118,6 +118,13 @@ def invalid(faults: Sequence[Any]) -> Failure:
     faults : sequence of dict
         The `errors()` of pydantic's ValidationError. The first gives the failure its code and its field.
     """
+    cause = faults[0].get("ctx", {}).get("error")
+    if isinstance(cause, ExpressionError):  # A model parses its derived features as it is validated.
+        place = _field_name([*faults[0]["loc"], cause.field or "expression"])
+        detail = f"{place}: {cause.message}"
+        return Failure(
+            code=cause.code, detail=detail, field=place, position=cause.position, suggestion=cause.suggestion
+        )
     messages_by_field: dict[str, list[str]] = {}
     for fault in faults[:_MAX_FAULTS_DESCRIBED]:
         message = _WORDING_BY_FAULT.get(fault["type"]) or fault["msg"].removeprefix("Value error, ")

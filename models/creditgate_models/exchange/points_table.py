@@ -9,6 +9,7 @@ from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.values import category_key
+from creditgate_models.expressions.errors import ExpressionError
 from creditgate_models.fitting.options import SpecialValues
 from creditgate_models.scoring.derived import MAX_DERIVED, Derivation, DerivedFeature
 from creditgate_models.scoring.features import AS_PRINTED, Feature
@@ -159,7 +160,7 @@ class PointsTable(Record):
         >>> round(Scorer(table.as_model()).score({"age": 40}).pd, 4)
         0.0196
         """
-        Derivation(self.inputs, self.derived)  # Its own error keeps a mistake's position.
+        _check_expressions(self.inputs, self.derived)
         model_fields = {
             "kind": "scorecard",
             "link": "logit",
@@ -177,6 +178,15 @@ class PointsTable(Record):
         for feature in model.features:
             _check_bin_reasons(feature)
         return model
+
+
+def _check_expressions(inputs: tuple[ApplicationInput, ...], derived: tuple[DerivedFeature, ...]) -> None:
+    """Refuse a mistake in a derived feature, with its name and its position. The model's validation would hide both."""
+    try:
+        Derivation(inputs, derived)
+    except ExpressionError as error:
+        error.message = f"{error.field}: {error.message}"
+        raise
 
 
 def _check_bin_reasons(feature: Feature) -> None:
