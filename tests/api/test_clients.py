@@ -217,8 +217,8 @@ def make_artefacts(call):
 
 
 def read_the_rest(call):
-    """Every other operation only reads, and needs at most a model's name and a version."""
-    known = {"name": MODEL, "version": 1}
+    """Every other operation only reads, and needs at most a model's name, a version and a release."""
+    known = {"name": MODEL, "version": 1, "release": 1}
     for name in sorted(call.operations.keys() - call.called):
         parameters = call.operations[name].get("parameters", [])
         call(name, *(known[parameter["name"]] for parameter in parameters if parameter["in"] == "path"))
