@@ -103,8 +103,18 @@ def test_a_scored_book_has_the_decisions_of_the_api(api, ruled, book):
 def test_a_loan_far_above_the_value_of_the_house_is_declined_and_replays_after_a_later_release(api):
     api.train("hmeq-policy", api.upload(public_file("hmeq.csv").read_bytes()), target="BAD")
     features = {
-        **{"LOAN": 89_000, "MORTDUE": 390_000, "VALUE": 60_000, "REASON": "DebtCon", "JOB": "Office", "YOJ": 10},
-        **{"DEROG": 0, "DELINQ": 0, "CLAGE": 250, "NINQ": 0, "CLNO": 20, "DEBTINC": 25},
+        "LOAN": 89_000,
+        "MORTDUE": 390_000,
+        "VALUE": 60_000,
+        "REASON": "DebtCon",
+        "JOB": "Office",
+        "YOJ": 10,
+        "DEROG": 0,
+        "DELINQ": 0,
+        "CLAGE": 250,
+        "NINQ": 0,
+        "CLNO": 20,
+        "DEBTINC": 25,
     }
     over_value = {"code": "CLTV", "when": "(LOAN + MORTDUE) / VALUE > 1", "then": "decline", "text": "Too much is owed"}
     api.release("hmeq-policy", rules=[over_value])

@@ -36,7 +36,8 @@ from creditgate_models import (
     train,
 )
 from creditgate_models.adjustment.changes import score_alike, unchanged_features
-from creditgate_models.scoring.derived import MAX_DERIVED
+from creditgate_models.scoring.derived import MAX_DERIVED, Calculator
+from creditgate_models.scoring.model import derivation_of
 from creditgate_models.training.assessment import assess
 from tests.support.data import public_file
 from tests.support.ingredients import FORMULAS, NO_INCOME, as_sent, ingredient_book, precomputed
@@ -217,7 +218,7 @@ def test_a_code_never_enters_a_ratio(code, declared):
         expected.max(),
     )
     trained = train(book, given)
-    assert trained.model.derivation().values({"loan": 1000, "income": code}, ["monthly"])["monthly"] is None
+    assert Calculator(derivation_of(trained.model), ["monthly"]).values({"income": code})["monthly"] is None
     assert codes_of(trained.report.warnings, "income") == ([] if declared else ["sentinel"])
     assert "unused_setting" not in codes_of(trained.report.warnings, None)
 

@@ -22,7 +22,7 @@ from creditgate_models.expressions.scope import Scope, result_key
 from creditgate_models.policy.grading import GradeBand
 from creditgate_models.policy.parsed import policy_scope
 from creditgate_models.scoring.inputs import ApplicationInput
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import Model, derivation_of
 from creditgate_models.training.unused_settings import unused
 
 _ADVICE = "If callers will send it, declare it with its type under inputs."
@@ -91,7 +91,7 @@ def _refuse_repeated_codes(request: ReleaseRequest) -> None:
 
 def _parse(request: ReleaseRequest, scope: Scope, model: Model) -> list[_Entry]:
     codes = {f"rules.{position}.when": rule.code for position, rule in enumerate(request.rules)}
-    derivation = model.derivation()
+    derivation = derivation_of(model)
     entries = []
     for field, text in request.expression_texts.items():
         code = codes.get(field)

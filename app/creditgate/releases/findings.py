@@ -7,7 +7,7 @@ from creditgate.releases.schemas import Release
 from creditgate.training.schemas import Version
 from creditgate_models.common.records import Notice
 from creditgate_models.monitoring.checks import Light
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import Model, derivation_of
 from creditgate_models.training.table_checks import table_warnings
 
 RED_CODES = frozenset(
@@ -126,7 +126,7 @@ def older_reasons_warnings(release: Release) -> list[Notice]:
 
 def protected_characteristic_notes(model: Model) -> list[Notice]:
     """Point out each feature whose name, or an ingredient's, suggests a characteristic such as sex, origin or age."""
-    derivation = model.derivation()
+    derivation = derivation_of(model)
     notes = []
     for feature in model.features:
         suggestive = sorted(filter(suggests_protected_characteristic, derivation.needed_for([feature.name])))

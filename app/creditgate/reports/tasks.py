@@ -39,7 +39,7 @@ from creditgate_models.policy.score_scale import score_range, threshold_score
 from creditgate_models.policy.thresholds import FLAG_NOTHING, Cutoff, choose_threshold, cutoff_at, cutoff_table
 from creditgate_models.scoring.bin_reasons import bin_reasons
 from creditgate_models.scoring.bin_tables import FeatureTable
-from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model, Scaling
+from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model, Scaling, derivation_of
 
 _THRESHOLDS_PLOTTED = 80
 _RELEASES_SEARCHED = 1000  # The largest page that a list allows.
@@ -140,12 +140,12 @@ def version_fairness(store: Store, name: str, number: int, attributes: Sequence[
     review_cutoff = _review_cutoff(held_out, model.scaling, next(iter(_releases_of(store, name, number)), None))
     flagged = pds >= review_cutoff.threshold
 
-    derivation = model.derivation()
+    derivation = derivation_of(model)
     comparisons = []
     for attribute in attributes:
         column_name = find_column([*dataset.columns, *derivation.expressions], attribute, "fairness")
         if column_name in derivation.expressions:
-            values = derivation.with_columns(dataset[row_positions], [column_name])[column_name]
+            values = derivation.derived_columns(dataset[row_positions], [column_name])[column_name]
         else:
             values = as_column(dataset[column_name].gather(row_positions))
         comparisons.append(fairness(column_name, values, flagged, pds, defaulted))

@@ -12,7 +12,7 @@ from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice
 from creditgate_models.data.names import spellings
 from creditgate_models.fitting.feature_options import FeatureOptions
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import Model, derivation_of
 
 _CARRIED_WORDING = ("reason_code", "reason_text", "label", "reasons")
 # The settings that say how a column is read. They still apply to a dropped feature that others are derived from.
@@ -43,7 +43,7 @@ def without_unmakeable(
     warnings : list of Notice
         One for each feature that is left behind.
     """
-    derivation = model.derivation()
+    derivation = derivation_of(model)
     absent = {name for name, matches in spellings(columns, derivation.inputs).items() if not matches}
     needed = derivation.needed_for(feature.name for feature in model.features)
     gone = absent - needed

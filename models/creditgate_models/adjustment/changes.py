@@ -14,7 +14,7 @@ from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Record
 from creditgate_models.scoring.bin_tables import level_labels
 from creditgate_models.scoring.features import Feature, NumericFeature
-from creditgate_models.scoring.model import Model, Table
+from creditgate_models.scoring.model import Model, Table, derivation_of
 from creditgate_models.scoring.ranges import range_in_words
 
 ChangeKind = Literal[
@@ -137,7 +137,7 @@ def unchanged_features(parent: Model, model: Model) -> set[str]:
 
 def _recipes(model: Model) -> dict[str, dict[str, object]]:
     """Gather all that decides each derived feature's value: the expressions behind it, and how its inputs are read."""
-    derivation = model.derivation()
+    derivation = derivation_of(model)
     steps: dict[str, object] = {feature.name: feature.expression for feature in model.derived}
     steps |= {entry.name: entry.model_dump(exclude={"range", "training_range"}) for entry in model.inputs}
     return {name: {used: steps[used] for used in derivation.needed_for([name])} for name in derivation.expressions}

@@ -20,7 +20,7 @@ from creditgate_models.scoring.bin_tables import (
     pair_tables,
 )
 from creditgate_models.scoring.features import Feature
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import Model, derivation_of
 from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.training.report import ModelReport
 
@@ -57,7 +57,7 @@ def source_row(name: str, version: int) -> Row:
 
 def formula_rows(model: Model) -> list[Row]:
     """Make a row for each derived feature that is scored, or that a scored one is made from. They are for reading."""
-    needed = model.derivation().needed_for(model.derived_feature_names)
+    needed = derivation_of(model).needed_for(model.derived_feature_names)
     return [
         Row(feature=FORMULA_ROW, bin=write_text(f"{feature.name} = {' '.join(feature.expression.split())}"))
         for feature in model.derived

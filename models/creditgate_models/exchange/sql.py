@@ -12,7 +12,7 @@ from creditgate_models.exchange.sql_rows import LARGEST_EXPONENT, ScoredRow, all
 from creditgate_models.exchange.sql_sqlite import SQLite
 from creditgate_models.exchange.sql_steps import chain, quoted
 from creditgate_models.scoring.derived import Calculator
-from creditgate_models.scoring.model import Model, Table
+from creditgate_models.scoring.model import Model, Table, derivation_of
 from creditgate_models.scoring.scorer import Scorer
 
 Dialect = Literal["sqlite", "postgresql"]
@@ -158,7 +158,7 @@ def quoted_table(table: str) -> str:
 
 def _with_derived_features(model: Model, source: str, bin_columns: dict[str, str], syntax: Syntax) -> str:
     """Write the same columns for a model that takes several steps to reach its bins."""
-    row = ScoredRow(Scorer(model), Calculator(model.derivation(), model.derived_feature_names), (), syntax)
+    row = ScoredRow(Scorer(model), Calculator(derivation_of(model), model.derived_feature_names), (), syntax)
     outputs = [Output(column, row.bins[name]) for name, column in bin_columns.items()]
     pd = Output("pd", f"CASE WHEN {all_known(list(row.bins.values()))} THEN {row.pd} END", is_double=True)
     return f"{_LEGEND}\n{row.query(source, [*outputs, pd], outputs_first=False)}"

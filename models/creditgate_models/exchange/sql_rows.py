@@ -20,7 +20,7 @@ from creditgate_models.exchange.sql_steps import Steps, chain, quoted
 from creditgate_models.expressions.expression import Expression
 from creditgate_models.scoring.derived import Calculator
 from creditgate_models.scoring.features import CategoricalFeature
-from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model, Table
+from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model, Table, derivation_of
 from creditgate_models.scoring.scorer import PD_ROUNDING_ERROR, Scorer
 
 LARGEST_EXPONENT = 700
@@ -156,7 +156,7 @@ class ScoredRow:
             self.values[name] = self.add_expression("derived", expression, name)
 
     def _add_bins(self, calculator: Calculator) -> None:
-        derivation = self._model.derivation()
+        derivation = derivation_of(self._model)
         input_readings = dict(self.readings)
         for feature in self._model.features:
             expression = calculator.expressions.get(feature.name)

@@ -111,7 +111,7 @@ def derive(
         else:
             inputs.append(ApplicationInput(name=name, type=types[name], missing_values=options.missing_values))
 
-    columns = Derivation(inputs, plan.features).with_columns(loans.columns, list(options.derived))
+    columns = Derivation(inputs, plan.features).derived_columns(loans.columns, list(options.derived))
     findings += _unknown_categories(plan, loans.columns | columns)
     return Derived(plan, tuple(inputs), tuple(findings)), {name: columns[name] for name in options.derived}
 

@@ -12,7 +12,7 @@ from creditgate_models.expressions.parser import parse_expression
 from creditgate_models.expressions.scope import Scope
 from creditgate_models.scoring.derived import Calculator, Derivation
 from creditgate_models.scoring.inputs import ApplicationInput, input_of
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import Model, derivation_of
 
 if TYPE_CHECKING:
     from creditgate_models.policy.decision import DecisionPolicy
@@ -112,7 +112,7 @@ def _derivation(model: Model, further_inputs: Iterable[ApplicationInput]) -> Der
             message = f"The model already defines {item.name!r}, so leave it out of the policy's inputs."
             raise InputError("repeated_name", message, "inputs")
         inputs[item.name] = item
-    return model.derivation().with_inputs(item for name, item in inputs.items() if name not in fixed_inputs)
+    return derivation_of(model).with_inputs(item for name, item in inputs.items() if name not in fixed_inputs)
 
 
 def _refuse_repeated_codes(codes: list[str]) -> None:

@@ -15,7 +15,7 @@ from creditgate_models.expressions.expression import Expression
 from creditgate_models.expressions.inputs import Input, Series, Value
 from creditgate_models.expressions.parser import parse_expression
 from creditgate_models.expressions.scope import Scope
-from creditgate_models.scoring.inputs import ApplicationInput, sent_values
+from creditgate_models.scoring.inputs import ApplicationInput
 
 MAX_DERIVED = 200
 """The most derived features that a model may have."""
@@ -129,43 +129,7 @@ class Derivation:
         needed = self.needed_for(names)
         return [name for name in self.inputs if name in needed]
 
-    def values(self, application: Mapping[str, object], names: Iterable[str]) -> dict[str, Value]:
-        """Compute some values for one application. For many applications, keep a `Calculator`.
-
-        Parameters
-        ----------
-        application : mapping or pandas series
-            As `Scorer.score` takes it.
-        names : iterable of str
-            Of inputs and derived features.
-
-        Returns
-        -------
-        dict
-            Those values, and all that they are made from.
-        """
-        calculator = Calculator(self, names)
-        return calculator.values(sent_values(application, calculator.input_names))
-
-    def columns(self, frame: Any, names: Iterable[str]) -> dict[str, Series]:
-        """Compute some values for every row of a table.
-
-        Parameters
-        ----------
-        frame : table
-            As `Scorer.predict` takes it.
-        names : iterable of str
-            Of inputs and derived features.
-
-        Returns
-        -------
-        dict of polars.Series
-            Those values, and all that they are made from.
-        """
-        calculator = Calculator(self, names)
-        return calculator.columns(as_columns(frame, calculator.input_names))
-
-    def with_columns(self, frame: Any, names: Sequence[str]) -> dict[str, Column]:
+    def derived_columns(self, frame: Any, names: Sequence[str]) -> dict[str, Column]:
         """Compute some derived features for every row of a table, in the form in which columns are binned.
 
         Parameters
@@ -181,7 +145,8 @@ class Derivation:
             By the derived feature's name.
         """
         derived_names = [name for name in names if name in self.expressions]
-        computed = self.columns(frame, derived_names)
+        calculator = Calculator(self, derived_names)
+        computed = calculator.columns(as_columns(frame, calculator.input_names))
         return {name: as_column(computed[name]) for name in derived_names}
 
 

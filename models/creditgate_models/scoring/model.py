@@ -257,7 +257,7 @@ class Model(Record):
         return self
 
     def _check_derived(self) -> None:
-        expressions = self.derivation().expressions
+        expressions = derivation_of(self).expressions
         for feature in self.features:
             expression = expressions.get(feature.name)
             if expression is not None and expression.type == "text" and feature.type == "numeric":
@@ -301,28 +301,8 @@ class Model(Record):
     @property
     def input_names(self) -> list[str]:
         """All that must be sent to get a PD: the features that are not derived, and what the others are made from."""
-        ingredients = self.derivation().inputs_of(self.derived_feature_names)
+        ingredients = derivation_of(self).inputs_of(self.derived_feature_names)
         return list(dict.fromkeys([*self.sent_feature_names, *ingredients]))
-
-    def derivation(self) -> Derivation:
-        """Parse the derived features.
-
-        Returns
-        -------
-        Derivation
-            It computes them for an application or a table.
-
-        Examples
-        --------
-        >>> from creditgate_models import Model, PointsTable
-        >>> scorecard = PointsTable(features=[{"name": "ltv", "edges": [0.8], "points": [560, 500]}]).as_model()
-        >>> inputs = [{"name": "loan", "type": "number"}, {"name": "value", "type": "number"}]
-        >>> derived = [{"name": "ltv", "expression": "loan / value"}]
-        >>> model = Model(**scorecard.model_dump(), inputs=inputs, derived=derived)
-        >>> model.derivation().values({"loan": 90, "value": 120}, ["ltv"])["ltv"]
-        0.75
-        """
-        return Derivation(self.inputs, self.derived)
 
     def points_of(self, log_odds: float) -> float:
         """Turn a table's value into score points.
@@ -428,6 +408,22 @@ class Model(Record):
         """
         table = as_instance(table, "table", Table)
         return [self.feature(name).size for name in table.features]
+
+
+def derivation_of(model: Model) -> Derivation:
+    """Parse a model's derived features.
+
+    Parameters
+    ----------
+    model : Model
+        It need not have any.
+
+    Returns
+    -------
+    Derivation
+        Their expressions, and what each is made from.
+    """
+    return Derivation(model.inputs, model.derived)
 
 
 def check_lattice(sizes: list[int], limit: int) -> None:

@@ -13,7 +13,7 @@ from creditgate_models.scoring.derived import Calculator
 from creditgate_models.scoring.features import row_chunks
 from creditgate_models.scoring.inputs import sent_values
 from creditgate_models.scoring.lookup import Lookup
-from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model
+from creditgate_models.scoring.model import WHOLE_POINT_TOLERANCE, Model, derivation_of
 
 Number = TypeVar("Number", float, Floats)
 """One number, or an array of them."""
@@ -92,7 +92,7 @@ class Scorer:
         self.model = as_instance(model, "model", Model)
         self.names = [feature.name for feature in model.features]
         self.input_names = model.input_names
-        self._calculator = Calculator(model.derivation(), model.derived_feature_names)
+        self._calculator = Calculator(derivation_of(model), model.derived_feature_names)
         self._sizes = [feature.size for feature in model.features]
         self._locators = [(feature.name, feature.locator()) for feature in model.features]
         self._lookups = [Lookup(model, table) for table in model.tables]

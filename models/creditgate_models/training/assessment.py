@@ -18,7 +18,7 @@ from creditgate_models.fitting.screening import check_loans
 from creditgate_models.metrics import Curve
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.features import NumericFeature
-from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.model import Model, derivation_of
 from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.training.report import (
     ModelReport,
@@ -179,7 +179,7 @@ def _leak_warnings(model: Model, loans: Loans) -> list[Notice]:
 
 def _inherited_leak_warnings(model: Model, loans: Loans, known: Sequence[Notice]) -> list[Notice]:
     """Warn of each derived feature that is made from a likely leak, unless it has a warning of its own."""
-    derivation = model.derivation()
+    derivation = derivation_of(model)
     leaks = set()
     for name in derivation.inputs_of(model.derived_feature_names):
         entry = derivation.inputs[name]
