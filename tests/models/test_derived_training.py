@@ -218,7 +218,9 @@ def test_a_code_never_enters_a_ratio(code, declared):
         expected.max(),
     )
     trained = train(book, given)
-    assert Calculator(derivation_of(trained.model), ["monthly"]).values({"income": code})["monthly"] is None
+    assert (
+        Calculator(derivation_of(trained.model), ["monthly"]).values({"loan": 1000, "income": code})["monthly"] is None
+    )
     assert codes_of(trained.report.warnings, "income") == ([] if declared else ["sentinel"])
     assert "unused_setting" not in codes_of(trained.report.warnings, None)
 
