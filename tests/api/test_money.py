@@ -186,6 +186,13 @@ def test_the_serving_process_measures_money_without_loading_polars(api, released
     assert "polars" not in maps.read_text()
 
 
+def test_the_datasets_that_money_is_measured_on_cannot_be_deleted(api, loans_by_version):
+    for number in (1, 4):
+        version = api.read(f"/v1/admin/models/money/versions/{number}")
+        dataset_id = version["settings"]["validation"]["dataset_id"] or version["dataset_id"]
+        problem(api.delete(f"/v1/admin/datasets/{dataset_id}"), 409, "dataset_in_use")
+
+
 def test_a_rollback_restores_the_table(api, released):
     api.release("money")
     assert api.create("/v1/admin/models/money/rollback", release=released["release"])["policy"] == released["policy"]

@@ -73,7 +73,7 @@ class Money:
         )
         warnings = list(self.warnings)
         if table.best.realised_profit <= 0:
-            message = "No cut-off makes a profit on the held-out loans. Check the margin and the loss given default."
+            message = "No cut-off makes a profit on the held-out loans. Check the economics and the decline rules."
             warnings.append(Notice(code="no_profit", message=message))
         return table, warnings
 
@@ -89,7 +89,7 @@ def measure_money(store: Store, version: Version, model: Model, policy: Decision
     for name, (words, _, _) in _AMOUNTS.items():
         expression = getattr(loans.parsed, name)
         if lacking := loans.lacks(expression):
-            return Money(obstacle=f"The {words} reads {_lacking_in_words(lacking)}.")
+            return Money(obstacle=f"{_lacking_in_words(lacking)}, which the {words} reads.")
         amounts[name] = loans.numbers(expression)
     figures = loan_figures(
         policy.economics,
@@ -110,8 +110,9 @@ def measure_money(store: Store, version: Version, model: Model, policy: Decision
 
     if curve.unpriced:
         message = (
-            f"{figure(curve.unpriced, 0)} of {figure(loans.weights.sum(), 0)} held-out loans are left out of the "
-            f"amounts of money: {_faults_in_words(amounts, booked)}. COALESCE can give a missing value a default."
+            f"{_count_in_words(curve.unpriced)} of {_count_in_words(loans.weights.sum())} held-out loans "
+            f"are left out of the amounts of money: {_faults_in_words(amounts, booked)}. "
+            "COALESCE can give a missing value a default."
         )
         warnings.append(Notice(code="unpriced_loans", message=message))
     warnings += _margin_warnings(amounts["margin"])
@@ -136,16 +137,20 @@ def _declined_by_rules(loans: HeldOutLoans, policy: DecisionPolicy) -> tuple[Mas
             is_declined |= rows.verdicts == _DECLINE
     if not unchecked_codes:
         return is_declined, []
-    subject = "it reads" if len(unchecked_codes) == 1 else "they read"
     message = (
-        f"The amounts of money take no loan as declined by {quoted_names(unchecked_codes)}, "
-        f"since {subject} {_lacking_in_words(list(dict.fromkeys(lacking)))}."
+        f"{_lacking_in_words(list(dict.fromkeys(lacking)))}. "
+        f"So the figures in money assume that none of them is declined by {quoted_names(unchecked_codes)}."
     )
     return is_declined, [Notice(code="rule_not_measured", message=message)]
 
 
 def _lacking_in_words(names: list[str]) -> str:
-    return f"{quoted_names(names)}, which the held-out loans lack, or have as another type"
+    return f"The held-out loans have no readable column for {quoted_names(names)}"
+
+
+def _count_in_words(loans: float) -> str:
+    """Write a number of loans. Weights can make it a small fraction, which must not read as 0."""
+    return figure(loans, 0) if loans >= 1 else f"{loans:.2g}"
 
 
 def _faults_in_words(amounts: dict[str, Floats], weights: Floats) -> str:
@@ -154,9 +159,9 @@ def _faults_in_words(amounts: dict[str, Floats], weights: Floats) -> str:
     for name, (words, lowest, highest) in _AMOUNTS.items():
         values = amounts[name]
         if unknown := weights[np.isnan(values)].sum():
-            faults.append(f"the {words} is unknown for {figure(unknown, 0)}")
+            faults.append(f"the {words} is unknown for {_count_in_words(unknown)}")
         if outside := weights[(values < lowest) | (values > highest)].sum():
-            faults.append(f"the {words} is outside {lowest:g} to {highest:g} for {figure(outside, 0)}")
+            faults.append(f"the {words} is outside {lowest:g} to {highest:g} for {_count_in_words(outside)}")
     return ", and ".join(faults)
 
 
