@@ -137,6 +137,8 @@ REFUSALS = [
     ("x = ▸'3'", "without quotes"),
     ("x = ▸f", "one type"),
     ("f = ▸2", "one type"),
+    ("job = ▸TRUE", "as it is sent"),
+    ("job NOT IN ('n', ▸FALSE)", "as it is sent"),
     ("f AND ▸x", "Compare it"),
     ("1 + ▸f", "THEN 1 ELSE 0"),
     ("▸d - d", "DAYS_BETWEEN"),

@@ -23,6 +23,7 @@ _ADVICE = {
     ("text", "boolean"): "Compare it with something, as in x = 'yes'.",
     ("date", "boolean"): "Compare it with something, as in x >= DATE '2024-01-31'.",
     ("boolean", "number"): "Write CASE WHEN condition THEN 1 ELSE 0 END to count it.",
+    ("boolean", "text"): "Write the category as it is sent, such as 'yes', 'Y' or 'true'.",
     ("text", "number"): "Write a number without quotes, and use CASE to give each category a number.",
     ("date", "number"): "Use DAYS_BETWEEN(from, to) or YEARS_BETWEEN(from, to).",
     ("number", "date"): "Write a date as DATE '2024-01-31'.",
@@ -277,7 +278,7 @@ def _converted(term: Term, wanted: ValueType) -> Term:
     match term.type, wanted, value:
         case _, _, None:
             pass
-        case "number" | "boolean", "text", _:
+        case "number", "text", _:
             # A code can have more digits than a float holds.
             is_whole = re.fullmatch("-?[1-9][0-9]*", term.written or "")
             value = term.written if is_whole else category_key(value)
