@@ -3,7 +3,8 @@
 import pytest
 from jsonschema import Draft202012Validator
 
-from tests.support.card import CARD, publish
+from creditgate_models import PointsTable
+from tests.support.card import CARD, fixed, publish
 from tests.support.server import expect, problem
 
 
@@ -64,3 +65,25 @@ def test_the_schema_says_for_which_features_training_never_saw_a_null(bare):
     described = describe(bare, ltv | {"missing_points": -10}, job)
     properties = described["json_schema"]["properties"]["features"]["properties"]
     assert ["counts as unseen" in properties[name]["description"] for name in ("ltv", "job")] == [False, True]
+
+
+@pytest.mark.parametrize("declared", [{"type": "number", "range": [0.9, 2]}, "boolean"])
+def test_the_example_is_accepted_where_a_policy_asks_more_of_a_feature(bare, declared):
+    rules = [{"code": "BLANK", "when": "ltv IS NULL", "then": "decline", "text": "No ratio"}]
+    publish(bare, "cards", rules=rules, inputs={"ltv": declared})
+    described = bare.read("/v1/models/cards/schema")
+    Draft202012Validator(described["json_schema"]).validate(described["example"])
+    assert bare.decide("cards", described["example"]["features"])["rules"] == []
+
+
+@pytest.mark.parametrize(("allowed", "age"), [((18, 100), 40), ((18, 30), None)])
+def test_the_example_keeps_a_derived_feature_within_its_range(bare, allowed, age):
+    model = PointsTable(base_points=540, features=[{"name": "age", "edges": [25], "points": [0, 20]}]).as_model()
+    fields = model.model_dump(mode="json")
+    fields["features"][0]["range"] = allowed
+    fields["inputs"] = [{"name": "born", "type": "date"}, {"name": "applied", "type": "date"}]
+    fields["derived"] = [{"name": "age", "expression": "YEARS_BETWEEN(born, applied)"}]
+    bare.create("/v1/admin/models/cards/versions", model=fields)
+    bare.release("cards", review_threshold=fixed(0.2))
+    example = bare.read("/v1/models/cards/schema")["example"]
+    assert bare.decide("cards", example["features"])["derived"] == {"age": age}

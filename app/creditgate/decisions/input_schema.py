@@ -1,11 +1,9 @@
 """What a live model asks of an application, for whoever integrates it."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
+from creditgate.decisions.example import example_features
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.schemas import MAX_APPLICATION_ID_LENGTH, Application, InputDescription, ModelReference
 from creditgate_models.data.values import number_or_text
@@ -14,7 +12,6 @@ from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.ranges import closed, range_in_words
 
 _ABOUT_NULL_INPUT = "Null means missing, which can make a derived feature or a rule unknown."
-_SAMPLE_VALUES = {"text": "other", "boolean": False, "date": "2000-01-01"}
 
 
 def describe(release: LoadedRelease) -> InputDescription:
@@ -43,9 +40,7 @@ def describe(release: LoadedRelease) -> InputDescription:
             },
         },
     }
-    typical_values = {name: _typical_value(features[name]) for name in features}
-    typical_values |= {name: _typical_input(inputs[name]) for name in names if name not in features}
-    example = Application(application_id="A-1001", features=typical_values)
+    example = Application(application_id="A-1001", features=example_features(release))
     training_ranges = {
         feature.name: feature.training_range
         for feature in (*inputs.values(), *model.features)
@@ -131,62 +126,3 @@ def _about_ranges(feature: NumericFeature | ApplicationInput) -> str:
         text += f" Training saw {seen.in_words((seen.least, seen.most))}."
         text += f" A number outside {seen.in_words(seen.limits)} gets the warning out_of_range."
     return text
-
-
-def _typical_value(feature: Feature) -> object:
-    if isinstance(feature, NumericFeature):
-        return _within_ranges(_typical_number(feature), feature)
-    return _typical_category(feature)
-
-
-def _typical_input(item: ApplicationInput) -> object:
-    """Pick a value of an input that has no bins to go by."""
-    if item.type != "number":
-        return _SAMPLE_VALUES[item.type]
-    seen = item.training_range
-    if seen is None:
-        return _within_ranges(1.0, item)
-    is_negative = seen.usual[1] <= 0
-    return _within_ranges(-seen.typical if is_negative else seen.typical, item)
-
-
-def _within_ranges(number: float, feature: NumericFeature | ApplicationInput) -> float:
-    """Move a number to the nearest that training saw and that the declared range allows."""
-    usual = feature.training_range.usual if feature.training_range else None
-    for least, most in (closed(usual), closed(feature.range)):
-        number = min(max(number, least), most)
-    return number
-
-
-def _typical_category(feature: CategoricalFeature) -> object:
-    """Pick a category from the group that was largest in training."""
-    if not feature.groups:
-        return None
-    group_shares = feature.shares[: len(feature.groups)]
-    largest_group = feature.groups[int(np.argmax(group_shares))]
-    return largest_group[0]
-
-
-def _typical_number(feature: NumericFeature) -> float:
-    """Pick a number from the interval that held the median in training, or a later one to avoid a special value."""
-    cumulative_shares = np.cumsum(feature.shares[: feature.intervals])
-    median_interval = int(np.searchsorted(cumulative_shares, cumulative_shares[-1] / 2))
-    if median_interval > 0:
-        candidates = list(feature.edges[median_interval - 1 :])  # An interval includes its lower edge.
-    else:
-        candidates = [_number_in_first_interval(feature.edges), *feature.edges]
-    special_values = {*feature.special_values, *feature.unseen_special_values}
-    for candidate in candidates:
-        if candidate not in special_values:
-            return candidate
-    return candidates[-1] + 0.5
-
-
-def _number_in_first_interval(edges: Sequence[float]) -> float:
-    """Pick a number a little below the first edge, which is whole if the edge is."""
-    if not edges:
-        return 1.0
-    first_edge = edges[0]
-    if first_edge % 1 == 0:
-        return first_edge - 1
-    return first_edge - abs(first_edge) / 10
