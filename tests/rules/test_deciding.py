@@ -2,9 +2,12 @@
 
 import math
 from datetime import datetime, timedelta
+from threading import Event
+from unittest import mock
 
 import pytest
 from prometheus_client import REGISTRY
+from sqlalchemy.exc import OperationalError
 
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.releases.schemas import GradeBand, Level, Policy
@@ -161,3 +164,40 @@ def test_metrics_count_each_decision_once_by_model_and_verdict(service):
     for _ in range(2):
         expect(service.post(BATCH, json=batch, headers={"Idempotency-Key": "once"}), 201)
     assert [now - then for now, then in zip(counts(), before, strict=True)] == [3, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("error", "code"),
+    [(ValueError(), "release_unavailable"), (OperationalError("", (), OSError()), "store_unavailable")],
+)
+def test_a_slow_or_damaged_release_stops_only_its_own_model(service, error, code):
+    load = LoadedRelease.load
+    has_started, may_fail = Event(), Event()
+
+    def load_badly(store, name, number):
+        if (name, number) != ("other", 2):
+            return load(store, name, number)
+        has_started.set()
+        assert may_fail.wait(60)
+        raise error
+
+    publish(service, "other")
+    with mock.patch.object(LoadedRelease, "load", load_badly):
+        publish(service, "other")
+        assert has_started.wait(60)
+        service.release("cards", review_threshold=fixed(0.2))
+        assert service.decide("cards", SAFE)["model"]["release"] == 2
+        may_fail.set()
+        problem(service.post("/v1/models/other/decisions", json={"features": SAFE}), 503, code)
+        assert service.decide("cards", SAFE)["decision"] == "accept"
+        expect(service.get("/health/ready"), 200)
+        publish(service, "other")
+        assert service.decide("other", SAFE)["model"]["release"] == 3
+
+
+def test_a_release_that_met_an_outage_is_loaded_again(service):
+    with mock.patch.object(LoadedRelease, "load", side_effect=OperationalError("", (), OSError())):
+        publish(service, "cards")
+        problem(service.post(SINGLE, json={"features": SAFE}), 503, "store_unavailable")
+    publish(service, "other")  # This reads the live releases again, with no wait for the next poll.
+    assert service.decide("cards", SAFE)["model"]["release"] == 2

@@ -3,7 +3,8 @@
 An application passes through these, in this order:
 
 - `routes`: the HTTP routes, and validation of the request by `schemas`.
-- `serving`: the order of the steps below, and the live releases in memory.
+- `serving`: the order of the steps below.
+- `live`: the live releases in memory.
 - `loaded_release`: from features to a PD, a verdict and reasons.
 - `log`: the queue of decisions that wait for their commit.
 - `writer`: the transaction that writes a group of them to `tables`.

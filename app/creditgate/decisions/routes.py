@@ -76,7 +76,7 @@ def get_decision(store: StoreDep, decision_id: str) -> LoggedDecision:
 @router.get("/models/{name}/schema")
 async def get_input_schema(request: Request, name: ModelName) -> InputDescription:
     """Get a JSON Schema of the live model's input, and an example that can be posted as it is."""
-    release = await request.state.decision_service.live_release(name)
+    release = await request.state.decision_service.live.release_of(name)
     return describe(release)
 
 

@@ -7,22 +7,20 @@ from typing import Any, NamedTuple
 import orjson
 
 from creditgate.core.actors import Actor
-from creditgate.core.cache import StoreCache
 from creditgate.core.clock import as_text, new_id, now
-from creditgate.core.errors import InputError, NotFound
+from creditgate.core.errors import InputError
 from creditgate.core.metrics import DECISIONS, OUT_OF_RANGE_WARNINGS, RULES_FIRED, UNSEEN
 from creditgate.core.store import Store
 from creditgate.decisions.idempotency import claim_key, first_answers
+from creditgate.decisions.live import LiveReleases
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.log import DecisionLog
 from creditgate.decisions.refusals import RefusalCounter
 from creditgate.decisions.schemas import Application, Batch
 from creditgate.decisions.writer import DecisionRow, Entry
-from creditgate.releases import service as releases
 from creditgate_models.scoring.range_check import OUT_OF_RANGE, OUTSIDE_DECLARED_RANGE
 
 _ROWS_PER_TURN = 50  # A long batch lets other requests in this often.
-_MAX_NAME_QUOTED = 80  # An error repeats no more than this of a name that the caller made up.
 
 _Scored = tuple[DecisionRow, dict[str, Any]]
 """A decision's row for the log, and the fields that its release gave."""
@@ -42,8 +40,7 @@ class DecisionService:
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.live: StoreCache[str, LoadedRelease] = StoreCache(self._load_live_releases)
-        """The live release of each model, by the model's name."""
+        self.live = LiveReleases(store)
         self.log = DecisionLog(store)
         self.refusals = RefusalCounter(store)
 
@@ -51,20 +48,6 @@ class DecisionService:
         """Store what is waiting, and stop."""
         await self.log.close()
         await self.refusals.close()
-
-    async def live_release(self, name: str) -> LoadedRelease:
-        """Find a model's live release.
-
-        Raises
-        ------
-        NotFound
-            If the model has none, or does not exist.
-        """
-        release = await self.live.find(name)
-        if release is None:
-            message = f"No model named {name[:_MAX_NAME_QUOTED]!r} is live. Train it and release a version."
-            raise NotFound("model_not_live", message)
-        return release
 
     async def decide(
         self, actor: Actor, name: str, request: Application | Batch, idempotency_key: str | None = None
@@ -82,9 +65,10 @@ class DecisionService:
         Conflict
             If the key was used for a different request.
         ServiceUnavailable
-            If the log is full or the store is away. In the second case the decisions may yet be committed.
+            If the release cannot be loaded, the log is full or the store is away. In the last case the decisions may
+            yet be committed.
         """
-        release = self.live.entries.get(name) or await self.live_release(name)
+        release = await self.live.release_of(name)
         claim = None if idempotency_key is None else claim_key(actor, name, idempotency_key, request)
         if claim and claim.quoted_digest:
             first_answer = await self._first_answer(claim.quoted_digest, request)
@@ -113,16 +97,6 @@ class DecisionService:
         for _, result in scored:
             _count_decision(name, result)
         return Answer([row["answer"] for row in rows], is_replay=False)
-
-    def _load_live_releases(self, loaded: dict[str, LoadedRelease]) -> dict[str, LoadedRelease]:
-        """Read which releases are live, and load those that are not in memory yet."""
-        live = {}
-        for name, number in releases.live_numbers(self.store).items():
-            if name in loaded and loaded[name].reference["release"] == number:
-                live[name] = loaded[name]
-            else:
-                live[name] = LoadedRelease.load(self.store, name, number)
-        return live
 
     async def _score_batch(self, actor: Actor, release: LoadedRelease, batch: Batch) -> list[_Scored]:
         scored = []
