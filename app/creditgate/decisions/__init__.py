@@ -15,6 +15,7 @@ Beside them stand:
 - `service`: reading the log.
 - `refusals`: counting the requests that a declared range refuses, apart from the log.
 - `input_schema`: what a live model asks of an application.
+- `example`: an application that it accepts.
 
 The rules for verdicts and reasons are not here, but in `creditgate_models.policy`. Search, replay and erasure are in
 `records`. To add a field to a decision, describe it in `schemas.Decision` and set it in `loaded_release`. After any
