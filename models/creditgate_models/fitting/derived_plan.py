@@ -45,11 +45,7 @@ class DerivedPlan:
         list of str
             The columns and the other derived features that it reads, directly or through others.
         """
-        ingredients = list(self.expressions[name].names)
-        for ingredient in ingredients:  # The list grows while it is read.
-            if ingredient in self.expressions:
-                ingredients += [used for used in self.expressions[ingredient].names if used not in ingredients]
-        return ingredients
+        return self._read_by([name])
 
     def columns_of(self, names: Iterable[str]) -> list[str]:
         """List the columns that some features are made from.
@@ -64,13 +60,22 @@ class DerivedPlan:
         list of str
             Each column once.
         """
-        ingredients = (used for name in names if name in self.expressions for used in self.ingredients_of(name))
-        return [name for name in dict.fromkeys(ingredients) if name not in self.expressions]
+        return [name for name in self._read_by(names) if name not in self.expressions]
 
     @property
     def columns(self) -> list[str]:
         """The columns that any of the features is made from."""
         return self.columns_of(self.expressions)
+
+    def _read_by(self, names: Iterable[str]) -> list[str]:
+        """List what some features read, directly or through others. Each expression is looked at once."""
+        found: dict[str, None] = {}
+        readers = [name for name in names if name in self.expressions]
+        for reader in readers:  # The list grows while it is read.
+            new = [used for used in self.expressions[reader].names if used not in found]
+            found |= dict.fromkeys(new)
+            readers += [used for used in new if used in self.expressions]
+        return list(found)
 
 
 def with_derived_names(columns: Sequence[str], options: FitOptions) -> list[str]:
@@ -140,62 +145,83 @@ def plan_derived(options: FitOptions, types: Mapping[str, ValueType], barred: Ma
     (['ltv', 'is_high'], ['loan', 'value'])
     """
     inputs = [Input(name=name, type=type_) for name, type_ in types.items() if name and name not in barred]
+    scope = _GrowingScope(inputs, list(options.derived), barred)
     expressions: dict[str, Expression] = {}
     for first in sorted(options.derived):
         waiting = [] if first in expressions else [first]  # Each of these uses the next.
         while waiting:
             name = waiting[-1]
-            unparsed = [other for other in options.derived if other not in expressions]
-            scope = _GrowingScope(inputs, unparsed, barred)
+            scope.begin(waiting)
             try:
                 expression = parse_expression(options.derived[name], scope)
-            except ExpressionError as error:
-                waiting.append(_needed_first(scope.withheld, waiting, barred, error))
+            except _NeededFirst as needed:
+                waiting.append(needed.name)
                 continue
+            except ExpressionError as error:
+                raise _explained(error, scope.forbidden, waiting, barred) from None
             _check_result(name, expression, options)
             expressions[waiting.pop()] = expression
-            inputs.append(Input(name=name, type=expression.type))
+            scope.settle(Input(name=name, type=expression.type))
     return DerivedPlan(expressions)
 
 
-class _GrowingScope(Scope):
-    """A scope that withholds the barred columns, and the derived features whose types are not yet known."""
+class _NeededFirst(Exception):
+    """An expression reads a derived feature whose type is not yet known."""
 
-    def __init__(self, inputs: Sequence[Input], unparsed: Sequence[str], barred: Collection[str]) -> None:
-        # Those features are listed all the same, so that they can be suggested for a misspelt name.
-        super().__init__([*inputs, *(Input(name=name, type="number") for name in unparsed)])
-        self._withheld_names = {*unparsed, *barred}
-        self._barred = list(barred)
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.name = name
+
+
+class _GrowingScope(Scope):
+    """A scope that learns each derived feature's type once it is parsed, and that withholds the barred columns."""
+
+    def __init__(self, inputs: Sequence[Input], derived_names: Sequence[str], barred: Collection[str]) -> None:
+        # All derived features are listed from the start, so that they can be suggested for a misspelt name.
+        super().__init__([*inputs, *(Input(name=name, type="number") for name in derived_names)])
+        self._barred = barred
+        self._unparsed = set(derived_names)
+        self._parsed: dict[str, Input] = {}
+        self.begin(())
+
+    def begin(self, waiting: Collection[str]) -> None:
+        """Get ready for an expression that may read none of these features, since they wait for it."""
+        self._forbidden_names = {*self._barred, *waiting}
         self._has_missed = False
-        self.withheld: str | None = None
-        """The name at which the parser failed, if that is a withheld one."""
+        self.forbidden: str | None = None
+        """The name at which the parser failed, if that is a barred column or a waiting feature."""
+
+    def settle(self, feature: Input) -> None:
+        """Let later expressions read a feature."""
+        self._unparsed.remove(feature.name)
+        self._parsed[feature.name] = feature
 
     def inputs_called(self, written: str) -> list[Input]:
         inputs = super().inputs_called(written)
+        if self._has_missed:  # After its first miss, the parser only looks for a suggestion.
+            return inputs
         matches = spellings([*self._barred, *(entry.name for entry in inputs)], [written])[written]
-        withheld = next((name for name in matches if name in self._withheld_names), None)
-        if withheld is not None:
-            inputs = []
-        if not inputs and not self._has_missed:  # After its first miss, the parser only looks for a suggestion.
+        self.forbidden = next((name for name in matches if name in self._forbidden_names), None)
+        if self.forbidden is not None or not inputs:
             self._has_missed = True
-            self.withheld = withheld
-        return inputs
+            return []
+        if inputs[0].name in self._unparsed:
+            raise _NeededFirst(inputs[0].name)
+        return [self._parsed.get(entry.name, entry) for entry in inputs]
 
 
-def _needed_first(
-    withheld: str | None, waiting: Sequence[str], barred: Mapping[str, str], error: ExpressionError
-) -> str:
-    """Name the derived feature for want of which an expression failed. Raise an error if it had another fault."""
-    if withheld is None:
-        reason = error.reason
-    elif withheld in barred:
-        reason = f"{withheld!r} is {barred[withheld]}, so no feature may be made from it."
-    elif withheld in waiting:
-        cycle = [waiting[-1], *waiting[waiting.index(withheld) :]]
-        reason = f"A feature cannot be made from itself, but {cycle[0]!r} uses {_chain(cycle[1:])}."
+def _explained(
+    error: ExpressionError, forbidden: str | None, waiting: Sequence[str], barred: Mapping[str, str]
+) -> ExpressionError:
+    """Say what is wrong with the last of the waiting features. The parser takes a forbidden name for an unknown one."""
+    if forbidden is None:
+        return _mistake(waiting[-1], error.reason, error.position, error.suggestion)
+    if forbidden in barred:
+        reason = f"{forbidden!r} is {barred[forbidden]}, so no feature may be made from it."
     else:
-        return withheld
-    raise _mistake(waiting[-1], reason, error.position, error.suggestion if withheld is None else None) from None
+        cycle = waiting[waiting.index(forbidden) :]
+        reason = f"A feature cannot be made from itself, but {waiting[-1]!r} uses {_chain(cycle)}."
+    return _mistake(waiting[-1], reason, error.position)
 
 
 def _mistake(name: str, reason: str, position: int = 1, suggestion: str | None = None) -> ExpressionError:
