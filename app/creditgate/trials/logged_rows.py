@@ -1,6 +1,6 @@
 """Handing a period's logged applications to a trial, a part at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import orjson
 import polars as pl
 import sqlalchemy as sa
 
+from creditgate.core.store import Store
 from creditgate.decisions.service import during, scan
 from creditgate.decisions.tables import decisions
 from creditgate.jobs.lease import Lease
@@ -28,11 +29,11 @@ def try_on_log(lease: Lease, run: TrialRun, name: str, request: TrialRequest) ->
     with lease.store.read() as connection:
         expected_count = max(connection.execute(count_query).scalar_one(), 1)
     read_count = 0
-    query = with_outcomes(name, request).add_columns(_last_id(name, request).label("last_id"))
-    for rows in scan(lease.store, query):
+    for rows in scan(lease.store, with_outcomes(name, request)):
         share_read = min(1, read_count / expected_count)  # Decisions can arrive during the scan.
         lease.progress(_DECIDING_SHARE * share_read, "Deciding")
         read_count += len(rows)
+        last_ids = _last_ids(lease.store, name, request, rows)
         decision_ids = []
         applications = []
         outcomes = []
@@ -40,7 +41,7 @@ def try_on_log(lease: Lease, run: TrialRun, name: str, request: TrialRequest) ->
             features = orjson.loads(row.features)
             if features is None:
                 run.leave_out("erased")
-            elif row.last_id not in (None, row.id):
+            elif last_ids.get(row.application_id, row.id) != row.id:
                 run.leave_out("decided_again")
             else:
                 decision_ids.append(row.id)
@@ -51,12 +52,23 @@ def try_on_log(lease: Lease, run: TrialRun, name: str, request: TrialRequest) ->
         yield changes.drop("position", "rules").insert_column(0, changed_ids)
 
 
-def _last_id(name: str, request: TrialRequest) -> sa.ScalarSelect[Any]:
-    """Select the id of an application's last decision up to the period's end. It is null without an application id."""
-    other = decisions.alias("other")
-    is_candidate = other.c.model == name
+def _last_ids(
+    store: Store, name: str, request: TrialRequest, rows: Sequence[sa.Row[*tuple[Any, ...]]]
+) -> dict[str, str]:
+    """Find the id of the last decision, up to the period's end, of each application that has an id among some rows.
+
+    A subquery for each row would take hours where a caller sends one id with all its applications.
+    """
+    is_candidate = decisions.c.model == name
     if request.until is not None:
-        is_candidate &= other.c.created_at < request.until
+        is_candidate &= decisions.c.created_at < request.until
     # These conditions stay out of WHERE, so that the database cannot prefer the index on the model.
-    last_id = sa.func.max(sa.case((is_candidate, other.c.id)))
-    return sa.select(last_id).where(other.c.application_id == decisions.c.application_id).scalar_subquery()
+    last_id = sa.func.max(sa.case((is_candidate, decisions.c.id)))
+    application_ids = {row.application_id for row in rows} - {None}
+    query = (
+        sa.select(decisions.c.application_id, last_id)
+        .where(decisions.c.application_id.in_(application_ids))
+        .group_by(decisions.c.application_id)
+    )
+    with store.read() as connection:
+        return dict(connection.execute(query).all())
