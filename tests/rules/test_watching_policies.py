@@ -107,6 +107,11 @@ def test_a_challenger_is_compared_on_whole_decisions(service):
     accepted_loss = expected_loss(loan for loan in loans if proposed_verdict(loan) == "accept")
     assert result["expected_loss"] == {"logged": None, "challenger": accepted_loss, "change": None}
 
+    service.release("cards", **POLICY)  # Now the log has an expected loss, but only for one of its applications.
+    service.decide("cards", SAFE | {"loan": 1000, "age": 40})
+    loss = service.run(CHALLENGES, version=1)["expected_loss"]
+    assert (loss["challenger"] > loss["logged"] > 0, loss["change"]) == (True, None)
+
 
 def test_a_challenger_has_the_live_rules_and_economics_unless_it_says_otherwise(bare):
     publish(bare, "cards", **POLICY)

@@ -74,6 +74,7 @@ class _ChallengeTally:
         self.defaults_by_move = Counter[_Move]()
         self.left_out_count = 0
         self.refusals = Counter[str]()
+        self.is_priced_alike = True
         self.logged = _AnswerTally()
         self.challenger = _AnswerTally()
 
@@ -97,8 +98,13 @@ class _ChallengeTally:
             outcome = mature_outcome(row, self._request)
             self.decisions_by_move[move] += 1
             self.defaults_by_move[move] += outcome or 0
-            self.logged.add(orjson.loads(row.answer))
+            logged_answer = orjson.loads(row.answer)
+            self.logged.add(logged_answer)
             self.challenger.add(answer)
+            if "accept" in move and (logged_answer.get("expected_loss") is None) != (
+                answer.get("expected_loss") is None
+            ):
+                self.is_priced_alike = False
             if move.logged != move.challenger:
                 changes.append((row.id, move.logged, move.challenger, row.pd, answer["pd"], outcome))
         return pl.DataFrame(changes, schema=_CHANGE_COLUMNS, orient="row")
@@ -210,10 +216,14 @@ def _compare_rules(tally: _ChallengeTally, policy: Policy) -> dict[str, dict[str
 
 
 def _compare_losses(tally: _ChallengeTally) -> dict[str, float | None]:
-    """Give each side's expected loss of the accepted, by its own PDs and economics. It is None without economics."""
+    """Give each side's expected loss of the accepted, by its own PDs and economics. It is None without economics.
+
+    There is no change to give if only one side could price some application, as where economics went live midway.
+    """
     logged = tally.logged.accepted_loss if tally.logged.priced_count else None
     challenger = tally.challenger.accepted_loss if tally.challenger.priced_count else None
-    return _compare(logged, challenger)
+    compared = _compare(logged, challenger)
+    return compared if tally.is_priced_alike else compared | {"change": None}
 
 
 def _compare(logged: float | None, challenger: float | None) -> dict[str, float | None]:

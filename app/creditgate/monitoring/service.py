@@ -59,11 +59,12 @@ def request_challenge(store: Store, actor: Actor, name: str, request: ChallengeR
     request = request.model_copy(update=filled_in)
     if "inputs" not in request.model_fields_set and request.expression_texts:
         request = request.model_copy(update={"inputs": live_policy.declared_inputs})
+        inherited.append("inputs")
     try:
         plan_policy(store, challenger_name, request)  # So that a mistake is refused now, and not in the job.
     except InputError as error:
         setting = str(error.field).partition(".")[0]
-        if setting not in inherited or not getattr(live_policy, setting):
+        if setting not in inherited or not getattr(request, setting):
             raise
         message = f"{error.message} This is in the live release's {setting}, which a challenge takes if it has none."
         raise InputError(error.code, message, error.field) from None
