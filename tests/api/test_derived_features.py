@@ -10,6 +10,7 @@ import pytest
 
 from creditgate_models import Model, Scorer
 from creditgate_models.synthetic import mortgage_panel
+from tests.support.card import decide_all, send_outcomes
 from tests.support.in_process import InProcess
 from tests.support.ingredients import FORMULAS, NO_INCOME, as_sent, ingredient_book
 from tests.support.server import COMMAND, environment, problem
@@ -86,6 +87,49 @@ def test_what_the_file_says_of_an_excluded_ingredient_is_followed(service):
     assert (inputs["income"].type, inputs["income"].missing_values) == ("number", ("no file",))
     assert inputs["rate"].training_range.percentage
     assert inputs["branch"].type == "text"
+
+
+def test_a_column_that_is_stored_as_text_has_the_type_that_its_rows_give_it(service):
+    def with_word(name, word):
+        return pl.when(pl.col("job") == "own").then(pl.lit(word)).otherwise(pl.col(name).cast(pl.String)).alias(name)
+
+    book = BOOK.with_columns(
+        with_word("opened", "never"),
+        with_word("guaranteed", "never"),
+        pl.col("job").replace({"own": "1", "none": "2"}),
+        income=pl.col("income") + pl.int_range(pl.len()) / 10_000,  # No number repeats, so the profile shows none.
+    ).with_columns(income=pl.when(pl.col("job") == "1").then(pl.lit("never")).otherwise(pl.col("income")))
+    dataset = service.upload(book)
+    derived = {"days": FORMULAS["days"], "bare": "NOT guaranteed", "monthly": "income / 12", "owns": "job = '1'"}
+    settings = {"missing_values": ["never"], **QUICK}
+    service.train("m", dataset, derived=derived, include=["days"], **settings)
+    types = {entry.name: entry.type for entry in model_of(service).inputs}
+    assert types == {"income": "number", "opened": "date", "applied": "date", "job": "text", "guaranteed": "boolean"}
+    body = {"dataset_id": dataset, "target": "defaulted", "derived": {"sure": "guaranteed = 'true'"}, **settings}
+    problem(service.post(f"{MODEL}/train", json=body), 422, "invalid_expression")
+
+
+def test_a_comparison_reads_an_ingredient_that_was_uploaded_as_text_as_training_does(service):
+    dataset = service.upload(BOOK.with_columns(branch=(pl.col("loan") % 3).cast(pl.Int64)), text_columns="branch")
+    candidates = [{"name": "job", "include": ["job"]}, {"name": "both", "include": ["job", "is_north"]}]
+    study = {"target": "defaulted", "kind": "logistic", "folds": 2, "derived": {"is_north": "branch = '1'"}}
+    service.run(f"{MODEL}/comparisons", dataset_id=dataset, candidates=candidates, **study)
+    assert [(entry.name, entry.type) for entry in model_of(service, 2).inputs] == [("branch", "text")]
+
+
+def test_flags_that_callers_spell_in_their_own_way_retrain_to_the_same_model(service):
+    book = BOOK.head(300).select("guaranteed", "defaulted", owns=(pl.col("job") == "own").cast(pl.Int64))
+    derived = {"risk": "CASE WHEN guaranteed THEN 0 ELSE 1 END + owns"}
+    version = service.train("m", service.upload(book), derived=derived, include=["risk"], **QUICK)
+    service.release("m")
+    rows = {str(key): row for key, row in enumerate(book.to_dicts())}
+    sent = {
+        key: {"guaranteed": "yes" if row["guaranteed"] else 0, "owns": bool(row["owns"])} for key, row in rows.items()
+    }
+    decide_all(service, "m", sent)
+    send_outcomes(service, "m", {key: bool(row["defaulted"]) for key, row in rows.items()})
+    service.run(f"{MODEL}/retrain", dataset_id=service.run(f"{MODEL}/outcome-datasets")["dataset_id"])
+    assert service.read(f"{MODEL}/versions/2")["model_hash"] == version["model_hash"]
 
 
 def test_an_adjusted_version_keeps_its_formulas_and_how_their_inputs_are_read(service):
@@ -174,4 +218,5 @@ def test_the_flag_adds_to_the_settings(api, tmp_path):
     done = run("train derived-by-flag loans.csv --settings settings.json --derived 'is_high = ltv >= 0.9'")
     assert "ltv >= 0.9" in done.stdout, done.stderr
     assert "Callers send: loan, value." in done.stdout
+    assert "Derived, but not scored: is_high." in done.stdout
     assert "NAME=EXPRESSION" in run("train derived-by-flag loans.csv --derived 'loan >= 5'").stderr

@@ -166,6 +166,9 @@ def print_version(version: Version) -> None:
     print_formulas({feature.name: feature.expression for feature in version.derived})
     if version.inputs:
         stdout.print(f"Callers send: {', '.join(entry.name for entry in version.inputs)}.")
+    unscored = [entry.name for entry in version.derived if all(entry.name != feature.name for feature in features)]
+    if unscored:
+        stdout.print(f"Derived, but not scored: {', '.join(unscored)}. A rule that reads one needs its inputs too.")
     _print_performance(version)
     if version.pairs:
         pair_names = [" by ".join(pair.features) for pair in version.pairs]

@@ -1,9 +1,11 @@
 """The columns of a dataset that is made from logged applications, whose callers may spell names differently."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
+from creditgate.core.errors import InputError
 from creditgate_models.data.names import name_key, spellings
+from creditgate_models.scoring.model import Model
 
 
 class LoggedColumns:
@@ -11,17 +13,18 @@ class LoggedColumns:
 
     Parameters
     ----------
-    model_features : sequence of str
-        The names that the model reads: its features that are not derived, and the inputs of those that are.
-    dropped : sequence of str
-        The names of the dataset's outcome column, and of the model's derived features, which training computes again.
-        A logged key that is a spelling of one is dropped.
+    model : Model
+        It computes its derived features again in training, so a logged key that is a spelling of one is dropped.
+    target : str
+        The name of the dataset's outcome column. A logged key that is a spelling of it is dropped too.
     """
 
-    def __init__(self, model_features: Sequence[str], dropped: Sequence[str]) -> None:
-        self._model_features = model_features
-        self._dropped_keys = {name_key(name) for name in dropped}
-        self._column_by_key = {name_key(name): name for name in model_features}
+    def __init__(self, model: Model, target: str) -> None:
+        self._model_names = list(dict.fromkeys([*model.sent_feature_names, *(item.name for item in model.inputs)]))
+        self._dropped_keys = {name_key(name) for name in (target, *(feature.name for feature in model.derived))}
+        self._column_by_key = {name_key(name): name for name in self._model_names}
+        self._flag_readers = {item.name: item.reader() for item in model.inputs if item.type == "boolean"}
+        self._number_names = [item.name for item in model.inputs if item.type == "number"]
 
     def record(self, features: dict[str, Any]) -> dict[str, Any]:
         """Put each of an application's values under the column that scoring would take it for.
@@ -39,10 +42,24 @@ class LoggedColumns:
             columns.append(self._column_by_key.setdefault(key, name))
         record = {}
         passed_over = dict(values)
-        for column, names in spellings(values, [*columns, *self._model_features]).items():
+        for column, names in spellings(values, [*columns, *self._model_names]).items():
             if len(names) == 1:
                 record[column] = values[names[0]]
                 passed_over.pop(names[0], None)
             elif names:  # No spelling has a better claim than the others.
                 record[column] = None
+        self._restore_flags(record)
         return record | passed_over
+
+    def _restore_flags(self, record: dict[str, Any]) -> None:
+        """Write each flag that a formula reads as training had it, so that the formula still suits its column's type.
+
+        Callers may send 1 or "yes" for true, and true for 1.
+        """
+        for name, read in self._flag_readers.items():
+            if name in record:
+                with suppress(InputError):  # Nothing checks an input that no decision needs.
+                    record[name] = read(record[name])
+        for name in self._number_names:
+            if isinstance(record.get(name), bool):
+                record[name] = int(record[name])

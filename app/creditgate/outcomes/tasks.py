@@ -77,8 +77,7 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     version = training.get_version(store, name, model.live_version or model.latest_version)
     target = _choose_target(version.settings, request)
     stored = training.load_model(store, name, version.version)
-    sent_names = list(dict.fromkeys([*stored.sent_feature_names, *(item.name for item in stored.inputs)]))
-    columns = LoggedColumns(sent_names, dropped=[target.column, *(feature.name for feature in stored.derived)])
+    columns = LoggedColumns(stored, target.column)
     with TemporaryDirectory() as folder:
         path = Path(folder, "loans.jsonl")
         counts = _write_loans(lease, name, request, columns=columns, target=target, path=path)

@@ -14,7 +14,7 @@ from creditgate.jobs.schemas import Job
 from creditgate.studies.schemas import ComparisonRequest, RankingRequest
 from creditgate.training import service as training
 from creditgate.training.adaptation import adapt_to_dataset
-from creditgate.training.declarations import with_declarations
+from creditgate.training.declarations import with_declarations, with_text_as_categories
 from creditgate.training.derived import plan_for
 from creditgate.training.limits import within_limits
 from creditgate_models.data.columns import find_column
@@ -75,7 +75,8 @@ def _with_declarations(candidate: Candidate, request: ComparisonRequest, dataset
     columns = dataset.column_names if request.panel is None else [*dataset.column_names, TARGET]
     settings = request.training_settings(candidate).resolved(columns)
     plan = plan_for(settings, dataset, _absent_from_sample(request, candidate, dataset))
-    features = with_declarations(settings, dataset, [*settings.candidates(columns), *plan.columns]).features
+    declared = with_text_as_categories(settings, dataset, plan.columns)
+    features = with_declarations(declared, dataset, [*settings.candidates(columns), *plan.columns]).features
     return candidate if features == settings.features else candidate.model_copy(update={"features": features})
 
 

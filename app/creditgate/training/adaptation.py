@@ -1,11 +1,10 @@
 """Adapting training settings to a stored dataset. Only the dataset's profile is read, and none of its rows."""
 
-from collections.abc import Collection
 from typing import TypeVar
 
 from creditgate.core.limits import InputLimits
 from creditgate.datasets.schemas import Dataset
-from creditgate.training.declarations import with_declarations
+from creditgate.training.declarations import with_declarations, with_text_as_categories
 from creditgate.training.derived import plan_for
 from creditgate.training.limits import check_size, within_limits
 from creditgate_models.data.target import outcome_meanings
@@ -30,7 +29,7 @@ def adapt_to_dataset(request: Request, dataset: Dataset, limits: InputLimits) ->
     request = within_limits(request, limits)
     _check_target(request, dataset)
     read_columns = _read_columns(request, dataset)
-    request = _with_text_as_categories(request, dataset, read_columns)
+    request = with_text_as_categories(request, dataset, read_columns)
     request = with_declarations(request, dataset, read_columns)
     check_size(dataset, request)
     return _with_sample_roles(request, dataset)
@@ -62,16 +61,6 @@ def _check_target(request: TrainingSettings, dataset: Dataset) -> None:
     if len(target.most_common) == target.distinct:
         rows_by_value = {entry.value: entry.count for entry in target.most_common}
         outcome_meanings(rows_by_value, request.default_value, "target")
-
-
-def _with_text_as_categories(request: Request, dataset: Dataset, names: Collection[str]) -> Request:
-    """Make those of some columns that were uploaded as text categorical, unless the request says otherwise."""
-    features = dict(request.features)
-    for name in sorted(set(dataset.text_columns).intersection(names)):
-        feature = request.of(name)
-        if not feature.type and not feature.must_be_numeric:
-            features[name] = feature.model_copy(update={"type": "categorical"})
-    return request.model_copy(update={"features": features})
 
 
 def _with_sample_roles(request: Request, dataset: Dataset) -> Request:

@@ -11,6 +11,16 @@ Options = TypeVar("Options", bound=FitOptions)
 """Training settings, or those of a comparison."""
 
 
+def with_text_as_categories(options: Options, dataset: Dataset, names: Collection[str]) -> Options:
+    """Make those of some columns that were uploaded as text categorical, unless the options say otherwise."""
+    features = dict(options.features)
+    for name in sorted(set(dataset.text_columns).intersection(names)):
+        feature = options.of(name)
+        if not feature.type and not feature.must_be_numeric:
+            features[name] = feature.model_copy(update={"type": "categorical"})
+    return options.model_copy(update={"features": features})
+
+
 def with_declarations(options: Options, dataset: Dataset, candidates: Collection[str]) -> Options:
     """Return a copy of the options with what the dataset's file says about these columns. The options come first."""
     features = dict(options.features)

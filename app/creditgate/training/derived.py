@@ -5,11 +5,13 @@ from contextlib import suppress
 
 from creditgate.core.errors import InputError
 from creditgate.datasets.schemas import ColumnProfile, Dataset
-from creditgate.training.declarations import with_declarations
+from creditgate.training.declarations import with_declarations, with_text_as_categories
 from creditgate.training.limits import may_hold_numbers
+from creditgate_models.data.columns import as_column
+from creditgate_models.data.values import category_key
 from creditgate_models.expressions.inputs import ValueType
+from creditgate_models.fitting.derived_columns import expression_type
 from creditgate_models.fitting.derived_plan import DerivedPlan, plan_derived
-from creditgate_models.fitting.feature_options import FeatureOptions
 from creditgate_models.training.settings import TrainingSettings, barred_columns
 
 
@@ -25,32 +27,47 @@ def plan_for(settings: TrainingSettings, dataset: Dataset, also_barred: Mapping[
     """
     if not settings.derived:
         return DerivedPlan({})
-    declared = with_declarations(settings, dataset, dataset.column_names)
-    text_columns = set(dataset.text_columns)
-    types = {
-        column.name: _type_of(column, declared.of(column.name), is_text=column.name in text_columns)
-        for column in dataset.columns
-    }
+    declared = with_text_as_categories(settings, dataset, dataset.column_names)
+    declared = with_declarations(declared, dataset, dataset.column_names)
+    possible = {column.name: _possible_types(column, declared) for column in dataset.columns}
     barred = {**barred_columns(settings), **(also_barred or {})}
 
-    # Numbers with a word among them are stored as text, and only their rows tell them from categories. The job reads
-    # those, so it is left to judge an expression that is right if such columns hold numbers.
-    if None in types.values():
-        with suppress(InputError):
-            return plan_derived(settings, {name: type_ or "number" for name, type_ in types.items()}, barred)
-    return plan_derived(settings, {name: type_ or "text" for name, type_ in types.items()}, barred)
+    def plan_with_guess(rank: int) -> DerivedPlan:
+        return plan_derived(settings, {name: types[rank % len(types)] for name, types in possible.items()}, barred)
+
+    try:
+        return plan_with_guess(0)
+    except InputError:
+        # The job reads all rows, so it is left to judge an expression that is right under another guess.
+        for rank in range(1, max(map(len, possible.values()))):
+            with suppress(InputError):
+                return plan_with_guess(rank)
+        raise
 
 
-def _type_of(column: ColumnProfile, options: FeatureOptions, *, is_text: bool) -> ValueType | None:
-    """Give a column's type in expressions, or None if the profile cannot tell numbers from text."""
+def _possible_types(column: ColumnProfile, settings: TrainingSettings) -> tuple[ValueType, ...]:
+    """List the types that a column may have in expressions, the likeliest first.
+
+    Numbers, dates or flags with a word among them are stored as text, and a profile shows only the commonest values.
+    """
+    options = settings.of(column.name)
     if column.type == "date":
-        return "date"
+        return ("date",)
     if options.must_be_numeric:
-        return "number"
+        return ("number",)
     if column.type == "boolean":
-        return "boolean"
-    if is_text or options.type == "categorical" or options.order or options.groups:
-        return "text"
+        return ("boolean",)
+    is_set_as_text = options.type == "categorical" or bool(options.order or options.groups)
     if column.type == "numeric":
-        return "number"
-    return None if may_hold_numbers(column) else "text"
+        return ("text",) if is_set_as_text else ("number",)
+
+    values = [entry.value for entry in column.most_common]
+    likeliest = expression_type(as_column(values), column.name, settings) if values else "text"
+    if is_set_as_text or len(values) == column.distinct > 0:
+        return (likeliest,)
+    if likeliest != "text":
+        return (likeliest, "text")
+    codes = (*settings.special_values_of(column.name), *settings.missing_values)
+    if set(map(category_key, values)) <= set(map(category_key, codes)):  # No ordinary value is shown.
+        return ("number", "text", "date")
+    return ("text", "number") if may_hold_numbers(column) else ("text",)

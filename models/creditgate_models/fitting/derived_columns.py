@@ -97,7 +97,7 @@ def derive(
     """
     if not options.derived:
         return Derived(), {}
-    types = {name: _type_of(column, name, options) for name, column in loans.columns.items()}
+    types = {name: expression_type(column, name, options) for name, column in loans.columns.items()}
     plan = plan_derived(options, types, barred)
     used_columns = sorted(plan.columns, key=list(loans.columns).index)
 
@@ -116,8 +116,23 @@ def derive(
     return Derived(plan, tuple(inputs), tuple(findings)), {name: columns[name] for name in options.derived}
 
 
-def _type_of(column: Column, name: str, options: FitOptions) -> ValueType:
-    """Decide a column's type in expressions. It is a number just where the column would be a numeric feature."""
+def expression_type(column: Column, name: str, options: FitOptions) -> ValueType:
+    """Decide a column's type in expressions.
+
+    Parameters
+    ----------
+    column : Column
+        Its values.
+    name : str
+        Its name.
+    options : FitOptions
+        For its own settings, and the special and missing values.
+
+    Returns
+    -------
+    {"number", "text", "boolean", "date"}
+        It is a number just where the column would be a numeric feature.
+    """
     if isinstance(column, Labels) and column.are_dates:
         return "date"
     try:
