@@ -1,6 +1,7 @@
 """A release's whole decision as SQL, and derived features in the other exports."""
 
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
@@ -51,8 +52,9 @@ def test_the_live_releases_sql_gives_the_apis_decisions(api):
     with engine.begin() as connection:
         table.create(connection)
         connection.execute(table.insert(), applications)
-        found = connection.exec_driver_sql(response.text).all()
+        rows = connection.exec_driver_sql(response.text).mappings().all()
         table.drop(connection)
+    found = [SimpleNamespace(**{name.removeprefix("creditgate_"): cell for name, cell in row.items()}) for row in rows]
     assert [row.decision for row in found] == ["accept", "review", "decline", "review", "review", "decline"]
     for row, application in zip(found, applications, strict=True):
         decision = api.decide("whole-decision", application)

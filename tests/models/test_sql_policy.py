@@ -2,8 +2,11 @@
 
 import math
 import random
+import sqlite3
+from functools import partial
 
 import numpy as np
+import psycopg
 import pytest
 
 from creditgate_models import (
@@ -15,6 +18,7 @@ from creditgate_models import (
     Scorer,
     policy_to_sql,
     score_book,
+    to_sql,
 )
 from creditgate_models.expressions.limits import MAX_DEPTH, MAX_LENGTH, MAX_NESTING
 from creditgate_models.policy.rules import MAX_RULES
@@ -24,6 +28,8 @@ from tests.support.expressions import random_expressions, random_rows
 from tests.support.random_models import FORMS, random_applications, random_model
 from tests.support.sql import COLUMN_TYPES, DIALECTS, database_of
 
+DATABASE_ERRORS = (sqlite3.OperationalError, psycopg.ProgrammingError)
+PREFIX = "creditgate_"
 ECONOMICS = {"exposure": "loan", "loss_given_default": "0.45", "margin": 0.05}
 
 
@@ -70,9 +76,8 @@ def decided(database, model, policy, query="{}"):
     decider = Decider(model, policy)
     sql = policy_to_sql(model, policy, "loans", database.dialect)
     found = database.run(query.format(sql))
-    names = list(found[0])
-    columns = names[: names.index("unread") + 1]
-    rows = [{name: row[name] for name in columns} for row in found]
+    columns = [name.removeprefix(PREFIX) for name in found[0] if name.startswith(PREFIX)]
+    rows = [{name: row[PREFIX + name] for name in columns} for row in found]
     for row, application in zip(rows, database.applications(), strict=True):
         if row["unread"] is None:
             assert row == nearly(expected_row(decider, application, columns)), application
@@ -250,11 +255,61 @@ def test_the_tables_own_grade_score_pd_and_decision_are_kept_apart(database):
         inputs=[{"name": "grade", "type": "text"}],
         rules=[rule("MOVED", "application.grade <> decision.grade AND application.score < decision.score", "review")],
     )
-    cursor = database.connection.execute(policy_to_sql(one_feature("score"), policy, "loans", database.dialect))
-    (found,) = cursor.fetchall()
-    assert [column[0] for column in cursor.description][:5] == ["pd", "score", "decision", "flagged", "grade"]
-    assert found[:5] == (pytest.approx(1 / 26), pytest.approx(580), "review", True, "A")
-    assert found[-5:] == pytest.approx(tuple(row.values()))
+    (found,) = database.run(WRAPPED.format(policy_to_sql(one_feature("score"), policy, "loans", database.dialect)))
+    assert [found[PREFIX + name] for name in ("pd", "score", "decision", "grade")] == pytest.approx(
+        [1 / 26, 580, "review", "A"]
+    )
+    assert {name: found[name] for name in row} == pytest.approx(row)
+
+
+@pytest.mark.parametrize("stale", ["creditgate_decision", "creditgate_reason_1"])
+def test_the_result_of_an_earlier_run_cannot_pass_for_the_new_one(database, stale):
+    database.fill({"x": "integer", stale: "text"}, [{"x": 5, stale: "accept"}])
+    with pytest.raises(DATABASE_ERRORS, match="ambiguous"):
+        database.run(policy_to_sql(one_feature(), DecisionPolicy(review_pd=0.01), "loans", database.dialect))
+
+
+def test_an_absent_column_is_an_error_and_no_text(database):
+    policy = DecisionPolicy(review_pd=0.5, inputs=[{"name": "job", "type": "text"}], rules=[rule("J", "job = 'spy'")])
+    database.fill({"x": "integer"}, [{"x": 0}])
+    with pytest.raises(DATABASE_ERRORS, match=r"loans\.job"):
+        database.run(policy_to_sql(one_feature(), policy, "loans", database.dialect))
+
+
+@pytest.mark.parametrize(
+    ("dialect", "other_dialect", "names"),
+    [("sqlite", "postgresql", ["Age", "AGE"]), ("postgresql", "sqlite", ["д" * 31 + "ж", "д" * 31 + "я"])],
+)
+def test_two_inputs_that_would_be_read_from_one_column_are_refused(dialect, other_dialect, names):
+    model = PointsTable(features=[{"name": name, "edges": [1], "points": [300, 280]} for name in names]).as_model()
+    policy = DecisionPolicy(review_pd=0.5, inputs=[{"name": names[1], "type": "boolean"}], rules=[rule("R", names[1])])
+    for export in (partial(to_sql, model), partial(policy_to_sql, one_feature(names[0]), policy)):
+        assert names[1] in export("loans", other_dialect)
+        with pytest.raises(InputError, match="from one column"):
+            export("loans", dialect)
+
+
+@pytest.mark.parametrize("name", ["x", "derived"])
+def test_true_and_false_keep_to_a_declared_range(database, name):
+    model = PointsTable(
+        features=[{"name": name, "edges": [0.5], "points": [600, 500], "range": [0, 0.9]}],
+        inputs=[{"name": "x", "type": "boolean"}] if name == "derived" else [],
+        derived=[{"name": name, "expression": "x"}] if name == "derived" else [],
+    ).as_model()
+    database.fill({"x": "text"}, [{"x": "true"}, {"x": "false"}])
+    assert [row["pd"] for row in database.run(to_sql(model, "loans", database.dialect))] == [
+        None,
+        pytest.approx(1 / 51),
+    ]
+    assert [row["unread"] for row in decided(database, model, DecisionPolicy(review_pd=0.5))] == [name, None]
+
+
+def test_a_boolean_that_is_refused_as_an_amount_is_not_taken_for_its_code_for_missing(database):
+    loan = mortgage_model().inputs[0].model_copy(update={"missing_values": ("0",)})
+    policy = DecisionPolicy(review_pd=0.5, inputs=[loan], rules=[rule("BIG", "loan > 9", if_unknown="pass")])
+    database.fill({"x": "integer", "loan": "boolean"}, [{"x": 0, "loan": False}])
+    (row,) = decided(database, one_feature(), policy)
+    assert row["unread"] == {"postgresql": "loan", "sqlite": None}[database.dialect]  # SQLite stores the number 0.
 
 
 def test_a_model_without_features_is_decided_by_its_rules(database):
@@ -270,7 +325,7 @@ def test_the_decisions_can_be_a_view_of_a_view(database):
     policy = DecisionPolicy(review_pd=0.5, rules=[rule("X", "x / 4 = 0.5")])
     query = policy_to_sql(one_feature(), policy, "constant", database.dialect)
     database.connection.execute(f"CREATE VIEW decisions AS {query}")
-    found = database.run("SELECT at, decision, unread FROM decisions")
+    found = database.run("SELECT at, creditgate_decision AS decision, creditgate_unread AS unread FROM decisions")
     assert [(row["decision"], row["unread"]) for row in found] == [(None, "x"), ("decline", None)]
 
 

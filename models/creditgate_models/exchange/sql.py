@@ -1,9 +1,11 @@
 """A model as one SELECT."""
 
 import math
+from collections.abc import Iterable
 from typing import Literal
 
 from creditgate_models.common.arguments import as_instance, refuse
+from creditgate_models.common.errors import InputError
 from creditgate_models.common.messages import MAX_QUOTED_LENGTH
 from creditgate_models.exchange.sql_bins import bin_expression
 from creditgate_models.exchange.sql_dialects import Output, Syntax
@@ -53,7 +55,8 @@ def to_sql(model: Model, table: str, dialect: Dialect) -> str:
     Raises
     ------
     InputError
-        If an argument cannot be used. Its `field` names the argument.
+        If an argument cannot be used, or the database cannot tell two inputs' names apart. Its `field` names the
+        argument.
 
     Notes
     -----
@@ -85,6 +88,7 @@ def to_sql(model: Model, table: str, dialect: Dialect) -> str:
     model = as_instance(model, "model", Model)
     source = quoted_table(table)
     syntax = syntax_of(dialect)
+    check_column_names(Scorer(model).input_names, syntax)
 
     bin_columns = {feature.name: f"creditgate_bin_{number}" for number, feature in enumerate(model.features, start=1)}
     if model.derived_feature_names:
@@ -154,6 +158,32 @@ def quoted_table(table: str) -> str:
         shown = table[:MAX_QUOTED_LENGTH]
         refuse("table", f"must be the name of a table, perhaps after a schema's name and a dot, not {shown!r}.")
     return ".".join(quoted(name) for name in names)
+
+
+def check_column_names(names: Iterable[str], syntax: Syntax) -> None:
+    """Refuse two inputs that a database would read from one column.
+
+    Parameters
+    ----------
+    names : iterable of str
+        The inputs' names.
+    syntax : Syntax
+        The database's SQL.
+
+    Raises
+    ------
+    InputError
+        If it cannot tell two of them apart.
+    """
+    first_names: dict[bytes, str] = {}
+    for name in names:
+        first_name = first_names.setdefault(syntax.column_key(name), name)
+        if first_name != name:
+            message = (
+                f"This database would read {first_name!r} and {name!r} from one column, since SQLite ignores the case "
+                "of a name and PostgreSQL keeps only its first 63 bytes. Score the table with Creditgate instead."
+            )
+            raise InputError("not_exportable", message, "dialect")
 
 
 def _with_derived_features(model: Model, source: str, bin_columns: dict[str, str], syntax: Syntax) -> str:

@@ -4,11 +4,10 @@ The service's own locator names the bin of every word and code in the expression
 the service does is null, and so is whatever the service refuses.
 """
 
-from collections.abc import Callable
-
-from creditgate_models.data.values import category_key, number_or_text
+from creditgate_models.data.values import as_number, category_key, number_or_text
 from creditgate_models.exchange.sql_cells import (
     Reading,
+    ResultOf,
     branches_for_no_number,
     branches_outside,
     case_of,
@@ -19,7 +18,7 @@ from creditgate_models.exchange.sql_cells import (
     results_of,
     stored_or,
 )
-from creditgate_models.exchange.sql_dialects import Branch, Result, Syntax
+from creditgate_models.exchange.sql_dialects import Branch, Syntax
 from creditgate_models.expressions.inputs import ValueType
 from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
 from creditgate_models.scoring.ranges import closed
@@ -69,7 +68,7 @@ def derived_bin(feature: Feature, value: str, value_type: ValueType, syntax: Syn
     str
         An expression that gives what `bin_expression` does.
     """
-    locate = feature.locator()
+    locate = _locator_within_range(feature) if isinstance(feature, NumericFeature) else feature.locator()
     branches: list[Branch] = [(f"{value} IS NULL", feature.missing_bin)]
     if value_type == "boolean":
         bins = results_of(["true", "false"], locate)
@@ -106,11 +105,11 @@ def declared_categories(feature: CategoricalFeature) -> list[str]:
 
 def _numeric_reading(feature: NumericFeature, column: str, syntax: Syntax) -> Reading:
     """Read a cell as a known word, as a declared code, or else as a number in an interval."""
-    locate = feature.locator()
+    locate = _locator_within_range(feature)
     words, codes = _declared_words_and_codes(feature)
     code_bins = results_of(codes, locate)
     bounds = [bound for bound in feature.range or () if bound is not None]
-    edge_bins = _bins_within_range(feature, [*feature.edges, *bounds])
+    edge_bins = results_of([*feature.edges, *bounds], locate)
     interval_branches, last_interval = syntax.intervals(feature.edges, "number")
     branches = [
         *branches_for_no_number(words, locate, syntax),
@@ -133,14 +132,20 @@ def _declared_words_and_codes(feature: NumericFeature) -> tuple[list[str], list[
     return words, codes
 
 
-def _bins_within_range(feature: NumericFeature, numbers: list[float]) -> dict[float, Result]:
-    """Find each number's bin, or None if it is outside the declared range."""
+def _locator_within_range(feature: NumericFeature) -> ResultOf:
+    """Make a locator that gives no bin to a number outside the declared range. True and false are 1 and 0."""
     least, most = closed(feature.range)
-    bins = results_of(numbers, feature.locator())
-    return {number: bin_number if least <= number <= most else None for number, bin_number in bins.items()}
+    locator = feature.locator()
+
+    def locate(value: object) -> int | None:
+        bin_number = locator(value)
+        number = as_number(value) if bin_number < feature.intervals else None
+        return bin_number if number is None or least <= number <= most else None
+
+    return locate
 
 
-def _unambiguous_locator(feature: CategoricalFeature) -> Callable[[object], int | None]:
+def _unambiguous_locator(feature: CategoricalFeature) -> ResultOf:
     """Make a locator that gives no bin to a category that is also declared as missing.
 
     In the service, such a category has one bin as it is spelt, and another in any other spelling.

@@ -91,6 +91,21 @@ class Syntax(ABC):
         """
 
     @abstractmethod
+    def column_key(self, name: str) -> bytes:
+        """Give what counts of a column's name.
+
+        Parameters
+        ----------
+        name : str
+            Any name.
+
+        Returns
+        -------
+        bytes
+            Two names with the same key read the same column.
+        """
+
+    @abstractmethod
     def is_missing(self, column: str) -> str:
         """Write whether a cell is null, or a NaN of a numeric type.
 

@@ -26,9 +26,8 @@ from creditgate_models.exchange.sql_expressions import constant_sql
 from creditgate_models.expressions import tree
 from creditgate_models.expressions.inputs import FLAG_KEYS, ValueType, read_date
 from creditgate_models.expressions.magnitudes import LARGEST, SMALLEST
-from creditgate_models.scoring.features import NumericFeature
 from creditgate_models.scoring.inputs import ApplicationInput
-from creditgate_models.scoring.ranges import closed
+from creditgate_models.scoring.ranges import TrainingRange, closed
 
 # By type, what a reading gives for a missing value. No value is ever equal to it. A flag is read as 1 or 0.
 _MISSING = {"number": "CAST(1e300 AS DOUBLE PRECISION)", "text": "''", "boolean": "-1", "date": "''"}
@@ -36,7 +35,8 @@ _MISSING = {"number": "CAST(1e300 AS DOUBLE PRECISION)", "text": "''", "boolean"
 # Stands for any text that differs from all those that it will be compared with. No `category_key` is a space.
 _OTHER_TEXT = "' '"
 
-_FLAG_NUMBERS = {"true": 1.0, "false": 0.0}
+# The texts of a boolean cell. A client sends them as booleans, which the service may refuse where it takes the word.
+_BOOLEANS = {"true": True, "false": False}
 
 # As patterns for a text of the form YYYY-MM-DD: those that are no date, and the leap years.
 _IMPOSSIBLE_DATES = (
@@ -154,13 +154,13 @@ def value_of(reading: str, value_type: ValueType) -> str:
     return f"({value} = 1)" if value_type == "boolean" else value
 
 
-def range_reading(item: ApplicationInput | NumericFeature, column: str, syntax: Syntax) -> str:
-    """Write the subquery that checks a number against its ranges, as `scoring.range_check` does.
+def range_reading(seen: TrainingRange, column: str, syntax: Syntax) -> str:
+    """Write the subquery that checks a number against its training range, as `scoring.range_check` does.
 
     Parameters
     ----------
-    item : ApplicationInput or NumericFeature
-        What has the ranges.
+    seen : TrainingRange
+        The numbers that training saw.
     column : str
         The cell, in SQL. It is known to hold a number that is no special value.
     syntax : Syntax
@@ -169,21 +169,15 @@ def range_reading(item: ApplicationInput | NumericFeature, column: str, syntax: 
     Returns
     -------
     str
-        A subquery. It gives 1 for a number that is out of range, 0 for any other, and null if it is refused or unsure.
+        A subquery. It gives 1 for a number that is out of range, 0 for any other, and null if that is unsure.
     """
-    seen = item.training_range
-    limits = None if seen is None else seen.limits
-    least, most = closed(item.range)
-    lower, upper = closed(limits)
-    flags: dict[str, Result] = {
-        word: int(not lower <= number <= upper) if least <= number <= most else None
-        for word, number in _FLAG_NUMBERS.items()
-    }
+    lower, upper = seen.limits
+    flags: dict[str, Result] = {word: int(not lower <= flag <= upper) for word, flag in _BOOLEANS.items()}
     branches = is_among("LOWER(text)", flags, syntax.text)
-    if seen is not None and not seen.takes_percent_signs:
+    if not seen.takes_percent_signs:
         branches.append((f"REPLACE(text, {syntax.percent_sign}, '') <> text", 1))
-    branches += syntax.close_calls(dict.fromkeys(limits or (), 0))
-    branches += branches_outside("number", limits, 1, syntax)
+    branches += syntax.close_calls(dict.fromkeys(seen.limits, 0))
+    branches += branches_outside("number", seen.limits, 1, syntax)
     reading = Reading(text=syntax.trimmed(column), number=stored_or(syntax.numeral()), branches=branches, otherwise=0)
     return reading.subquery(column, 0, syntax)
 
@@ -219,7 +213,7 @@ def _number_reading(item: ApplicationInput, column: str, syntax: Syntax) -> Read
     least, most = closed(item.range)
 
     def result_of(value: object) -> Result:
-        number = read(value)
+        number = read(_BOOLEANS.get(str(value), value))
         if not isinstance(number, float):
             return _MISSING["number"]
         return syntax.double(number) if least <= number <= most or number in item.special_values else None

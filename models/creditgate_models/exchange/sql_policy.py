@@ -6,13 +6,13 @@ from collections.abc import Iterable, Sequence
 
 from creditgate_models.common.arguments import as_instance
 from creditgate_models.data.values import category_key
-from creditgate_models.exchange.sql import Dialect, quoted_table, syntax_of
+from creditgate_models.exchange.sql import Dialect, check_column_names, quoted_table, syntax_of
 from creditgate_models.exchange.sql_cells import branches_outside, case_of
 from creditgate_models.exchange.sql_dialects import Branch, Output, Syntax
 from creditgate_models.exchange.sql_expressions import constant_sql
 from creditgate_models.exchange.sql_inputs import range_reading
 from creditgate_models.exchange.sql_reasons import Candidate, feature_candidates, has_reasons, reason_at
-from creditgate_models.exchange.sql_rows import ScoredRow, cell_of
+from creditgate_models.exchange.sql_rows import ScoredRow, all_known, cell_of
 from creditgate_models.exchange.sql_steps import chain
 from creditgate_models.expressions import tree
 from creditgate_models.expressions.scope import result_key
@@ -21,6 +21,7 @@ from creditgate_models.policy.economics import MAX_EXPOSURE
 from creditgate_models.policy.grading import Grader
 from creditgate_models.policy.rules import Rule
 from creditgate_models.scoring.features import NumericFeature
+from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.range_check import InputRangeCheck
 from creditgate_models.scoring.scorer import Scorer
@@ -28,11 +29,16 @@ from creditgate_models.scoring.scorer import Scorer
 _HEADING = """\
 Creditgate's decision on each row of a table. The results come first, and then the table's own columns.
    If a row has a value that Creditgate refuses, or might read in another way than this database can, all its results
-   are null, and UNREAD names that value. Send such rows to Creditgate."""
+   are null, and CREDITGATE_UNREAD names that value. Send such rows to Creditgate."""
 _NO_RISK_WEIGHT = "There is no risk weight, since SQL has no normal distribution."
-_NO_REASONS = "There are no reasons, since this model's tables are too large to rank them in SQL. RULES is complete."
-_CLOSE_CALLS = "UNREAD also names an unseen value that puts the PD or the score within rounding error of a limit."
+_NO_REASONS = "There are no reasons, since this model's tables are too large to rank them in SQL."
+_CLOSE_CALLS = "A row is also unread if an unseen value puts its PD or its score within rounding error of a limit."
 
+# Starts the name of every result. A table often has a `grade` or a `decision` of its own, and of two columns with one
+# name some clients take the first and others the last.
+_PREFIX = "creditgate_"
+
+_NEVER = "1 = 0"
 _SEPARATOR = "; "  # Between the names in one cell, as in a scored book.
 
 # How far the average of a table of steps may be from the service's, as a share of the PD's or the score's size, or of 1
@@ -61,7 +67,8 @@ def policy_to_sql(model: Model, policy: DecisionPolicy, table: str, dialect: Dia
     -------
     str
         A SELECT of the results, and then of every column of `table`. The results are the columns of `score_book`,
-        without `risk_weight` and the derived features, and with `unread`. A lattice of more than two features gives no
+        without `risk_weight` and the derived features, and with `unread`. Each name starts with `creditgate_`, and the
+        database refuses a table that has one of these names already. A lattice of more than two features gives no
         reasons. A comment at the top says what is left out.
 
     Raises
@@ -72,8 +79,8 @@ def policy_to_sql(model: Model, policy: DecisionPolicy, table: str, dialect: Dia
     Notes
     -----
     A row's results are those that `Decider` gives for its values, or else they are all null. They are null where
-    `Decider` refuses a value, and where the database cannot be sure to read one in the same way. `unread` then holds
-    that value's name.
+    `Decider` refuses a value, and where the database cannot be sure to read one in the same way. `creditgate_unread`
+    then holds that value's name.
 
     SQLite needs its math and JSON functions, and PostgreSQL the encoding UTF8.
 
@@ -90,16 +97,29 @@ def policy_to_sql(model: Model, policy: DecisionPolicy, table: str, dialect: Dia
     >>> query = policy_to_sql(table.as_model(), DecisionPolicy(review_pd=0.05, rules=[rule]), "applications", "sqlite")
     >>> database = sqlite3.connect(":memory:")
     >>> _ = database.execute("CREATE TABLE applications AS SELECT 8000 AS income UNION ALL SELECT 60000")
-    >>> database.execute(f"SELECT income, decision, rules FROM ({query})").fetchall()
+    >>> database.execute(f"SELECT income, creditgate_decision, creditgate_rules FROM ({query})").fetchall()
     [(8000, 'decline', 'POOR'), (60000, 'accept', None)]
     >>> database.close()
     """
     decider = Decider(model, as_instance(policy, "policy", DecisionPolicy))
     source = quoted_table(table)
-    decision = _Decision(decider, syntax_of(dialect))
-    outputs = decision.outputs()
+    syntax = syntax_of(dialect)
+    check_column_names(decider.input_names, syntax)
+    decision = _Decision(decider, syntax)
+    outputs = [output._replace(name=_PREFIX + output.name) for output in decision.outputs()]
     heading = "\n   ".join([_HEADING, *decision.notes])
-    return f"/* {heading} */\n{decision.row.query(source, outputs, outputs_first=True)}"
+    query = decision.row.query(source, outputs, outputs_first=True)
+    return f"/* {heading} */\n{query}{_name_guard([output.name for output in outputs])}"
+
+
+def _name_guard(names: Sequence[str]) -> str:
+    """Write the end of a SELECT that fails if its table has one of some names, since that name is then ambiguous."""
+    columns = ", ".join(f"1 AS {name}" for name in names)
+    return (
+        "/* This fails if the table has the results of an earlier run, which could pass for the new ones. */\n"
+        f"CROSS JOIN (SELECT {columns}) AS new_names\n"
+        f"WHERE {all_known(names)}\n"
+    )
 
 
 class _Decision:
@@ -178,40 +198,39 @@ class _Decision:
         ]
 
     def _outside(self) -> dict[str, str]:
-        """Check the ranges. Give the condition under which each number is out of range, by its name."""
+        """Give the condition under which each number that has a range is out of range, by its name.
+
+        A number outside a declared range has no bin or no reading, so only the training ranges are left to check.
+        """
         row = self.row
-        syntax = self._syntax
-        checks = []
+        conditions = {}
         for feature in self._model.features:
-            if not isinstance(feature, NumericFeature) or not (feature.range or feature.training_range):
-                continue
-            if feature.name in self._parsed.calculator.expressions:
-                check = self._derived_check(feature)
-            else:
-                check = range_reading(feature, cell_of(feature.name), syntax)
-            checks.append((feature.name, f"{row.bins[feature.name]} < {feature.intervals}", check))
+            if isinstance(feature, NumericFeature) and (feature.range or feature.training_range):
+                conditions[feature.name] = self._is_outside(feature, f"{row.bins[feature.name]} < {feature.intervals}")
         for item in InputRangeCheck(self._parsed.calculator.inputs, self._model).inputs:
-            value = row.values[item.name]
-            codes = ", ".join(map(syntax.double, item.special_values))
-            is_ordinary = f"{value} NOT IN ({codes})" if codes else f"{value} IS NOT NULL"
-            checks.append((item.name, is_ordinary, range_reading(item, cell_of(item.name), syntax)))
+            if item.name not in conditions:  # A numeric feature of that name has the training range.
+                value = row.values[item.name]
+                codes = ", ".join(map(self._syntax.double, item.special_values))
+                is_ordinary = f"{value} NOT IN ({codes})" if codes else f"{value} IS NOT NULL"
+                conditions[item.name] = self._is_outside(item, is_ordinary)
+        return conditions
 
-        conditions: dict[str, list[str]] = {}
-        for name, is_ordinary, check in checks:
-            sql = f"CASE WHEN {is_ordinary} THEN\n{check}\n    ELSE 0 END"
-            column = row.steps.add("outside", sql, note=f"Whether {name} is out of range")
-            row.readings.append((name, column))
-            conditions.setdefault(name, []).append(f"{column} = 1")
-        return {name: " OR ".join(own) for name, own in conditions.items()}
-
-    def _derived_check(self, feature: NumericFeature) -> str:
-        """Write what `range_reading` does, for a derived feature."""
-        number = self.row.values[feature.name]
-        if self._parsed.calculator.expressions[feature.name].type == "boolean":
-            number = f"CAST({number} AS INTEGER)"
-        limits = feature.training_range.limits if feature.training_range else None
-        refusals = branches_outside(number, feature.range, None, self._syntax)
-        return case_of([*refusals, *branches_outside(number, limits, 1, self._syntax)], 0)
+    def _is_outside(self, ranged: NumericFeature | ApplicationInput, is_ordinary: str) -> str:
+        """Write whether a number is beyond its training range, given whether it is neither missing nor special."""
+        name, seen = ranged.name, ranged.training_range
+        if seen is None:
+            return _NEVER
+        expression = self._parsed.calculator.expressions.get(name)
+        if expression is None:
+            check = range_reading(seen, cell_of(name), self._syntax)
+        else:
+            value = self.row.values[name]
+            number = f"CAST({value} AS INTEGER)" if expression.type == "boolean" else value
+            check = case_of(branches_outside(number, seen.limits, 1, self._syntax), 0)
+        sql = f"CASE WHEN {is_ordinary} THEN\n{check}\n    ELSE 0 END"
+        column = self.row.steps.add("outside", sql, note=f"Whether {name} is out of range")
+        self.row.readings.append((name, column))
+        return f"{column} = 1"
 
     def _verdict(self, warnings: list[str], rules: Sequence[tuple[Rule, str]]) -> str:
         """Write `apply_policy`'s verdict: the strictest of those whose condition holds."""
@@ -292,7 +311,7 @@ class _Decision:
         conditions = [
             f"ABS({column} - {double(limit)}) < {double(share * max(abs(limit), 1))}" for column, limit, share in limits
         ]
-        return chain(list(dict.fromkeys(conditions)) or ["1 = 0"], " OR ")
+        return chain(list(dict.fromkeys(conditions)) or [_NEVER], " OR ")
 
     def _constants_beside(self, result: str) -> list[float]:
         """List the numbers in the expressions that read a result."""

@@ -10,6 +10,8 @@ from creditgate_models.exchange.sql_dialects import LONGEST_NUMERAL, WRAP, Branc
 # A `numeric` of more characters could be out of a double's range, which is an error.
 _LONGEST_STORED_NUMBER = 300
 
+_LONGEST_NAME = 63  # In bytes. PostgreSQL cuts a longer name short.
+
 # An ISO 8601 date, with perhaps a time and a zone. The character 3a is the colon.
 _CLOCK = r"([01][0-9]|2[0-3])\\x3a[0-5][0-9](\\x3a[0-5][0-9]([.][0-9]+)?)?"
 _ZONE = r"(Z|[+-][0-9][0-9](\\x3a[0-9][0-9])?)?"
@@ -40,11 +42,12 @@ class PostgreSQL(Syntax):
         Returns
         -------
         str
-            The clause.
+            The clause, after a comment for whoever runs the query.
         """
         ranges = "".join(rf"\\u{first:04x}-\\u{last:04x}" for first, last in STABLE_RANGES)
         return (
-            "WITH creditgate_numbers AS (SELECT oid FROM pg_type WHERE typname IN\n"
+            "/* Run SET jit = off first. On a large table, PostgreSQL may otherwise spend minutes compiling. */\n"
+            "  WITH creditgate_numbers AS (SELECT oid FROM pg_type WHERE typname IN\n"
             "    ('int2', 'int4', 'int8', 'numeric', 'float4', 'float8')),\n"
             "  creditgate_texts AS (SELECT oid FROM pg_type WHERE typcategory IN ('S', 'E', 'B')\n"
             "    OR typname IN ('char', 'uuid') OR typname = 'date' AND CURRENT_SETTING('DateStyle') ~ '^ISO'),\n"
@@ -68,6 +71,21 @@ class PostgreSQL(Syntax):
             The SELECT.
         """
         return f"SELECT loans.*, bins.*\n  FROM {source} AS loans, LATERAL (SELECT\n{columns}\n  {self.fence}) AS bins"
+
+    def column_key(self, name: str) -> bytes:
+        """Give what counts of a column's name, which is its start.
+
+        Parameters
+        ----------
+        name : str
+            Any name.
+
+        Returns
+        -------
+        bytes
+            Two names with the same key read the same column.
+        """
+        return name.encode()[:_LONGEST_NAME].decode(errors="ignore").encode()
 
     def is_missing(self, column: str) -> str:
         """Write whether a cell is null, or a NaN of a numeric type.
@@ -251,8 +269,8 @@ class PostgreSQL(Syntax):
         Joined
             The results' columns, and what follows FROM.
         """
-        subquery = steps([f"{output.sql} AS {output.name}" for output in outputs])
-        columns = [f"results.{output.name}" for output in outputs]
+        subquery = steps([f"{output.sql} AS result_{number}" for number, output in enumerate(outputs, start=1)])
+        columns = [f"results.result_{number} AS {output.name}" for number, output in enumerate(outputs, start=1)]
         return Joined(columns, f"{source} AS loans, LATERAL (\n{subquery}\n{self.fence}) AS results")
 
     def step(self, name: str, select: str) -> str:

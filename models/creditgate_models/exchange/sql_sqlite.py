@@ -87,6 +87,21 @@ class SQLite(Syntax):
         """
         return f"SELECT loans.*,\n{columns}\n  FROM {source} AS loans {self.fence}"
 
+    def column_key(self, name: str) -> bytes:
+        """Give what counts of a column's name, which is all but the case of A to Z.
+
+        Parameters
+        ----------
+        name : str
+            Any name.
+
+        Returns
+        -------
+        bytes
+            Two names with the same key read the same column.
+        """
+        return name.encode().lower()
+
     def is_missing(self, column: str) -> str:
         """Write whether a cell is null. SQLite stores a NaN as null.
 
