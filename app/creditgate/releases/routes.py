@@ -4,6 +4,7 @@ import asyncio
 from typing import Annotated
 
 from fastapi import Query, Request
+from fastapi.concurrency import run_in_threadpool
 
 from creditgate.core.clock import Moment
 from creditgate.core.paging import Page
@@ -21,7 +22,8 @@ async def create_release(
     request: Request, store: StoreDep, caller: Caller, name: ModelName, body: ReleaseRequest
 ) -> Release:
     """Make a version live with its policy: at once on this process, and within a second on all others."""
-    release = await asyncio.to_thread(service.create_release, store, caller, name, body)
+    # It may wait for a helper process, so it takes none of asyncio's few threads, which decisions and rollbacks need.
+    release = await run_in_threadpool(service.create_release, store, caller, name, body)
     await request.state.decision_service.live.refresh()
     return release
 
