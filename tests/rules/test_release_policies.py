@@ -1,12 +1,15 @@
 """A release is a whole credit policy, which is checked when it is entered."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import polars as pl
 import pytest
 import sqlalchemy as sa
 
-from creditgate.core.errors import NotFound
-from creditgate.releases import inputs
+from creditgate.core.errors import NotFound, ServiceUnavailable
+from creditgate.releases import inputs, planning
 from creditgate.releases import service as releases
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, codes, everything_stored, fixed, publish
 from tests.support.server import expect, problem
@@ -97,6 +100,7 @@ def test_a_mistake_is_refused_with_its_field_its_position_and_the_nearest_name(s
         ({"rules": [rule("ltv > 1", "Ltv"), rule("ltv > 2", "LTV")]}, "repeated_rule_code", "rules.1.code"),
         ({"rules": [rule("ltv > 1", then="accept")]}, "invalid_request", "rules.0.then"),
         ({"rules": [rule("ltv > 1", f"R{n}") for n in range(201)]}, "invalid_request", "rules"),
+        ({"rules": [rule("TRUE".ljust(4000), f"R{n}") for n in range(26)]}, "invalid_request", "rules.25.when"),
         ({"inputs": {"fraud": "flag"}}, "invalid_request", "inputs.fraud"),
         ({"inputs": {"fraud": {"type": "flag"}}}, "invalid_request", "inputs.fraud.type"),
         ({"inputs": {"fraud": {"type": "text", "range": [0, 1]}}}, "invalid_request", "inputs.fraud"),
@@ -269,3 +273,30 @@ def test_a_release_that_fails_halfway_leaves_the_live_one(service, monkeypatch):
     assert answer.status_code >= 500
     assert everything_stored(service) == before
     assert service.decide("cards", SAFE)["decision"] == "accept"
+
+
+def test_releases_that_wait_for_a_helper_hold_up_no_rollback_and_no_retry(service, monkeypatch):
+    waiting_count = 32  # asyncio never has more threads than this.
+    all_waiting = threading.Barrier(waiting_count + 1, timeout=30)
+    is_over = threading.Event()
+
+    def busy_helper(*_):
+        all_waiting.wait()
+        is_over.wait(30)
+        raise ServiceUnavailable("helper_died", "It ended.")
+
+    def decide():
+        return service.post("/v1/models/cards/decisions", json={"features": SAFE}, headers={"Idempotency-Key": "k"})
+
+    first = decide().json()
+    monkeypatch.setattr(planning, "run_heavy", busy_helper)
+    request = {"version": 1, **THRESHOLDS, "economics": ECONOMICS}
+    with ThreadPoolExecutor(waiting_count) as callers:
+        answers = [callers.submit(service.post, f"{CARDS}/releases", json=request) for _ in range(waiting_count)]
+        all_waiting.wait()
+        assert service.create(f"{CARDS}/rollback", release=1)["release"] == 2
+        assert decide().json() == first
+        assert not any(answer.done() for answer in answers)
+        is_over.set()
+    assert {answer.result().status_code for answer in answers} == {503}
+    assert service.read(f"{CARDS}/releases/live")["release"] == 2

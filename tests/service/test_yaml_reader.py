@@ -104,6 +104,16 @@ def test_a_file_that_grows_through_aliases_is_refused(first, repeats):
         read("\n".join([f"a0: &a0 {first}", *lines]))
 
 
-def test_a_file_that_is_too_large_is_not_parsed():
-    with pytest.raises(InputError, match="at most 8,388,608 bytes"):
-        read("#" * (yaml_reader.MAX_BYTES + 1))
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        ("#" * (yaml_reader.MAX_BYTES + 1), "8,388,608 bytes"),
+        ("- a\r" * 200_001, "200,000 lines"),
+        (json.dumps([{"a": 1}] * 66_667), "200,000 keys and values"),
+    ],
+    ids=["bytes", "lines", "values"],
+)
+def test_a_file_that_is_too_large_is_not_parsed(text, limit, monkeypatch):
+    monkeypatch.delattr(yaml_reader, "YAML")
+    with pytest.raises(InputError, match=f"at most {limit}"):
+        read(text)

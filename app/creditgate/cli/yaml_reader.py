@@ -26,6 +26,9 @@ MAX_BYTES = 8 * MIB
 MAX_VALUES = 200_000
 """The keys and values of a file, once its aliases are written out. The largest policy fits."""
 
+MAX_LINES = 200_000
+"""The lines of a file. They are quick to count, so a file of data that is given by mistake is not parsed for long."""
+
 MAX_DEPTH = 16
 """How deep a file may be nested. A policy needs five levels."""
 
@@ -76,7 +79,10 @@ def read_yaml(content: bytes, name: str) -> Node:
     """
     if len(content) > MAX_BYTES:
         raise InputError("file_too_large", f"{name} may hold at most {MAX_BYTES:,} bytes.")
-    text = _as_yaml(_decoded(content, name))
+    text = _decoded(content, name)
+    if text.count("\n") > MAX_LINES:
+        raise InputError("file_too_large", f"{name} may hold at most {MAX_LINES:,} lines.")
+    text = _as_yaml(text, name)
     try:
         return _Builder(YAML(typ="safe", pure=True).parse(text), name).document()
     except InputError:  # It is a ValueError too.
@@ -117,13 +123,21 @@ def _decoded(content: bytes, name: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _as_yaml(text: str) -> str:
+def _as_yaml(text: str, name: str) -> str:
     """Respell JSON where YAML would read it otherwise: its tabs, and the characters that YAML takes for line ends."""
     try:
-        json.loads(text)
+        value_count = _count_values(json.loads(text))
     except (ValueError, RecursionError):
         return text
+    if value_count > MAX_VALUES:  # The parser of YAML would take ten seconds to get that far.
+        raise InputError("file_too_large", f"{name} may hold at most {MAX_VALUES:,} keys and values.")
     return _BEYOND_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], text).replace("\t", " ")
+
+
+def _count_values(value: Any) -> int:
+    if isinstance(value, dict):
+        return 1 + len(value) + sum(map(_count_values, value.values()))
+    return 1 + sum(map(_count_values, value)) if isinstance(value, list) else 1
 
 
 def _syntax_fault(error: MarkedYAMLError, text: str) -> str:

@@ -17,6 +17,7 @@ from creditgate_models.data.values import category_key
 from creditgate_models.expressions import tree
 from creditgate_models.expressions.errors import ExpressionError
 from creditgate_models.expressions.expression import Expression
+from creditgate_models.expressions.limits import MAX_LENGTH
 from creditgate_models.expressions.parser import parse_expression
 from creditgate_models.expressions.scope import Scope, result_key
 from creditgate_models.policy.grading import GradeBand
@@ -24,6 +25,10 @@ from creditgate_models.policy.parsed import policy_scope
 from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.model import Model, derivation_of
 from creditgate_models.training.unused_settings import unused
+
+MAX_POLICY_LENGTH = 100_000
+"""The most characters in all the expressions of a policy. Decisions may wait while a serving process parses them, which
+at this length takes up to two seconds."""
 
 _ADVICE = "If callers will send it, declare it with its type under inputs."
 _LEAK_CODES = ("leak", "likely_leak")
@@ -54,11 +59,12 @@ def check_expressions(
     Raises
     ------
     InputError
-        If two rules have one code, an expression has a mistake or names a grade that the scale lacks, or a declared
-        input contradicts the version.
+        If the expressions are too long, two rules have one code, an expression has a mistake or names a grade that the
+        scale lacks, or a declared input contradicts the version.
     """
     if not request.expression_texts and not request.inputs:
         return (), []
+    _refuse_too_much_text(request)
     _refuse_repeated_codes(request)
     version = training.get_version(store, name, request.version)
     model = training.load_model(store, name, request.version)
@@ -77,6 +83,18 @@ def check_expressions(
     names_read = dict.fromkeys(name for entry in entries for name in entry.names)
     warnings += _declaration_warnings(known, {*names_read, *(item.name for item in model.inputs)})
     return tuple(known.inputs[name] for name in names_read if name in known.inputs), warnings
+
+
+def _refuse_too_much_text(request: ReleaseRequest) -> None:
+    length = 0
+    for field, text in request.expression_texts.items():
+        length += len(text)
+        if length > MAX_POLICY_LENGTH:
+            message = (
+                f"{field}: the expressions of a policy may have at most {MAX_POLICY_LENGTH:,} characters in all, "
+                f"and {MAX_LENGTH:,} each. Look a long list up before the call, and send the result as an input."
+            )
+            raise InputError("invalid_request", message, field)
 
 
 def _refuse_repeated_codes(request: ReleaseRequest) -> None:
