@@ -3,7 +3,9 @@
 import json
 import shlex
 import sys
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -14,6 +16,7 @@ from creditgate.cli import releases as release_commands
 from creditgate.cli import terminal
 from creditgate.cli.policy_text import policy_text
 from creditgate.cli.yaml_reader import read_yaml
+from creditgate.core import offload
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import ReleaseRequest
 from creditgate.releases.tables import releases as release_table
@@ -115,6 +118,14 @@ def test_a_file_is_checked_released_and_printed_as_it_was_written(service, run):
     assert run("release cards --print") == POLICY
     assert "rules" not in run("release cards --print --release 1")
     assert json.loads(run("release cards --print --json")) == service.read("/v1/admin/models/cards/releases/2/request")
+
+
+def test_the_command_starts_no_helper(service, run, monkeypatch):
+    monkeypatch.setattr(offload, "_works_alone", threading.Event())
+    monkeypatch.setattr(offload, "sys", SimpleNamespace(modules={}))  # As in a command, which has not loaded polars.
+    monkeypatch.delattr(offload, "offload")
+    write(POLICY)
+    assert "as release 2" in run("release cards --policy policy.yaml")
 
 
 def test_flags_overrule_the_file(bare, run):

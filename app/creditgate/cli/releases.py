@@ -13,6 +13,7 @@ from creditgate.cli.requests import given_flags, read_settings, section_of
 from creditgate.cli.store import current_user, open_store
 from creditgate.cli.terminal import print_json, print_table, print_warnings, stdout
 from creditgate.core.formatting import figure, percent
+from creditgate.core.offload import work_alone
 from creditgate.core.store import Store
 from creditgate.releases import service as releases
 from creditgate.releases.cutoff_text import cutoff_score
@@ -119,7 +120,6 @@ def release(
       max_profit          the highest profit, under the economics
       fixed=0.03          flag from this PD, as a fraction
       score=560           flag this score and all lower ones
-      max_profit          the highest profit, under the policy's economics
 
     \b
     Example:
@@ -151,6 +151,7 @@ def release(
         fields["calibration"] = _calibration_with(section_of(fields, "calibration"), level_flags)
     store = open_store()
     fields.setdefault("version", training.get_model(store, name).latest_version)
+    work_alone()
     result: Release | ReleaseCheck
     with policy_file.naming_lines(fields):
         request = ReleaseRequest.model_validate(fields)

@@ -27,7 +27,7 @@ _FIRST_TO_BE_KILLED = "1000"  # The highest value of Linux's oom_score_adj.
 _NICENESS = 10
 _PARENT_CHECK_SECONDS = 1
 
-_is_helper = threading.Event()  # Set in a helper process.
+_works_alone = threading.Event()
 
 
 async def offload(store: Store, function: str, *arguments: Any) -> Any:
@@ -68,11 +68,16 @@ async def offload(store: Store, function: str, *arguments: Any) -> Any:
 def run_heavy(store: Store, function: str, *arguments: Any) -> Any:
     """Call a function as `offload` does, from code that runs both in a serving process's threads and in jobs.
 
-    A helper, or a process that has loaded polars, serves no decisions. So it does the work itself.
+    A process that has called `work_alone`, or has loaded polars, serves no decisions. So it does the work itself.
     """
-    if _is_helper.is_set() or "polars" in sys.modules:
+    if _works_alone.is_set() or "polars" in sys.modules:
         return pkgutil.resolve_name(function)(store, *arguments)
     return asyncio.run(offload(store, function, *arguments))
+
+
+def work_alone() -> None:
+    """Make `run_heavy` start no helper from this process, which will serve no decisions."""
+    _works_alone.set()
 
 
 def yield_to_serving() -> None:
@@ -89,7 +94,7 @@ def _start_helper(parent_id: int) -> None:
             time.sleep(_PARENT_CHECK_SECONDS)
         os._exit(1)
 
-    _is_helper.set()
+    work_alone()
     yield_to_serving()
     threading.Thread(target=end_with_parent, daemon=True).start()
 

@@ -106,8 +106,6 @@ def held_out_dataset_id(version: Version) -> str:
     """Find the dataset that has the held-out loans: a separate one for validation, or else the version's."""
     if version.settings is not None and version.settings.validation.dataset_id:
         return version.settings.validation.dataset_id
-    if version.settings is None and version.adjustment is not None and version.adjustment.measured_on:
-        return version.adjustment.measured_on
     return str(version.dataset_id)
 
 
