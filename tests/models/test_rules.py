@@ -113,6 +113,23 @@ def test_an_unknown_result_follows_if_unknown_and_is_never_silent(if_unknown, de
     ] * is_listed
 
 
+@pytest.mark.parametrize(
+    ("when", "cause"),
+    [
+        ("ltv + COALESCE(monthly, 0) > 1", " from the details given"),
+        ("(income > 1 AND age < 18) OR value > 1", " from the details given"),
+        ("CASE WHEN age < 18 THEN income ELSE value END > 1", " from the details given"),
+        ("CASE age WHEN 40 THEN value ELSE income END > 1", " from the details given"),
+        ("NULLIF(value, income) > 1", " from the details given"),
+        ("CASE WHEN income > 1 THEN TRUE END", ": income not given"),
+        ("COALESCE(burden, value) > 1", ": income not given"),
+    ],
+)
+def test_a_missing_input_is_blamed_only_if_it_leaves_the_rule_unknown(when, cause):
+    result = decide(SAFE | {"income": None, "value": -1}, rule("R", when))
+    assert result.reasons[0].text == f'The check "Text of R" could not be made{cause}'
+
+
 def test_an_unknown_result_can_have_its_own_wording():
     result = decide(SAFE | {"income": None}, rule("BURDEN", "burden > 5", unknown_text="Income not verified"))
     assert result.reasons[0].text == "Income not verified"

@@ -23,6 +23,8 @@ magnitudes
     The range of numbers, which keeps every calculation clear of overflow and underflow.
 names
     Which input or result a name stands for.
+nulls
+    Which null values make an expression null, so that a message blames no other.
 operations
     Each operator and function: the types that it takes, and the node that it makes.
 parser

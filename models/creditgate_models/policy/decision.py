@@ -267,7 +267,7 @@ class Decider:
         self._range_check = RangeCheck(served_model)
         self._input_range_check = InputRangeCheck(self.parsed.calculator.inputs, model)
         self._rule_checks = [
-            RuleCheck(rule, condition, self.parsed.derivation.inputs_of(condition.names))
+            RuleCheck(rule, condition, self.parsed.derivation)
             for rule, condition in zip(policy.rules, self.parsed.rules, strict=True)
         ]
         self._price = _price_function(policy.economics, self.parsed)

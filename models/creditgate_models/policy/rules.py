@@ -6,7 +6,7 @@ is for every release that has been stored.
 
 import datetime
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, StringConstraints
@@ -14,7 +14,9 @@ from pydantic import Field, StringConstraints
 from creditgate_models.common.records import Notice, Record, is_empty
 from creditgate_models.expressions.expression import Expression
 from creditgate_models.expressions.inputs import Value
+from creditgate_models.expressions.nulls import NullTracer
 from creditgate_models.expressions.scope import result_key
+from creditgate_models.scoring.derived import Derivation
 from creditgate_models.scoring.reasons import Reason, ScoredValue
 
 MAX_RULES = 200
@@ -112,8 +114,8 @@ class RuleCheck:
         The rule.
     condition : Expression
         Its `when`, parsed.
-    input_names : sequence of str
-        The inputs that the condition reads, directly or through derived features.
+    derivation : Derivation
+        The inputs and derived features that the condition may read.
 
     Attributes
     ----------
@@ -123,10 +125,12 @@ class RuleCheck:
         From an application's values to True, False, or None if the condition is unknown.
     """
 
-    def __init__(self, rule: Rule, condition: Expression, input_names: Sequence[str]) -> None:
+    def __init__(self, rule: Rule, condition: Expression, derivation: Derivation) -> None:
         self.rule = rule
         self.holds = condition.function()
-        self._input_names = input_names
+        self._tree = condition.tree
+        self._input_names = derivation.inputs_of(condition.names)
+        self._tracer = NullTracer(derivation.expressions)
         self._keys = [*condition.names, *map(result_key, condition.results)]
         self._subject = ", ".join([*condition.names, *condition.results]) or rule.code
 
@@ -171,8 +175,9 @@ class RuleCheck:
         return Notice(code=RULE_UNKNOWN, message=message)
 
     def _lack(self, values: Mapping[str, Value]) -> str:
-        """End a sentence with what is missing. If nothing is, the cause is a special value or a division by zero."""
-        missing = [name for name in self._input_names if values[name] is None]
+        """End a sentence with the missing inputs to blame. Other causes are a special value and a division by zero."""
+        causes = self._tracer.causes(self._tree, values)
+        missing = [name for name in self._input_names if name in causes]
         if not missing:
             return " from the details given"
         return f": {', '.join(missing)} not given"
