@@ -200,6 +200,14 @@ def test_a_model_without_derived_features_is_stored_without_their_fields():
     assert Model.model_validate_json(MODEL.model_dump_json()) == MODEL
 
 
+def test_one_column_never_stands_for_two_inputs():
+    twins = policy(rule("OLD", "AGE > 70"), inputs=[{"name": "AGE", "type": "number"}])
+    with pytest.raises(InputError, match="'AGE'"):
+        Decider(MODEL, twins).decide(SAFE)
+    with pytest.raises(InputError, match="'AGE'"):
+        score_book(MODEL, [SAFE], twins)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_book_gets_the_decisions_of_its_applications(seed):
     generator = random.Random(seed)

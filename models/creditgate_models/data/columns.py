@@ -161,7 +161,8 @@ def as_columns(frame: Any, names: Sequence[str] | None = None, field: str = "fra
     table = raw_columns(frame, field)
     if names is not None:
         available = list(table)
-        table = {name: table[find_column(available, name, field=name)] for name in names}
+        matches = spellings(available, names)  # Together, so that `age` is not taken for `AGE` if both are wanted.
+        table = {name: table[_only_match(matches[name], available, name, field=name)] for name in names}
     columns = {name: as_column(series, field) for name, series in table.items()}
     if len({len(column) for column in columns.values()}) > 1:
         lengths = ", ".join(f"{name!r} has {len(column):,}" for name, column in columns.items())
@@ -252,11 +253,7 @@ def find_column(columns: Sequence[str], name: str, field: str) -> str:
     InputError
         With the code "unknown_column", unless exactly one column matches.
     """
-    matches = spellings(columns, [name])[name]
-    if len(matches) != 1:
-        message = f"There is no column {name!r}. The columns are {quoted_names(columns, _MAX_COLUMNS_IN_MESSAGE)}."
-        raise InputError("unknown_column", message, field)
-    return matches[0]
+    return _only_match(spellings(columns, [name])[name], columns, name, field)
 
 
 def pandas_cells(series: Any) -> list[Any]:
@@ -280,6 +277,13 @@ def pandas_cells(series: Any) -> list[Any]:
             cells = np.full(len(cells), None)
             cells[~np.asarray(series.isna())] = widen_array(present)
     return list(widen_items(cells.tolist()))
+
+
+def _only_match(matches: list[str], columns: Sequence[str], name: str, field: str) -> str:
+    if len(matches) != 1:
+        message = f"There is no column {name!r}. The columns are {quoted_names(columns, _MAX_COLUMNS_IN_MESSAGE)}."
+        raise InputError("unknown_column", message, field)
+    return matches[0]
 
 
 def _package_of(value: object) -> str:

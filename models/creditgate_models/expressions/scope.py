@@ -112,6 +112,7 @@ def _by_name(inputs: Iterable[Input]) -> dict[str, Input]:
     for entry in inputs:
         if not isinstance(entry, Input):
             raise argument_error("inputs", 'must hold only Input, such as Input(name="income", type="number").')
-        if by_name.setdefault(entry.name, entry) != entry:
+        first = by_name.setdefault(entry.name, entry)
+        if first is not entry and first != entry:  # Comparing records is slow.
             raise argument_error("inputs", f"has two different entries called {entry.name!r}.")
     return by_name
