@@ -97,6 +97,23 @@ def test_every_rule_is_checked_and_the_strictest_comes_first_among_the_reasons()
 
 
 @pytest.mark.parametrize(
+    ("application", "last_then", "max_reasons", "expected"),
+    [
+        (RISKY, "review", 3, ["R0", "R1", "LTV"]),
+        (RISKY, "review", 2, ["R0", "LTV"]),
+        (RISKY, "review", 1, ["R0"]),
+        (RISKY, "decline", 3, ["R2", "R0", "R1"]),
+        (RISKY | {"age": 40}, "review", 3, ["R0", "R1", "R2"]),
+    ],
+)
+def test_rules_that_only_review_never_crowd_out_the_cause_of_a_decline(application, last_then, max_reasons, expected):
+    rules = [rule(f"R{number}", "age > 0", then) for number, then in enumerate(["review", "review", last_then])]
+    chosen = policy(*rules, max_reasons=max_reasons)
+    assert [reason.code for reason in Decider(MODEL, chosen).decide(application).reasons] == expected
+    assert list(score_book(MODEL, [application], chosen).select("^reason_.*$").row(0)) == expected
+
+
+@pytest.mark.parametrize(
     ("if_unknown", "decision"), [("review", "review"), ("fire", "decline"), ("pass", "accept"), (None, "review")]
 )
 @pytest.mark.parametrize(("income", "cause"), [(None, ": income not given"), (0, " from the details given")])

@@ -216,6 +216,17 @@ def one_feature(name="x"):
     return PointsTable(base_points=600, features=[{"name": name, "edges": [1], "points": [0, -20]}]).as_model()
 
 
+def test_a_decline_on_the_pd_alone_keeps_a_place_for_its_cause(database):
+    rules = [rule("A", "y > 0", "review"), rule("B", "y > 1", "review"), rule("C", "y > 2")]
+    database.fill({"x": "integer", "y": "integer"}, [{"x": x, "y": y} for x in (0, 1) for y in range(4)])
+    inputs = [{"name": "y", "type": "number"}]
+    policy = DecisionPolicy(review_pd=0.03, decline_pd=0.03, max_reasons=2, inputs=inputs, rules=rules)
+    assert [(row["reason_1"], row["reason_2"]) for row in decided(database, one_feature(), policy)] == [
+        *((None, None), ("A", None), ("A", "B"), ("C", "A")),
+        *(("X", None), ("A", "X"), ("A", "X"), ("C", "A")),
+    ]
+
+
 def test_a_cell_that_a_rule_cannot_read_is_not_passed_as_missing(database):
     inputs = [{"name": "fraud", "type": "boolean"}, {"name": "born", "type": "date"}]
     rules = [rule("FRAUD", "fraud", if_unknown="pass"), rule("OLD", "born < DATE '1940-01-01'", if_unknown="pass")]

@@ -11,7 +11,7 @@ from creditgate_models.exchange.sql_cells import branches_outside, case_of
 from creditgate_models.exchange.sql_dialects import Branch, Output, Syntax
 from creditgate_models.exchange.sql_expressions import constant_sql
 from creditgate_models.exchange.sql_inputs import range_reading
-from creditgate_models.exchange.sql_reasons import Candidate, feature_candidates, has_reasons, reason_at
+from creditgate_models.exchange.sql_reasons import Candidate, feature_candidates, has_reasons, reason_at, reviews_fill
 from creditgate_models.exchange.sql_rows import ScoredRow, all_known, cell_of
 from creditgate_models.exchange.sql_steps import chain
 from creditgate_models.expressions import tree
@@ -251,15 +251,22 @@ class _Decision:
         if not has_reasons(self._scorer):
             self.notes.append(_NO_REASONS)
             return []
-        candidates = []
+        rule_candidates = []
         for position, (rule, holds) in enumerate(rules):
             if_true = VERDICTS.index(rule.then)
             if_unknown = VERDICTS.index(rule.verdict(None) or "accept")
             verdict = f"CASE WHEN {holds} THEN {if_true} WHEN {holds} IS NULL THEN {if_unknown} ELSE 0 END"
-            candidates.append(Candidate(rule.code, verdict, "0", str(position)))
-        candidates += feature_candidates(self.row, score, self._policy.reason_method)
+            rule_candidates.append(Candidate(rule.code, verdict, "0", str(position)))
+        features = feature_candidates(self.row, score, self._policy.reason_method)
         ranks = min(self._policy.max_reasons, len(self._model.features) + len(rules))
-        return [Output(f"reason_{rank + 1}", reason_at(rank, candidates, self.row)) for rank in range(ranks)]
+        reasons = [reason_at(rank, [*rule_candidates, *features], self.row) for rank in range(ranks)]
+        decline_pd = self._policy.decline_pd
+        if decline_pd is not None and features and 1 < ranks <= len(rules):
+            # As in `apply_policy`, a decline on the PD alone keeps the last place for the worst feature.
+            is_crowded = f"{self._reaches(decline_pd)} AND {reviews_fill(ranks, rule_candidates)}"
+            worst_feature = reason_at(0, features, self.row)
+            reasons[-1] = f"COALESCE(CASE WHEN {is_crowded}\n    THEN {worst_feature} END,\n    {reasons[-1]})"
+        return [Output(f"reason_{rank}", reason) for rank, reason in enumerate(reasons, start=1)]
 
     def _rule_outputs(self, rules: Sequence[tuple[Rule, str]]) -> list[Output]:
         if not rules:

@@ -8,6 +8,7 @@ import numpy as np
 from creditgate_models.exchange.sql_expressions import constant_sql
 from creditgate_models.exchange.sql_rows import LARGEST_EXPONENT, ScoredRow, clipped
 from creditgate_models.exchange.sql_steps import in_groups
+from creditgate_models.policy.decision import VERDICTS
 from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
 from creditgate_models.scoring.reason_finder import ONE_POINT, OUT_OF_REACH, AverageFinder, CauseFinder
 from creditgate_models.scoring.reasons import ReasonMethod
@@ -116,6 +117,28 @@ def reason_at(rank: int, candidates: Sequence[Candidate], row: ScoredRow) -> str
         f"(WITH reasons (code, verdict, impact, place) AS (VALUES\n      {rows})\n"
         "    SELECT code FROM reasons WHERE verdict > 0 OR impact > 0\n"
         f"    ORDER BY verdict DESC, impact DESC, place LIMIT 1 OFFSET {rank})"
+    )
+
+
+def reviews_fill(ranks: int, rules: Sequence[Candidate]) -> str:
+    """Write whether the rules that fired take all places among the reasons, although none of them declines.
+
+    Parameters
+    ----------
+    ranks : int
+        The number of places.
+    rules : sequence of Candidate
+        One for each rule.
+
+    Returns
+    -------
+    str
+        A condition in SQL.
+    """
+    rows = ",\n      ".join(f"({rule.verdict})" for rule in rules)
+    return (
+        f"(WITH fired (verdict) AS (VALUES\n      {rows})\n"
+        f"    SELECT MAX(verdict) = {VERDICTS.index('review')} AND COUNT(*) >= {ranks} FROM fired WHERE verdict > 0)"
     )
 
 

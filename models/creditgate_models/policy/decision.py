@@ -31,7 +31,7 @@ from creditgate_models.scoring.inputs import ApplicationInput, sent_values
 from creditgate_models.scoring.model import MAX_LOG_ODDS_SHIFT, Model
 from creditgate_models.scoring.range_check import InputRangeCheck, RangeCheck
 from creditgate_models.scoring.reason_finder import reason_finder
-from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, Reason, ReasonMethod, rank_reasons
+from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, NO_REASON, Reason, ReasonMethod, rank_reasons
 from creditgate_models.scoring.scorer import Scorer
 
 Verdict = Literal["accept", "review", "decline"]
@@ -183,6 +183,8 @@ def apply_policy(
     -------
     PolicyOutcome
         The verdict is the strictest of those whose condition holds. Rules rank before features, the strictest first.
+        But if the PD alone declines, rules that only ask for a review leave the last of several places to the worst
+        feature. Otherwise no reason might say why the applicant was declined.
 
     Examples
     --------
@@ -197,13 +199,39 @@ def apply_policy(
     is_reviewed = (pds >= policy.review_pd) | (has_unseen & reviews_unseen)
     is_only_reviewed = is_reviewed & (pds < decline_pd)
     verdicts = is_declined * _DECLINE + is_only_reviewed * _REVIEW
-    if isinstance(rule_verdicts, list):
-        verdicts = max([int(verdicts), *rule_verdicts])
-        impacts = [*impacts, *(verdict * _RULE_RANK for verdict in rule_verdicts)]
-    elif rule_verdicts is not None:
-        verdicts = np.maximum(verdicts, rule_verdicts.max(axis=1, initial=0))
-        impacts = np.hstack([impacts, rule_verdicts.astype(np.float64) * _RULE_RANK])
-    return PolicyOutcome(verdicts, rank_reasons(impacts, policy.max_reasons))
+    if rule_verdicts is None or not np.size(rule_verdicts):
+        return PolicyOutcome(verdicts, rank_reasons(impacts, policy.max_reasons))
+    if isinstance(impacts, list):
+        return _with_rules_for_one(int(verdicts), impacts, list(rule_verdicts), policy.max_reasons)
+    return _with_rules_for_many(np.asarray(verdicts), impacts, np.asarray(rule_verdicts), policy.max_reasons)
+
+
+def _with_rules_for_one(
+    verdict: int, impacts: list[float], rule_verdicts: list[int], max_reasons: int
+) -> PolicyOutcome:
+    """Join the thresholds' verdict with the rules'. `_with_rules_for_many` takes the same steps for arrays."""
+    strictest_rule = max(rule_verdicts)
+    reasons = list(rank_reasons([*impacts, *(asked * _RULE_RANK for asked in rule_verdicts)], max_reasons))
+    only_pd_declines = verdict == _DECLINE and strictest_rule < _DECLINE
+    if only_pd_declines and len(reasons) > 1 and reasons[-1] >= len(impacts):
+        worst_features = rank_reasons(impacts, 1)
+        if len(worst_features):
+            reasons[-1] = worst_features[0]
+    return PolicyOutcome(max(verdict, strictest_rule), reasons)
+
+
+def _with_rules_for_many(verdicts: Ints, impacts: Floats, rule_verdicts: Ints, max_reasons: int) -> PolicyOutcome:
+    feature_count = impacts.shape[1]
+    strictest_rules = rule_verdicts.max(axis=1)
+    rule_impacts = rule_verdicts.astype(np.float64) * _RULE_RANK
+    reasons = np.asarray(rank_reasons(np.hstack([impacts, rule_impacts]), max_reasons))
+    if feature_count and reasons.shape[1] > 1:
+        only_pd_declines = (verdicts == _DECLINE) & (strictest_rules < _DECLINE)
+        rows = np.flatnonzero(only_pd_declines & (reasons[:, -1] >= feature_count))
+        worst_features = np.asarray(rank_reasons(impacts[rows], 1))[:, 0]
+        has_feature = worst_features != NO_REASON
+        reasons[rows[has_feature], -1] = worst_features[has_feature]
+    return PolicyOutcome(np.maximum(verdicts, strictest_rules), reasons)
 
 
 class Decider:
