@@ -229,7 +229,11 @@ def test_a_rule_on_an_input_that_the_loans_lack_declines_none_of_them(api, relea
 
 @pytest.mark.parametrize(
     ("changes", "cause"),
-    [({"exposure": "granted"}, "'granted'"), ({"loss_given_default": "45 + 0 * amount"}, "outside 0 to 1")],
+    [
+        ({"exposure": "granted"}, "'granted'"),
+        ({"loss_given_default": "45 + 0 * amount"}, "outside 0 to 1"),
+        ({"margin": "CASE WHEN pd > 0.4 THEN 0.1 END"}, "Under half"),
+    ],
 )
 def test_economics_that_cannot_be_measured_give_a_warning_or_refuse_max_profit(api, loans_by_version, changes, cause):
     request = {"economics": ECONOMICS | changes, "inputs": {"granted": "number"}}

@@ -204,6 +204,9 @@ def test_doubtful_rules_get_a_warning_and_sound_ones_none(bare):
         "1 = 1": ("constant_rule", "reads nothing"),
         "pd > 5": ("pd_in_percent", "For 5%, write 0.05."),
         "pd BETWEEN 0.5 AND 20": ("pd_in_percent", "For 20%, write 0.2."),
+        "rate > 25": ("constant_out_of_range", "compares 'rate' with 25, but training saw it from 0.05 (5%)"),
+        "bureau BETWEEN 0.3 AND 0.5": ("constant_out_of_range", "compares 'bureau' with 0.3"),
+        "0.1 < ltv": ("constant_out_of_range", "compares 'ltv' with 0.1"),
         "age < 18": ("protected_characteristic", "reads 'Age'"),
         "recovered > 0": ("reads_leak", "reads 'recovered'"),
     }
@@ -213,6 +216,7 @@ def test_doubtful_rules_get_a_warning_and_sound_ones_none(bare):
         assert codes(checked["warnings"]) == [code, *standing]
         assert words in messages(checked, code)[0]
     sound = [rule("town = ' LEEDS' AND pd * 100 > 5 AND pd <= 1 AND score < 500")]
+    sound += [rule("bureau = -999 OR bureau < 250 OR rate > 0.25 OR ltv < 0", code="S")]
     assert codes(expect(check(bare, BOOK, rules=sound), 200)["warnings"]) == standing
 
 

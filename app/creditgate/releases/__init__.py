@@ -4,6 +4,7 @@
 - `planning`: turning a request into a policy, which means placing its thresholds and warning of doubtful ones.
 - `credit_policy`: checking a request's rules and economics, and warning of doubtful ones.
 - `inputs`: the names that they may use, and how each is read. `tasks` reads the training rows for that.
+- `units`: warnings of a constant that seems to be in other units.
 - `examples`: running a policy's example applications.
 - `money`: measuring its economics on the held-out loans, which `money_loans` reads. `money_table` is what is stored.
 - `changes`: warnings about how a release differs from the one before.

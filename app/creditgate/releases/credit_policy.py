@@ -9,12 +9,12 @@ from creditgate.core.store import Store
 from creditgate.releases.findings import suggests_protected_characteristic
 from creditgate.releases.inputs import Categories, KnownInputs, find_inputs
 from creditgate.releases.schemas import ReleaseRequest
+from creditgate.releases.units import training_ranges, unit_warnings
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice
 from creditgate_models.data.values import category_key
-from creditgate_models.expressions import tree
 from creditgate_models.expressions.errors import ExpressionError
 from creditgate_models.expressions.expression import Expression
 from creditgate_models.expressions.limits import MAX_LENGTH
@@ -72,11 +72,12 @@ def check_expressions(
     scope = policy_scope(model, known.inputs.values(), bool(grades), advice=_ADVICE)
     entries = _parse(request, scope, model)
 
+    ranges = training_ranges(model, known.inputs.values())
     warnings: list[Notice] = []
     for entry in entries:
         _refuse_unknown_grades(entry, grades)
         warnings += _category_warnings(entry, known.categories)
-        warnings += _pd_warnings(entry)
+        warnings += unit_warnings(entry.subject, entry.expression, ranges)
         warnings += _leak_warnings(entry, version)
         if entry.is_rule:
             warnings += _rule_warnings(entry)
@@ -143,27 +144,6 @@ def _category_warnings(entry: _Entry, categories: Mapping[str, Categories]) -> I
         if nearest:
             message += f" Did you mean {nearest[0]!r}?"
         yield Notice(code="unseen_category", message=message, feature=name)
-
-
-def _pd_warnings(entry: _Entry) -> Iterator[Notice]:
-    numbers = [number for node in tree.walk(entry.expression.tree) for number in _compared_with_pd(node)]
-    if numbers and max(numbers) > 1:
-        number = max(numbers)
-        message = (
-            f"{entry.subject} compares pd with {number:g}, but a PD is a fraction from 0 to 1. "
-            f"For {number:g}%, write {number / 100:g}."
-        )
-        yield Notice(code="pd_in_percent", message=message)
-
-
-def _compared_with_pd(node: tree.Node) -> list[float]:
-    """List the numbers that one node compares the PD itself with."""
-    if not isinstance(node, tree.Comparison | tree.Between | tree.In):
-        return []
-    operands = [part.operand if isinstance(part, tree.Bounded) else part for part in tree.children(node)]
-    if not any(isinstance(part, tree.Name) and part.is_result and part.key == result_key("pd") for part in operands):
-        return []
-    return [part.value for part in operands if isinstance(part, tree.Constant) and isinstance(part.value, float)]
 
 
 def _leak_warnings(entry: _Entry, version: Version) -> Iterator[Notice]:

@@ -21,6 +21,7 @@ from creditgate_models.policy.profit import ProfitCurve, sum_figures
 from creditgate_models.policy.thresholds import FLAG_NOTHING, ThresholdRule, choose_threshold, cutoff_table
 from creditgate_models.scoring.model import Model, Scaling
 
+_LEAST_PRICED_SHARE = 0.5  # Amounts that cover fewer of the loans say little about the book. A judgment.
 _TABLE_ROWS = 20  # Enough for the shape of the profit, and few enough to store with every release.
 _DECLINE = VERDICTS.index("decline")
 
@@ -102,8 +103,10 @@ def measure_money(store: Store, version: Version, model: Model, policy: Decision
 
     is_declined, warnings = _declined_by_rules(loans, policy)
     booked = np.where(is_declined, 0, loans.weights)
-    if np.isnan(figures.realised_profit[loans.weights > 0]).all():
-        return Money(obstacle=f"No held-out loan can be priced: {_faults_in_words(amounts, loans.weights)}.")
+    is_priced = ~np.isnan(figures.realised_profit)
+    if loans.weights[is_priced].sum() < _LEAST_PRICED_SHARE * loans.weights.sum():
+        which = "Under half of the held-out loans" if loans.weights[is_priced].any() else "No held-out loan"
+        return Money(obstacle=f"{which} can be priced: {_faults_in_words(amounts, loans.weights)}.")
     counts = Curve.of(loans.pds, loans.defaulted, loans.weights)
     has_capital = policy.economics.asset_class is not None
     curve = sum_figures(counts, loans.pds, loans.defaulted, booked, figures, has_capital=has_capital)

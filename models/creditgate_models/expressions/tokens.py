@@ -155,7 +155,8 @@ def _check_number(match: re.Match[str]) -> None:
     tail = _NUMBER_TAIL.match(match.string, match.end())
     if tail and tail[0].endswith("%"):
         fraction = f"{float(digits) / 100:.12g}"
-        raise ExpressionError(f"Write a percentage as a fraction: {fraction}.", position, suggestion=fraction)
+        reason = f"Write a percentage as a fraction: {fraction}. For an input that is in percent, write {digits}."
+        raise ExpressionError(reason, position, suggestion=fraction)
     if tail:
         reason = (
             f"{(digits + tail[0])[:MAX_QUOTED_LENGTH]} is not a number. Write one as 1500 or 0.25, "
