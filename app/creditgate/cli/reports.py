@@ -28,7 +28,7 @@ def report(
     It is one HTML page that needs no network, to read and print.
 
     \b
-    Examples:
+    Example:
       creditgate report mortgage --output report.html --fairness employment
       creditgate report mortgage --output policy.html --release 2
     """

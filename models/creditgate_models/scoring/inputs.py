@@ -99,11 +99,12 @@ def sent_values(application: Mapping[str, object], names: Sequence[str], reader:
     except (LookupError, TypeError):
         if not hasattr(application, "items"):
             refuse("application", f"must map each feature's name to its value, not be a {type(application).__name__}.")
-    values = {str(key): value for key, value in application.items()}
-    matches = spellings(values, names)
-    absent = [name for name, keys in matches.items() if len(keys) != 1]
+    # Only the keys: a pandas series would widen its float32 values as it lists them.
+    keys_by_text = {str(key): key for key, _ in application.items()}
+    matches = spellings(keys_by_text, names)
+    absent = [name for name, texts in matches.items() if len(texts) != 1]
     if absent:
         shown = quoted_names(absent, most=_MAX_NAMES_IN_MESSAGE)
         message = f"The {reader} needs {shown}. Send null for a value that is missing."
         raise InputError("absent_feature", message, absent[0])
-    return {name: values[keys[0]] for name, keys in matches.items()}
+    return {name: application[keys_by_text[texts[0]]] for name, texts in matches.items()}
