@@ -5,6 +5,7 @@ the same noise. A ratio is a rate over that of the plain release in the same tur
 """
 
 import argparse
+import random
 import statistics
 from contextlib import ExitStack
 from pathlib import Path
@@ -21,6 +22,8 @@ DERIVED = {
     "worst": "GREATEST(amount_8, amount_10, amount_12)",
     "burden": "CASE WHEN group_0 IN ('e', 'f') THEN 1.5 * ratio ELSE ratio END / amount_7",
 }
+REPLACED = ["amount_1", "amount_3", "amount_5", "amount_7", "amount_8"]
+"""An ingredient of each derived feature. Without these, the scorecard keeps its size. Callers still send them."""
 
 # As in a lender's policy, each rule stops few applicants.
 CONDITIONS = [
@@ -58,22 +61,23 @@ ECONOMICS = {
 
 
 def start_releases(stack, folder):
-    """Serve a scorecard of 20 features, and one that scores the 5 derived features too, with and without economics."""
+    """Serve a plain scorecard of 20 features, and others with derived features and rules."""
     server = stack.enter_context(Server(stack.enter_context(new_database(folder)), folder))
     dataset_id = server.upload(BOOK)
     key = server.new_key("scorer")["key"]
     columns = list(APPLICANTS[0])
     releases = [
-        ("20 features", {}, {}),
-        ("With 5 derived features and 20 rules", DERIVED, {"rules": RULES}),
-        ("With economics too", DERIVED, {"rules": RULES, "economics": ECONOMICS}),
+        ("20 features", {}, [], {}),
+        ("20 features, of which 5 are derived, and 20 rules", DERIVED, REPLACED, {"rules": RULES}),
+        ("25 features, of which 5 are derived, and 20 rules", DERIVED, [], {"rules": RULES}),
+        ("The same, with economics", DERIVED, [], {"rules": RULES, "economics": ECONOMICS}),
     ]
     services = []
-    for number, (label, derived, policy) in enumerate(releases):
+    for number, (label, derived, excluded, policy) in enumerate(releases):
         name = f"bench-{number}"
-        # No pair tables, whose number would differ between the two models.
-        version = server.train(name, dataset_id, preset="detailed", max_pairs=0, derived=derived)
-        assert {feature["name"] for feature in version["features"]} == {*columns, *derived}
+        # No pair tables, whose number would differ between the models.
+        version = server.train(name, dataset_id, preset="detailed", max_pairs=0, derived=derived, exclude=excluded)
+        assert {feature["name"] for feature in version["features"]} == {*columns, *derived} - {*excluded}
         server.release(name, **policy)
         services.append(Service(label, server, f"/v1/models/{name}/decisions", BODIES, key))
     return services
@@ -86,24 +90,32 @@ def share_with_rules(service):
     return statistics.mean(bool(decision["rules"]) for decision in decisions)
 
 
+def one_turn(services, seconds, number):
+    """Each service's rate. The order changes from turn to turn, so that none always follows the same one."""
+    order = random.Random(number).sample(range(len(services)), len(services))
+    rates = {position: services[position].load(seconds)["rate"] for position in order}
+    return [rates[position] for position in range(len(services))]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--turns", type=int, default=15, help="for each release (default: %(default)s)")
-    parser.add_argument("--seconds", type=int, default=2, help="of each turn (default: %(default)s)")
+    parser.add_argument("--turns", type=int, default=40, help="for each release (default: %(default)s)")
+    parser.add_argument("--seconds", type=int, default=1, help="of each turn (default: %(default)s)")
     arguments = parser.parse_args()
     with TemporaryDirectory() as folder, ExitStack() as stack:
         services = [*start_releases(stack, Path(folder)), start_onnxruntime(stack, Path(folder))]
         print(f"A rule fires on {share_with_rules(services[1]):.0%} of the applicants.\n")
         for service in services:
             service.load(2)  # Warms it up.
-        turns = [[service.load(arguments.seconds)["rate"] for service in services] for _ in range(arguments.turns)]
+        turns = [one_turn(services, arguments.seconds, number) for number in range(arguments.turns)]
     rows = []
     for position, service in enumerate(services):
         rate = statistics.median(turn[position] for turn in turns)
         ratios = [turn[position] / turn[0] for turn in turns]
-        ratio = f"{statistics.median(ratios):.3f} ({min(ratios):.2f} to {max(ratios):.2f})"
+        lower, median, upper = statistics.quantiles(ratios)
+        ratio = f"{median:.3f} ({lower:.2f} to {upper:.2f})"
         rows.append((service.label, f"{rate:,.0f}", ratio if position else "1"))
-    print_rows(["Release", "Requests a second", "Ratio to the first (range)"], rows)
+    print_rows(["Release", "Requests a second", "Ratio to the first (quartiles)"], rows)
 
 
 if __name__ == "__main__":

@@ -154,7 +154,7 @@ def _located_in_request(error: InputError, position_in_batch: int | None) -> Inp
 def _count_decision(name: str, result: dict[str, Any]) -> None:
     _decision_counter(name, result["decision"]).inc()
     for rule in result["rules"]:
-        RULES_FIRED.labels(name, rule["code"]).inc()
+        _rule_counter(name, rule["code"]).inc()
     if result["warnings"]:
         _count_warnings(name, result["warnings"])
 
@@ -170,3 +170,8 @@ def _count_warnings(name: str, warnings: list[dict[str, Any]]) -> None:
 @lru_cache(maxsize=4096)
 def _decision_counter(name: str, verdict: str) -> Any:
     return DECISIONS.labels(name, verdict)
+
+
+@lru_cache(maxsize=4096)
+def _rule_counter(name: str, code: str) -> Any:
+    return RULES_FIRED.labels(name, code)

@@ -199,7 +199,7 @@ def apply_policy(
     is_reviewed = (pds >= policy.review_pd) | (has_unseen & reviews_unseen)
     is_only_reviewed = is_reviewed & (pds < decline_pd)
     verdicts = is_declined * _DECLINE + is_only_reviewed * _REVIEW
-    if rule_verdicts is None or not np.size(rule_verdicts):
+    if rule_verdicts is None or not policy.rules:
         return PolicyOutcome(verdicts, rank_reasons(impacts, policy.max_reasons))
     if isinstance(impacts, list):
         return _with_rules_for_one(int(verdicts), impacts, list(rule_verdicts), policy.max_reasons)
@@ -210,7 +210,7 @@ def _with_rules_for_one(
     verdict: int, impacts: list[float], rule_verdicts: list[int], max_reasons: int
 ) -> PolicyOutcome:
     """Join the thresholds' verdict with the rules'. `_with_rules_for_many` takes the same steps for arrays."""
-    strictest_rule = max(rule_verdicts)
+    strictest_rule = max(rule_verdicts, default=0)
     reasons = list(rank_reasons([*impacts, *(asked * _RULE_RANK for asked in rule_verdicts)], max_reasons))
     only_pd_declines = verdict == _DECLINE and strictest_rule < _DECLINE
     if only_pd_declines and len(reasons) > 1 and reasons[-1] >= len(impacts):
@@ -298,6 +298,7 @@ class Decider:
             RuleCheck(rule, condition, self.parsed.derivation)
             for rule, condition in zip(policy.rules, self.parsed.rules, strict=True)
         ]
+        self._conditions = [check.holds for check in self._rule_checks]
         self._price = _price_function(policy.economics, self.parsed)
         self._grade_keys = {band.name: category_key(band.name) for band in policy.grades}
         self._grader = Grader(policy.grades)
@@ -349,7 +350,9 @@ class Decider:
         values[_PD_KEY] = scored.pd
         values[_SCORE_KEY] = scored.score
         values[_GRADE_KEY] = None if band is None else self._grade_keys[band.name]
-        checked = _check_rules(self._rule_checks, values)
+        results = [holds(values) for holds in self._conditions]
+        all_pass = results.count(False) == len(results)
+        checked = _NONE_FIRED if all_pass else _apply_rules(self._rule_checks, results, values)
         warnings += checked.warnings
         expected_loss, risk_weight = self._price(scored.pd, values)
         if expected_loss is None and self.policy.economics is not None:
@@ -394,10 +397,13 @@ class _CheckedRules(NamedTuple):
     warnings: list[Notice]
 
 
-def _check_rules(checks: Sequence[RuleCheck], values: Mapping[str, Value]) -> _CheckedRules:
+_NONE_FIRED = _CheckedRules([], [], [], [])
+
+
+def _apply_rules(checks: Sequence[RuleCheck], results: Sequence[Value], values: Mapping[str, Value]) -> _CheckedRules:
+    """Work out what follows from the value of each rule's condition."""
     checked = _CheckedRules([], [], [], [])
-    for check in checks:
-        holds = check.holds(values)
+    for check, holds in zip(checks, results, strict=True):
         if holds is False:
             continue
         unknown = holds is None

@@ -13,6 +13,7 @@ from creditgate_models.common.records import Record
 from creditgate_models.data.columns import Column, as_column, as_columns
 from creditgate_models.expressions.expression import Expression
 from creditgate_models.expressions.inputs import Input, Series, Value
+from creditgate_models.expressions.magnitudes import LARGEST, SMALLEST
 from creditgate_models.expressions.parser import parse_expression
 from creditgate_models.expressions.scope import Scope
 from creditgate_models.scoring.inputs import ApplicationInput
@@ -175,7 +176,7 @@ class Calculator:
         self.inputs = [item for name, item in derivation.inputs.items() if name in needed]
         self.input_names = [item.name for item in self.inputs]
         self.expressions = {name: expression for name, expression in derivation.expressions.items() if name in needed}
-        self._readers = [(item.name, item.reader()) for item in self.inputs]
+        self._readers = [(item.name, _is_plain_number(item), item.reader()) for item in self.inputs]
         self._functions = [(name, expression.function()) for name, expression in self.expressions.items()]
 
     def values(self, sent: Mapping[str, object]) -> dict[str, Value]:
@@ -196,7 +197,13 @@ class Calculator:
         InputError
             If an input is of the wrong type.
         """
-        values = {name: read(sent[name]) for name, read in self._readers}
+        values: dict[str, Value] = {}
+        for name, is_plain_number, read in self._readers:
+            value = sent[name]
+            if is_plain_number and type(value) is float and SMALLEST <= value <= LARGEST:
+                values[name] = value  # The usual case, in which the reader would change nothing.
+            else:
+                values[name] = read(value)
         for name, compute in self._functions:
             values[name] = compute(values)
         return values
@@ -224,6 +231,10 @@ class Calculator:
             row_count = len(columns[expression.names[0]])
             columns[name] = expression.column(columns, row_count)
         return columns
+
+
+def _is_plain_number(item: Input) -> bool:
+    return item.type == "number" and not item.missing_values
 
 
 def _parse(feature: DerivedFeature, scope: Scope) -> Expression:
