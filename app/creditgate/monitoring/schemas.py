@@ -1,6 +1,7 @@
 """The requests for monitoring and for a challenge, and the result of monitoring."""
 
 from datetime import datetime
+from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
@@ -12,6 +13,12 @@ from creditgate_models.metrics import Metrics
 from creditgate_models.monitoring.checks import Check, Drift, GradeTest, Light, Limits
 from creditgate_models.monitoring.fairness import Fairness
 from creditgate_models.policy.rules import RuleVerdict
+
+DriftDays = Annotated[int, Field(ge=1, le=36_500)]
+"""How many days the PSIs cover. The limit of a century keeps dates within the calendar."""
+
+OutcomeMonths = Annotated[int, Field(ge=1, le=1_200)]
+"""How many months of booking the tests of outcomes cover, up to a century."""
 
 
 class MonitoringRequest(MaturePeriod):
@@ -25,6 +32,11 @@ class MonitoringRequest(MaturePeriod):
     """Keys of the logged features to compare groups by, scored or not. They are matched as in scoring."""
     limits: Limits = Limits()
     """Where each check's light turns amber, and where it turns red."""
+    drift_days: DriftDays | None = None
+    """The PSIs cover only the period's last so many days. By default, they cover all of it."""
+    outcome_months: OutcomeMonths | None = None
+    """The tests of outcomes cover only the latest so many months of booking that have a mature outcome.
+    By default, they cover all of the period."""
 
 
 class Psi(Record):

@@ -96,6 +96,11 @@ class Check(Record):
     """The p-value that sets the light: for PSIs, and for grades, `p_value` times their number, up to 1."""
     light: Light
     """Green within the limits, and otherwise amber or red."""
+    baseline: float | None = None
+    """What the period was compared with: the Gini, or the default rate, that was expected of its loans.
+    Null for a PSI."""
+    text: str = ""
+    """One sentence that says what was compared with what, and by how much they differ. Empty in older results."""
 
     @property
     def title(self) -> str:
