@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -22,13 +22,16 @@ from creditgate.cli.options import (
 )
 from creditgate.cli.requests import given_flags, read_settings
 from creditgate.cli.store import current_user, open_store
-from creditgate.cli.terminal import print_json, print_table, print_warnings, stdout
+from creditgate.cli.terminal import print_json, print_table, print_warnings, stderr, stdout
 from creditgate.core.formatting import figure, percent
 from creditgate.monitoring import service as monitoring
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest
 from creditgate.outcomes.schemas import OutcomesRequest
 from creditgate_models.common.messages import count_of
+from creditgate_models.monitoring.checks import LIGHTS, Light
 from creditgate_models.monitoring.fairness import Fairness
+
+_BAD_LIGHT_STATUS = 3  # The exit status 1 is an error, and 2 is a mistake in the flags.
 
 
 def outcomes(
@@ -87,12 +90,17 @@ def monitor(
     since: Since = None,
     until: Until = None,
     fairness: FairnessAttributes = None,
+    fail_on: Annotated[
+        Literal["red", "amber"] | None,
+        typer.Option(help="Exit with the status 3 if the light is this or worse. By default, no light is a failure."),
+    ] = None,
     settings: SettingsFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Test a period's decisions for drift and performance.
 
-    The command prints a traffic light for each check. The checks of performance need recorded outcomes.
+    The command prints a traffic light for each check. The checks of performance need recorded outcomes. With
+    --fail-on, the result is printed and the report is written whatever the light. An error has the exit status 1.
 
     \b
     Example:
@@ -113,6 +121,16 @@ def monitor(
         print_json(result)
     else:
         _print_monitoring(result)
+    if fail_on is not None:
+        _fail_on_light(result.light, fail_on)
+
+
+def _fail_on_light(light: Light | None, fail_on: Light) -> None:
+    if light is None:
+        stderr.print("There was nothing to check, so there is no light for --fail-on to judge.", soft_wrap=True)
+    elif LIGHTS.index(light) >= LIGHTS.index(fail_on):
+        stderr.print(f"The light is {light}.", style="red")
+        raise typer.Exit(_BAD_LIGHT_STATUS)
 
 
 def _print_monitoring(result: Monitoring) -> None:
