@@ -36,3 +36,13 @@ versions = sa.Table(
     sa.Column("created_by", sa.Text, nullable=False),
 )
 """A row for each version of each model. A row never changes. `storage` says what the two blobs hold."""
+
+declined_datasets = sa.Table(
+    "declined_datasets",
+    metadata,
+    sa.Column("model", sa.Text, primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("dataset_id", sa.ForeignKey("datasets.id"), nullable=False),
+    sa.ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.version"]),
+)
+"""A row for each version whose declined applications came as a second dataset. It keeps that from being deleted."""
