@@ -115,6 +115,9 @@ from .study.panels import AcceptanceSample as AcceptanceSample
 from .study.panels import acceptance_sample as acceptance_sample
 from .study.settings import Candidate as Candidate
 from .study.settings import StudySettings as StudySettings
+from .training.declined import Declined as Declined
+from .training.declined_records import Applicants as Applicants
+from .training.declined_records import DeclinedReport as DeclinedReport
 from .training.report import Ranking as Ranking
 from .training.settings import TrainingSettings as TrainingSettings
 from .training.settings import Validation as Validation

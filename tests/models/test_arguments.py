@@ -420,7 +420,7 @@ TESTED_WITH_THEIR_MODULES = {
     *("Model", "Table", "Step", "Scorer", "PointsTable", "to_pmml", "to_sql", "policy_to_sql"),
     *("Decider", "score_book", "Contender"),
     *("ApplicationInput", "DerivedFeature", "Rule"),
-    *("Selection", "TrainingSettings", "Validation", "rank_features", "train"),
+    *("Declined", "Selection", "TrainingSettings", "Validation", "rank_features", "train"),
     *("Edits", "FeatureEdit", "PairEdit", "adjust_model", "export_points", "import_points", "list_changes"),
     *("Wording", "bin_reasons"),
     "inspect_book",
@@ -428,6 +428,7 @@ TESTED_WITH_THEIR_MODULES = {
     "try_policy",
 }
 MADE_BY_THE_LIBRARY = {
+    *("Applicants", "DeclinedReport"),
     "TrialResult",
     *("AcceptanceSample", "BackTest", "Cutoff", "DecisionResult", "Estimate", "Fairness", "Forecast", "LatticeFit"),
     *("Metrics", "Migration", "MonotoneSeries", "Notice", "Posterior", "PriorChoice", "Ranking", "RatingScale"),

@@ -8,6 +8,10 @@ Modules
 -------
 settings
     What a modeller can set about a run, beyond the options of the fit.
+declined
+    What a modeller can set about declined applications.
+declined_records
+    What the result says about them, and about all applicants.
 trainer
     `train` and `rank_features`, which run the steps in order. Start reading here.
 sample

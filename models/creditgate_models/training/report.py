@@ -15,6 +15,7 @@ from creditgate_models.scoring.derived import DerivedFeature
 from creditgate_models.scoring.inputs import ApplicationInput, input_of
 from creditgate_models.scoring.model import Kind, Model, Scaling
 from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
+from creditgate_models.training.declined_records import DeclinedReport
 
 # These limits are judgments. Each trades warnings about sound models against silence about faulty ones.
 OVERFIT_GAP = 0.10
@@ -114,6 +115,8 @@ class TrainingReport(ModelReport):
 
     metrics: Performance
     """How well the model does, on its training loans and on held-out ones."""
+    declined: DeclinedReport | None = Field(default=None, exclude_if=is_empty)
+    """Which outcomes were assumed, and whom validation stands for. Absent unless the settings have `declined`."""
 
 
 class Ranking(Record):

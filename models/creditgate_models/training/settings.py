@@ -7,12 +7,13 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from creditgate_models.common.errors import InputError
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.target import TargetValues
 from creditgate_models.data.values import fold
 from creditgate_models.fitting.derived_plan import with_derived_names
 from creditgate_models.fitting.options import FitOptions, Selection
+from creditgate_models.training.declined import Declined
 
 _DEFAULT_TEST_SHARE = 0.25
 
@@ -88,6 +89,8 @@ class TrainingSettings(FitOptions):
     """How to measure the model on loans that it did not see. By default, out of fold."""
     seed: int = Field(default=0, ge=0, lt=2**32)
     """Decides which rows share a fold. The fit itself has no random element."""
+    declined: Declined | None = Field(default=None, exclude_if=is_empty)
+    """How to use the applications that were declined. By default, the model learns from booked loans alone."""
 
     def resolved(self, columns: Sequence[str]) -> Self:
         """Spell every column in these settings as the data spell it.
@@ -107,7 +110,8 @@ class TrainingSettings(FitOptions):
         ------
         InputError
             If a setting names an unknown column, if the target also weights or splits the rows, if a derived feature's
-            name is taken, or if `weights_are_counts` is set without a `weight_column`.
+            name is taken, if `weights_are_counts` is set without a `weight_column`, or if a column of `declined` has
+            another role too.
 
         Examples
         --------
@@ -122,6 +126,11 @@ class TrainingSettings(FitOptions):
             settings = settings.model_copy(update={"selection": Selection()})
         if settings.target in (settings.weight_column, settings.validation.column):
             raise InputError("conflicting_columns", "The target cannot also weight or split the rows.", "target")
+        other_roles = {settings.target, settings.weight_column, settings.validation.column}
+        declined_columns = settings._declined_columns
+        if len(set(declined_columns) - other_roles) < len(declined_columns):
+            message = "Each column of declined must be one of its own, which is no target, weight or validation column."
+            raise InputError("conflicting_columns", message, "declined")
         return settings
 
     def candidates(self, columns: Sequence[str]) -> list[str]:
@@ -146,13 +155,17 @@ class TrainingSettings(FitOptions):
         ['income', 'age']
         """
         names = dict.fromkeys([*columns, *self.derived])
-        barred = {self.target, self.weight_column, self.validation.column, *self.exclude}
+        barred = {self.target, self.weight_column, self.validation.column, *self._declined_columns, *self.exclude}
         folded_exclusions = {fold(name) for name in self.exclude_if_present}
         barred |= {name for name in names if fold(name) in folded_exclusions}
         allowed = [name for name in names if name not in barred]
         if self.include is None:
             return allowed
         return [name for name in allowed if name in self.include]
+
+    @property
+    def _declined_columns(self) -> tuple[str, ...]:
+        return () if self.declined is None else self.declined.columns
 
     def _with_spellings_of(self, columns: Sequence[str]) -> Self:
         def find(name: str | None, field: str) -> str | None:
@@ -165,7 +178,7 @@ class TrainingSettings(FitOptions):
         weight_column = find(self.weight_column, "weight_column")
         features = self.features_in(names)
         validation_column = find(self.validation.column, "validation.column")
-        return self.model_copy(
+        resolved = self.model_copy(
             update={
                 "target": target,
                 "exclude": exclude,
@@ -175,6 +188,13 @@ class TrainingSettings(FitOptions):
                 "validation": self.validation.model_copy(update={"column": validation_column}),
             }
         )
+        if self.declined is None:
+            return resolved
+        declined_columns = {
+            "column": find(self.declined.column, "declined.column"),
+            "probability_column": find(self.declined.probability_column, "declined.probability_column"),
+        }
+        return resolved.model_copy(update={"declined": self.declined.model_copy(update=declined_columns)})
 
 
 def barred_columns(settings: TrainingSettings) -> dict[str, str]:
@@ -191,4 +211,7 @@ def barred_columns(settings: TrainingSettings) -> dict[str, str]:
         Each one's role, in words.
     """
     roles = {settings.target: "the target", settings.weight_column: "the column of weights"}
+    if settings.declined is not None:
+        roles[settings.declined.column] = "the column that marks the declined"
+        roles[settings.declined.probability_column] = "the chance of being explored"
     return {name: role for name, role in roles.items() if name is not None}

@@ -24,6 +24,7 @@ from creditgate_models.metrics import Curve
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
+from creditgate_models.training.declined_records import Applicants
 from creditgate_models.training.report import (
     ModelReport,
     Performance,
@@ -93,6 +94,8 @@ class Trained(Assessed):
 
     report: TrainingReport
     """The model's tables, its performance and the warnings about it."""
+    applicants: Applicants | None = None
+    """All applicants, declined or not, by PD and by bin. None unless the settings have `declined`."""
 
 
 @dataclass(frozen=True)
