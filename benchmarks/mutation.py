@@ -34,7 +34,13 @@ AREAS = {
     "outcomes": Area(["creditgate/outcomes/*"], ["test_outcomes.py"]),
     "records": Area(["creditgate/records/*"], ["test_records.py", "test_erasure.py"]),
     "decisions": Area(
-        ["creditgate/decisions/*", "creditgate_models/policy/decision.py", "creditgate_models/scoring/reasons.py"],
+        [
+            "creditgate/decisions/*",
+            "creditgate_models/policy/decision*.py",
+            "creditgate_models/policy/verdicts.py",
+            "creditgate_models/policy/exploration.py",
+            "creditgate_models/scoring/reasons.py",
+        ],
         ["test_deciding.py", "test_retries.py", "test_input_schema.py", "test_log_queue.py", "test_records.py"],
     ),
 }

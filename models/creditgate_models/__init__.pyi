@@ -59,10 +59,11 @@ from .monitoring.trials.records import TrialResult as TrialResult
 from .monitoring.trials.trial import try_policy as try_policy
 from .policy.book import score_book as score_book
 from .policy.decision import Decider as Decider
-from .policy.decision import DecisionPolicy as DecisionPolicy
-from .policy.decision import DecisionResult as DecisionResult
+from .policy.decision_policy import DecisionPolicy as DecisionPolicy
+from .policy.decision_result import DecisionResult as DecisionResult
 from .policy.economics import Economics as Economics
 from .policy.economics import basel_risk_weight as basel_risk_weight
+from .policy.exploration import Exploration as Exploration
 from .policy.grading import GradeBand as GradeBand
 from .policy.profit import ProfitCurve as ProfitCurve
 from .policy.profit import ProfitCutoff as ProfitCutoff

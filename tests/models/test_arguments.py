@@ -393,6 +393,7 @@ RECORDS = {
     "Candidate": {"exclude": ["a", "b"]},
     "ChoiceOptions": {"counts": [1, 2, 10]},
     "DecisionPolicy": {"review_pd": 0.1, "decline_pd": 0.3, "max_reasons": 2},
+    "Exploration": {"share": 0.05, "max_pd": 0.5},
     "Economics": {"exposure": 1000, "loss_given_default": 0.5, "margin": 0.25},
     "FeatureOptions": {"edges": [0.5, 2], "special_values": [-1, 99]},
     "ForecastOptions": {"classes": [1, 2]},

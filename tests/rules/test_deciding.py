@@ -46,6 +46,7 @@ def test_an_answer_adds_up_and_gives_the_worst_reason_first(service):
         "derived": None,
         "expected_loss": None,
         "risk_weight": None,
+        "exploration_probability": None,
         "base_points": pytest.approx(540),
         "points": pytest.approx({"ltv": -40, "job": -20}),
         "model": {"name": "cards", "version": 1, "release": 2},

@@ -91,6 +91,7 @@ def test_an_export_has_a_full_row_for_each_match_oldest_first(service, short_rea
         "rules": "",
         "expected_loss": None,
         "risk_weight": None,
+        "exploration_probability": None,
     }
     assert exported(service, model="none").schema == table.schema
     assert pl.read_csv(io.BytesIO(service.get(f"{LOG}/file").content)).shape == (4, table.width)

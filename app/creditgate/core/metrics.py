@@ -34,6 +34,13 @@ RULES_FIRED = Counter(
 )
 """Counted with `DECISIONS`, once for each rule that a decision lists."""
 
+EXPLORATION_DRAWS = Counter(
+    name="creditgate_exploration_draws",
+    documentation="Logged decisions that exploration could accept. Those with the decision accept were explored.",
+    labelnames=["model", "decision"],
+)
+"""Counted with `DECISIONS`, for each decision that has an `exploration_probability`."""
+
 UNSEEN = Counter(
     name="creditgate_unseen_decisions",
     documentation="Logged decisions with a value that training never saw.",

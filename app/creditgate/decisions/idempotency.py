@@ -15,6 +15,7 @@ import sqlalchemy as sa
 from creditgate.core.actors import Actor
 from creditgate.core.errors import Conflict, InputError
 from creditgate.core.store import Store
+from creditgate.decisions.draws import verdict_before_draw
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.schemas import Application, Batch
 from creditgate.decisions.tables import ERASED, decisions, idempotency_keys
@@ -135,7 +136,8 @@ def _is_logged_as(
             result = load_release(row.model, row.release).decide(application.features)
         except InputError:
             return False
-        return bool(result["pd"] == row.pd and result["decision"] == row.decision)
+        # The draw is left out. A retry logs nothing, so it must not be a way to try ids until one is drawn.
+        return bool(result["pd"] == row.pd and result["decision"] == verdict_before_draw(orjson.loads(row.answer)))
     if application.reference != row.application_id:
         return False
     return _is_same_json(application.features, orjson.loads(row.features))

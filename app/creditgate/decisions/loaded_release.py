@@ -21,11 +21,14 @@ class LoadedRelease:
         Its version's model, as it was trained.
     reference : dict
         The model's name, version and release, which every answer repeats.
+    secret : bytes, optional
+        The key of the release's draw, if it explores.
     """
 
-    def __init__(self, policy: Policy, model: Model, reference: dict[str, Any]) -> None:
+    def __init__(self, policy: Policy, model: Model, reference: dict[str, Any], secret: bytes | None = None) -> None:
         self.policy = policy
         self.reference = reference
+        self._secret = secret
         self._decider = Decider(model, policy.as_decision_policy())
         self.scorer = self._decider.scorer
         self.parsed = self._decider.parsed
@@ -36,11 +39,14 @@ class LoadedRelease:
         release = releases.get_release(store, name, number)
         model = training.load_model(store, name, release.version)
         reference = {"name": name, "version": release.version, "release": number}
-        return cls(release.policy, model, reference)
+        return cls(release.policy, model, reference, releases.exploration_secret(store, release))
 
-    def decide(self, features: dict[str, Any]) -> dict[str, Any]:
-        """Decide on one application, and give the fields of a `Decision` that follow from its features alone."""
-        result = self._decider.decide(features)
+    def decide(self, features: dict[str, Any], application_id: str | None = None) -> dict[str, Any]:
+        """Decide on one application, and give the fields of a `Decision` that follow from its features and its id.
+
+        Without an id, exploration makes no draw.
+        """
+        result = self._decider.decide(features, application_id=application_id, secret=self._secret)
         return {
             "pd": result.pd,
             "score": result.score,
@@ -56,5 +62,6 @@ class LoadedRelease:
             "derived": result.derived,
             "expected_loss": result.expected_loss,
             "risk_weight": result.risk_weight,
+            "exploration_probability": result.exploration_probability,
             "model": self.reference,
         }

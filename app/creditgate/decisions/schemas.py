@@ -39,7 +39,8 @@ class Application(Record):
     """Every input that the model, the rules and the economics use, with null for a missing value. Derived features are
     computed, not sent. Other keys are logged, not scored."""
     application_id: ApplicationId | None = None
-    """Your own reference. A number is kept as text."""
+    """Your own reference. A number is kept as text. If the release explores, it fixes the draw, so keep it when the
+    same application is sent again."""
 
     @property
     def reference(self) -> str | None:
@@ -128,7 +129,7 @@ class Decision(Record):
     grade_pd: float | None = None
     """The scale's PD for that grade, as a fraction. Thresholds apply to `pd`."""
     decision: Verdict
-    """What the release decided: the strictest of what its thresholds and its rules ask for.
+    """What the release decided: the strictest of what its thresholds and its rules ask for, unless exploration drew it.
     A later review does not change it."""
     flagged: bool
     """True unless the decision is `accept`."""
@@ -151,6 +152,9 @@ class Decision(Record):
     """The PD times the loss given default times the exposure. Null without economics, and once erased."""
     risk_weight: float | None = None
     """The Basel retail risk weight, as a fraction. Null unless the economics have an asset class, and once erased."""
+    exploration_probability: float | None = None
+    """The chance that the application had of being accepted by exploration. If it is not null, an `accept` was drawn
+    and a `decline` was not. Null if there was no draw."""
     model: ModelReference
     """The model, version and release that decided."""
     erased_at: datetime | None = Field(default=None, exclude_if=lambda moment: moment is None)

@@ -9,7 +9,7 @@ import orjson
 from creditgate.core.actors import Actor
 from creditgate.core.clock import as_text, new_id, now
 from creditgate.core.errors import InputError
-from creditgate.core.metrics import DECISIONS, OUT_OF_RANGE_WARNINGS, RULES_FIRED, UNSEEN
+from creditgate.core.metrics import DECISIONS, EXPLORATION_DRAWS, OUT_OF_RANGE_WARNINGS, RULES_FIRED, UNSEEN
 from creditgate.core.store import Store
 from creditgate.decisions.idempotency import claim_key, first_answers
 from creditgate.decisions.live import LiveReleases
@@ -109,13 +109,13 @@ class DecisionService:
     def _score(
         self, actor: Actor, release: LoadedRelease, application: Application, position_in_batch: int | None = None
     ) -> _Scored:
+        reference = application.reference
         try:
-            result = release.decide(application.features)
+            result = release.decide(application.features, reference)
         except InputError as error:
             raise _located_in_request(error, position_in_batch) from None
         decision_id = new_id("dec")
         moment = now()
-        reference = application.reference
         answer = {"id": decision_id, "created_at": as_text(moment), "application_id": reference, **result}
         row: DecisionRow = {
             "id": decision_id,
@@ -155,6 +155,8 @@ def _count_decision(name: str, result: dict[str, Any]) -> None:
     _decision_counter(name, result["decision"]).inc()
     for rule in result["rules"]:
         _rule_counter(name, rule["code"]).inc()
+    if result["exploration_probability"] is not None:
+        EXPLORATION_DRAWS.labels(name, result["decision"]).inc()
     if result["warnings"]:
         _count_warnings(name, result["warnings"])
 

@@ -48,7 +48,7 @@ class Replay(Record):
     differences: tuple[str, ...]
     """The fields in which the replay differs from the log."""
     replayed: dict[str, Any]
-    """The fields of the decision that follow from the features, as they came out this time."""
+    """The fields of the decision that follow from the features and the application's id, as they came out this time."""
 
 
 class ErasureRequest(Record):

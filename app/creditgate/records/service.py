@@ -35,7 +35,7 @@ def search(store: Store, query: LogQuery) -> Page[LoggedDecision]:
 
 
 def replay(store: Store, decision_id: str) -> Replay:
-    """Decide again from the logged features, under the release that decided, and compare exactly. Nothing is logged.
+    """Decide again from the logged application, under the release that decided, and compare exactly. Nothing is logged.
 
     Raises
     ------
@@ -48,7 +48,7 @@ def replay(store: Store, decision_id: str) -> Replay:
     if logged.features is None:
         raise Conflict("decision_erased", "This application's data have been erased, so it cannot be replayed.")
     release = LoadedRelease.load(store, logged.model.name, logged.model.release)
-    return _compare(logged, release.decide(logged.features))
+    return _compare(logged, release.decide(logged.features, logged.application_id))
 
 
 def replay_all(store: Store, filters: LogFilter) -> Iterator[tuple[str, tuple[str, ...] | None]]:
@@ -72,7 +72,7 @@ def replay_all(store: Store, filters: LogFilter) -> Iterator[tuple[str, tuple[st
                 continue
             try:
                 release = load_release(logged.model.name, logged.model.release)
-                replayed = release.decide(logged.features)
+                replayed = release.decide(logged.features, logged.application_id)
             except NotFound:
                 yield logged.id, ("model",)
             except InputError:

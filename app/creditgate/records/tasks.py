@@ -34,6 +34,7 @@ _COLUMNS = pl.Schema(
         "rules": pl.String,
         "expected_loss": pl.Float64,
         "risk_weight": pl.Float64,
+        "exploration_probability": pl.Float64,
     }
 )
 

@@ -9,6 +9,7 @@ from creditgate.core.store import Store
 from creditgate.releases.adjustments import find_grades, find_level
 from creditgate.releases.credit_policy import check_expressions
 from creditgate.releases.examples import check_examples
+from creditgate.releases.exploration import refuse_idle_exploration
 from creditgate.releases.schemas import Policy, ReleaseRequest, Threshold
 from creditgate.training import service as training
 from creditgate_models.common.records import Notice
@@ -65,7 +66,8 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
     InputError
         If the thresholds are out of order, a rule needs held-out loans that the version lacks, a score is far off the
         version's scale, the calibration or the rating scale cannot be used, an expression has a mistake, or an example
-        fails. Also if `max_profit` has no economics, or none that can be measured on the held-out loans.
+        fails. Also if `max_profit` has no economics, or none that can be measured on the held-out loans, or if
+        exploration could draw nobody.
     """
     if request.economics is None:
         return _plan(store, name, request)
@@ -108,6 +110,9 @@ def _plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, lis
         decline = _place_threshold(request.decline_threshold, served, "decline_threshold")
         warnings += _check_order(request, review, decline)
 
+    if request.exploration is not None:
+        refuse_idle_exploration(request.exploration, decline, served.model)
+
     money_table = None
     if served.money is not None:
         money_table, money_warnings = served.money.tabulate(review, decline, model.scaling)
@@ -125,6 +130,7 @@ def _plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, lis
         reason_method=request.reason_method,
         rules=request.rules,
         economics=request.economics,
+        exploration=request.exploration,
         examples=request.examples,
         declared_inputs=request.inputs,
         inputs=inputs,

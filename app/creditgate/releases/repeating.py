@@ -13,7 +13,8 @@ def request_of(store: Store, release: Release) -> ReleaseRequest:
     """Give the request that makes a release with the same version, policy and decisions.
 
     It has no note, since that is about one release and not about the policy. A threshold keeps its rule if that places
-    it at the same PD today. If an earlier Creditgate placed it elsewhere, it is fixed at that PD.
+    it at the same PD today. If an earlier Creditgate placed it elsewhere, it is fixed at that PD. With exploration,
+    the new release has a secret of its own, so it draws other applications.
     """
     policy = release.policy
     request = ReleaseRequest(
@@ -27,6 +28,7 @@ def request_of(store: Store, release: Release) -> ReleaseRequest:
         inputs=policy.declared_inputs,
         rules=policy.rules,
         economics=policy.economics,
+        exploration=policy.exploration,
         examples=policy.examples,
     )
     review: ThresholdRule | None = _rule_for(store, release, policy.review_threshold)

@@ -24,6 +24,7 @@ from creditgate_models.expressions.inputs import ValueType
 from creditgate_models.forecast.records import Estimator
 from creditgate_models.policy.decision import DecisionPolicy, Verdict
 from creditgate_models.policy.economics import Economics
+from creditgate_models.policy.exploration import Exploration
 from creditgate_models.policy.grading import GradeBand
 from creditgate_models.policy.rules import MAX_RULES, Rule
 from creditgate_models.policy.thresholds import Cutoff, ThresholdRule
@@ -185,6 +186,8 @@ class _SharedSettings(Record):
     """Conditions that make a decision stricter, whatever the PD. Every one is evaluated."""
     economics: Economics | None = None
     """What a loan puts at stake, loses and earns. With it, each decision has an expected loss."""
+    exploration: Exploration | None = None
+    """Accept a share of the applications that are declined on PD alone, by a draw. It needs a decline threshold."""
     examples: Annotated[
         tuple[ExampleApplication, ...], Field(max_length=MAX_EXAMPLES), AfterValidator(_within_limits)
     ] = ()
@@ -308,6 +311,7 @@ class Policy(_SharedSettings):
             rules=self.rules,
             economics=self.economics,
             inputs=self.inputs,
+            exploration=self.exploration,
         )
 
 

@@ -1,5 +1,6 @@
 """Putting releases live, rolling back, and reading the history of releases."""
 
+import secrets
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -8,7 +9,7 @@ from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.errors import Conflict, NotFound
-from creditgate.core.paging import Page, PageRequest, from_row, read_page
+from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
 from creditgate.core.store import Store
 from creditgate.releases.changes import CHANGE_CODES, change_warnings
 from creditgate.releases.findings import older_reasons_warnings, version_findings
@@ -22,11 +23,16 @@ from creditgate_models.common.records import Notice
 # A rollback does not copy these. They name another release, or compare with one.
 _WARNINGS_MADE_AFRESH = (*CHANGE_CODES, "older_reasons")
 
+_SECRET_BYTES = 32  # The length of SHA-256, as RFC 2104 advises for a key.
+
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
     """Put a version live with the policy that the request asks for. It raises what `plan_policy` raises."""
     checked = check_release(store, name, request)
-    return _go_live(store, actor, name, request.version, checked.policy, note=request.note, warnings=checked.warnings)
+    secret = None if checked.policy.exploration is None else secrets.token_bytes(_SECRET_BYTES)
+    return _go_live(
+        store, actor, name, request.version, checked.policy, secret=secret, note=request.note, warnings=checked.warnings
+    )
 
 
 def check_release(store: Store, name: str, request: ReleaseRequest) -> ReleaseCheck:
@@ -40,7 +46,7 @@ def check_release(store: Store, name: str, request: ReleaseRequest) -> ReleaseCh
 
 
 def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -> Release:
-    """Repeat an earlier release exactly, as a new one.
+    """Repeat an earlier release exactly, as a new one. With exploration, it draws the same applications.
 
     Raises
     ------
@@ -57,7 +63,15 @@ def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -
     warnings += older_reasons_warnings(earlier)
     repeated = _with_standing_warnings(store, name, earlier.version, earlier.policy, warnings)
     return _go_live(
-        store, actor, name, earlier.version, earlier.policy, note=request.note, warnings=repeated, rollback_of=number
+        store,
+        actor,
+        name,
+        earlier.version,
+        earlier.policy,
+        secret=exploration_secret(store, earlier),
+        note=request.note,
+        warnings=repeated,
+        rollback_of=number,
     )
 
 
@@ -76,8 +90,26 @@ def live_release(store: Store, name: str, moment: datetime | None = None) -> Rel
 def list_releases(store: Store, name: str, page: PageRequest) -> Page[Release]:
     """List a model's releases, newest first. Raises NotFound if there is no such model."""
     model = training.get_model(store, name)
-    query = sa.select(releases).where(releases.c.model == model.name)
+    query = fields_of(Release, releases).where(releases.c.model == model.name)
     return read_page(store, Release, query, releases.c.release, page)
+
+
+def exploration_secret(store: Store, release: Release) -> bytes | None:
+    """Read the key of a release's draw, or None if it does not explore. It is for deciding, and must not be shown.
+
+    Raises
+    ------
+    LookupError
+        If the release explores and its secret is gone, which only a change to the database by hand can cause.
+    """
+    if release.policy.exploration is None:
+        return None
+    is_release = (releases.c.model == release.model) & (releases.c.release == release.release)
+    with store.read() as connection:
+        stored = connection.scalar(sa.select(releases.c.exploration_secret).where(is_release))
+    if not stored:
+        raise LookupError(f"Release {release.release} of {release.model!r} has lost the secret of its exploration.")
+    return bytes.fromhex(stored)
 
 
 def live_numbers(store: Store) -> dict[str, int]:
@@ -99,7 +131,7 @@ def _number_before_live(store: Store, name: str) -> int:
 
 def _latest_release(store: Store, name: str, condition: sa.ColumnElement[bool], *, if_missing: str) -> Release:
     """Get a model's latest release that meets a condition. `if_missing` ends the error's sentence "The model ..."."""
-    query = sa.select(releases).where(releases.c.model == name, condition).order_by(releases.c.release.desc())
+    query = fields_of(Release, releases).where(releases.c.model == name, condition).order_by(releases.c.release.desc())
     with store.read() as connection:
         row = connection.execute(query.limit(1)).first()
     if row is None:
@@ -115,6 +147,7 @@ def _go_live(
     version: int,
     policy: Policy,
     *,
+    secret: bytes | None,
     note: str | None,
     warnings: tuple[Notice, ...],
     rollback_of: int | None = None,
@@ -136,7 +169,8 @@ def _go_live(
             created_at=now(),
             created_by=actor.name,
         )
-        connection.execute(releases.insert().values(release.model_dump()))
+        row = release.model_dump() | {"exploration_secret": None if secret is None else secret.hex()}
+        connection.execute(releases.insert().values(row))
         audit.record(
             connection, actor, "release.created", name, release=number, version=version, rollback_of=rollback_of
         )

@@ -1,47 +1,49 @@
 """The decision: one pure function of an application, a model and a policy.
 
 The steps are: read the inputs, compute the derived features, check the ranges, score, and check every rule. Then
-`apply_policy` gives the verdict and ranks the reasons. It takes one applicant or arrays of many, so a decision that is
-served, replayed or made for a whole book cannot differ.
+`apply_policy` gives the verdict and ranks the reasons. Last, exploration may draw one who is declined on PD alone.
 """
 
-import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from creditgate_models.common.arguments import as_instance
-from creditgate_models.common.arrays import Floats, Ints, Mask
-from creditgate_models.common.records import Notice, Probability, Record, is_empty
+from creditgate_models.common.records import Notice
 from creditgate_models.data.values import category_key
 from creditgate_models.expressions.inputs import Value
 from creditgate_models.expressions.scope import result_key
 from creditgate_models.policy.calibration import adjusted_model
+from creditgate_models.policy.decision_policy import DecisionPolicy
+from creditgate_models.policy.decision_result import DecisionResult
 from creditgate_models.policy.economics import Economics, price
-from creditgate_models.policy.grading import GradeBand, Grader
+from creditgate_models.policy.exploration import draw, is_explorable
+from creditgate_models.policy.grading import Grader
 from creditgate_models.policy.parsed import ParsedPolicy
-from creditgate_models.policy.rules import MAX_RULES, FiredRule, Rule, RuleCheck
+from creditgate_models.policy.rules import FiredRule, RuleCheck
+from creditgate_models.policy.verdicts import VERDICTS, PolicyOutcome, Verdict, apply_policy
 from creditgate_models.scoring.features import Feature
-from creditgate_models.scoring.inputs import ApplicationInput, sent_values
-from creditgate_models.scoring.model import MAX_LOG_ODDS_SHIFT, Model
+from creditgate_models.scoring.inputs import sent_values
+from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.range_check import InputRangeCheck, RangeCheck
 from creditgate_models.scoring.reason_finder import reason_finder
-from creditgate_models.scoring.reasons import DEFAULT_MAX_REASONS, NO_REASON, Reason, ReasonMethod, rank_reasons
+from creditgate_models.scoring.reasons import Reason
 from creditgate_models.scoring.scorer import Scorer
 
-Verdict = Literal["accept", "review", "decline"]
-"""What is done with an application."""
-
-VERDICTS: tuple[Verdict, ...] = ("accept", "review", "decline")
-"""From the mildest to the strictest. In arrays, a verdict is its position here."""
-
-_REVIEW = VERDICTS.index("review")
-_DECLINE = VERDICTS.index("decline")
+# Those that other modules define can be imported from here too.
+__all__ = [
+    "ECONOMICS_UNKNOWN",
+    "VERDICTS",
+    "Decider",
+    "DecisionPolicy",
+    "DecisionResult",
+    "PolicyOutcome",
+    "Verdict",
+    "apply_policy",
+]
 
 ECONOMICS_UNKNOWN = "economics_unknown"
 """The code of the warning for a decision whose expected loss cannot be worked out."""
@@ -55,183 +57,9 @@ _ECONOMICS_WARNING = Notice(
     ),
 )
 
-_RULE_RANK = 1e100  # A rule's verdict times this is ranked as its impact. No feature's impact comes near it.
-
 _PD_KEY = result_key("pd")
 _SCORE_KEY = result_key("score")
 _GRADE_KEY = result_key("grade")
-
-
-class DecisionPolicy(Record):
-    """How a model's PD becomes a decision. The service makes one from each release.
-
-    Examples
-    --------
-    >>> from creditgate_models import DecisionPolicy
-    >>> DecisionPolicy(review_pd=0.05, decline_pd=0.2).on_unseen
-    'review'
-    """
-
-    review_pd: Probability
-    """A PD at or above this fraction goes to review. `choose_threshold` can place it."""
-    decline_pd: Probability | None = None
-    """A PD at or above this fraction is declined. Without one, nothing is."""
-    on_unseen: Literal["review", "score"] = "review"
-    """What a value that training never saw, or a number far outside its range, does to an `accept`: send it to
-    `review`, or only warn."""
-    max_reasons: int = Field(default=DEFAULT_MAX_REASONS, ge=1)
-    """The most reasons that a decision gives."""
-    reason_method: ReasonMethod = "cause"
-    """How reasons are chosen and worded. `average` is the method of release 0.1.0, for replaying its decisions."""
-    log_odds_shift: float = Field(default=0, ge=-MAX_LOG_ODDS_SHIFT, le=MAX_LOG_ODDS_SHIFT)
-    """Added to the log-odds of every PD, before the thresholds apply."""
-    pd_floor: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """No PD is lower than this fraction. It applies after the shift."""
-    grades: tuple[GradeBand, ...] = ()
-    """The rating scale, best first. Without one, decisions have no grade."""
-    rules: tuple[Rule, ...] = Field(default=(), max_length=MAX_RULES, exclude_if=is_empty)
-    """Conditions under which the decision is made stricter. Every one is checked."""
-    economics: Economics | None = Field(default=None, exclude_if=is_empty)
-    """What a loan is worth. Without it, decisions have no expected loss and no risk weight."""
-    inputs: tuple[ApplicationInput, ...] = Field(default=(), exclude_if=is_empty)
-    """What the rules and the economics may read besides the model's inputs, features and derived features."""
-
-
-@dataclass(frozen=True, slots=True)
-class DecisionResult:
-    """The decision on one application.
-
-    Examples
-    --------
-    >>> from creditgate_models import Decider, DecisionPolicy, PointsTable
-    >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
-    >>> result = Decider(table.as_model(), DecisionPolicy(review_pd=0.1)).decide({"ltv": 0.5})
-    >>> result.decision, result.flagged, round(result.score)
-    ('accept', False, 560)
-    """
-
-    pd: float
-    """The probability of default, as a fraction, after the policy's shift and floor."""
-    score: float
-    """The same in score points. Higher is safer."""
-    grade: str | None
-    """None unless the policy has a rating scale."""
-    grade_pd: float | None
-    """The scale's PD for that grade. Thresholds apply to `pd`."""
-    decision: Verdict
-    """`accept`, `review` or `decline`."""
-    reasons: tuple[Reason, ...]
-    """First the rules that fired, the strictest first. Then features, worst first: each raises the risk, and another
-    value of it would score at least a point more."""
-    warnings: tuple[Notice, ...]
-    """`unseen_value` for each value that training never saw, and then `out_of_range` for each number that is far
-    outside those that it saw, or in other units. Then `rule_unknown` for each rule that could not be checked, and
-    `economics_unknown` if the expected loss could not be worked out."""
-    base_points: float | None
-    """The score before any table's points. None if the model is not a sum of points."""
-    points: dict[str, float] | None
-    """By feature, and by pair of features. With `base_points` they add up to the score, unless the PD is held at the
-    policy's floor or at an end of the model's `pd_range`."""
-    rules: tuple[FiredRule, ...] = ()
-    """All rules that fired, in the policy's order."""
-    derived: dict[str, Value] | None = None
-    """The derived features that the model, the rules or the economics read. None if there are none."""
-    expected_loss: float | None = None
-    """The PD times the loss given default times the exposure, in the exposure's currency. None without economics."""
-    risk_weight: float | None = None
-    """The Basel retail risk weight, as a fraction. None unless the economics have an asset class."""
-
-    @property
-    def flagged(self) -> bool:
-        """True unless the decision is `accept`."""
-        return self.decision != "accept"
-
-
-class PolicyOutcome(NamedTuple):
-    """What a policy makes of one applicant, or of many, as positions."""
-
-    verdicts: int | Ints
-    """Among `VERDICTS`."""
-    reasons: list[int] | Ints
-    """As `rank_reasons` gives them: among the model's features, followed by the rules whose verdicts were given."""
-
-
-def apply_policy(
-    policy: DecisionPolicy,
-    pds: float | Floats,
-    has_unseen: bool | Mask,
-    impacts: list[float] | Floats,
-    rule_verdicts: list[int] | Ints | None = None,
-) -> PolicyOutcome:
-    """Give the verdict and rank the reasons, for one scored applicant or for arrays of many.
-
-    Parameters
-    ----------
-    policy : DecisionPolicy
-        The thresholds and the number of reasons.
-    pds : float or array of float
-        Fractions, with the policy's shift and floor already applied.
-    has_unseen : bool or array of bool
-        Whether the applicant has a value that training never saw, or a number that is out of range.
-    impacts : list of float or array of float
-        The impact of each feature's reason, as a reason finder gives it: a list for one applicant, or a matrix with a
-        row for each.
-    rule_verdicts : list of int or array of int, optional
-        What each rule asks for, in the same shape: a position in `VERDICTS`, which is 0 if it did not fire.
-
-    Returns
-    -------
-    PolicyOutcome
-        The verdict is the strictest of those whose condition holds. Rules rank before features, the strictest first.
-        But if the PD alone declines, rules that only ask for a review leave the last of several places to the worst
-        feature. Otherwise no reason might say why the applicant was declined.
-
-    Examples
-    --------
-    >>> policy = DecisionPolicy(review_pd=0.1, decline_pd=0.3)
-    >>> outcome = apply_policy(policy, np.array([0.05, 0.1, 0.3]), np.zeros(3, dtype=bool), np.zeros((3, 1)))
-    >>> [VERDICTS[verdict] for verdict in outcome.verdicts]
-    ['accept', 'review', 'decline']
-    """
-    decline_pd = math.inf if policy.decline_pd is None else policy.decline_pd
-    reviews_unseen = policy.on_unseen == "review"
-    is_declined = pds >= decline_pd
-    is_reviewed = (pds >= policy.review_pd) | (has_unseen & reviews_unseen)
-    is_only_reviewed = is_reviewed & (pds < decline_pd)
-    verdicts = is_declined * _DECLINE + is_only_reviewed * _REVIEW
-    if rule_verdicts is None or not policy.rules:
-        return PolicyOutcome(verdicts, rank_reasons(impacts, policy.max_reasons))
-    if isinstance(impacts, list):
-        return _with_rules_for_one(int(verdicts), impacts, list(rule_verdicts), policy.max_reasons)
-    return _with_rules_for_many(np.asarray(verdicts), impacts, np.asarray(rule_verdicts), policy.max_reasons)
-
-
-def _with_rules_for_one(
-    verdict: int, impacts: list[float], rule_verdicts: list[int], max_reasons: int
-) -> PolicyOutcome:
-    """Join the thresholds' verdict with the rules'. `_with_rules_for_many` takes the same steps for arrays."""
-    strictest_rule = max(rule_verdicts, default=0)
-    reasons = list(rank_reasons([*impacts, *(asked * _RULE_RANK for asked in rule_verdicts)], max_reasons))
-    only_pd_declines = verdict == _DECLINE and strictest_rule < _DECLINE
-    if only_pd_declines and len(reasons) > 1 and reasons[-1] >= len(impacts):
-        worst_features = rank_reasons(impacts, 1)
-        if len(worst_features):
-            reasons[-1] = worst_features[0]
-    return PolicyOutcome(max(verdict, strictest_rule), reasons)
-
-
-def _with_rules_for_many(verdicts: Ints, impacts: Floats, rule_verdicts: Ints, max_reasons: int) -> PolicyOutcome:
-    feature_count = impacts.shape[1]
-    strictest_rules = rule_verdicts.max(axis=1)
-    rule_impacts = rule_verdicts.astype(np.float64) * _RULE_RANK
-    reasons = np.asarray(rank_reasons(np.hstack([impacts, rule_impacts]), max_reasons))
-    if feature_count and reasons.shape[1] > 1:
-        only_pd_declines = (verdicts == _DECLINE) & (strictest_rules < _DECLINE)
-        rows = np.flatnonzero(only_pd_declines & (reasons[:, -1] >= feature_count))
-        worst_features = np.asarray(rank_reasons(impacts[rows], 1))[:, 0]
-        has_feature = worst_features != NO_REASON
-        reasons[rows[has_feature], -1] = worst_features[has_feature]
-    return PolicyOutcome(np.maximum(verdicts, strictest_rules), reasons)
 
 
 class Decider:
@@ -307,13 +135,20 @@ class Decider:
         self._base_points = served_model.base_points
         self._points_of = _points_function(self.scorer)
 
-    def decide(self, application: Mapping[str, object]) -> DecisionResult:
+    def decide(
+        self, application: Mapping[str, object], *, application_id: str | int | None = None, secret: bytes | None = None
+    ) -> DecisionResult:
         """Decide on one application.
 
         Parameters
         ----------
         application : mapping or pandas series
             The value of each of `input_names`, or None if it is missing, as `Scorer.score` takes it.
+        application_id : str or int, optional
+            What fixes the draw, if the policy has `exploration`. Without an id there is no draw.
+        secret : bytes, optional
+            The key of the draw: at least 16 random bytes, such as `secrets.token_bytes()` gives. A draw needs it.
+            Keep it, since the same secret repeats every draw, and let no applicant see it.
 
         Returns
         -------
@@ -324,6 +159,7 @@ class Decider:
         ------
         InputError
             If an input is absent, its value is of the wrong type, or it is a number outside the declared range.
+            Under a policy with `exploration`, also if an id is given, and it or the secret cannot be used.
 
         Examples
         --------
@@ -366,12 +202,23 @@ class Decider:
                 reasons.append(self._reason_finder.reason(features, findings, position))
             else:
                 reasons.append(checked.reasons[position - len(bins)])
+
+        verdict = VERDICTS[outcome.verdicts]
+        exploration_probability = None
+        exploration = self.policy.exploration
+        if exploration is not None and application_id is not None:
+            # Every application gets its number, so that a missing secret shows at once and not at the first decline.
+            number = draw(application_id, secret)
+            if is_explorable(self.policy, scored.pd, has_unseen, bool(checked.fired)):
+                exploration_probability = exploration.share
+                if number < exploration.share:
+                    verdict = "accept"
         return DecisionResult(
             pd=scored.pd,
             score=scored.score,
             grade=None if band is None else band.name,
             grade_pd=None if band is None else band.pd,
-            decision=VERDICTS[outcome.verdicts],
+            decision=verdict,
             reasons=tuple(reasons),
             warnings=tuple(warnings),
             base_points=self._base_points,
@@ -380,6 +227,7 @@ class Decider:
             derived=derived or None,
             expected_loss=expected_loss,
             risk_weight=risk_weight,
+            exploration_probability=exploration_probability,
         )
 
     def _points(self, contributions: list[float]) -> dict[str, float] | None:

@@ -15,7 +15,7 @@ from creditgate_models.scoring.inputs import ApplicationInput, input_of
 from creditgate_models.scoring.model import Model, derivation_of
 
 if TYPE_CHECKING:
-    from creditgate_models.policy.decision import DecisionPolicy
+    from creditgate_models.policy.decision_policy import DecisionPolicy
 
 _ADVICE = "If callers send it, declare it among the policy's inputs."
 
