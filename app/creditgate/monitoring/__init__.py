@@ -5,8 +5,10 @@ package reads the decision log, and hands them the counts.
 
 - `service`: starting the monitoring and challenge jobs, and reading a monitoring result.
 - `tasks`: the monitoring job, which runs the checks and assembles the result.
-- `tally`: the one pass over a period's decisions, which gathers all that the checks need.
-- `policy_tally`: the part of that pass that counts the rules and the expected loss.
+- `logged`: a period's decisions as one data frame, with their verdicts and outcomes.
+- `extract_rows`: the compact row that is made of each logged decision.
+- `tally`, `policy_tally`: counts over that frame, of decisions and reviews, and of rules and expected loss.
+- `attributes`: the logged features by which groups are compared.
 - `coverage`: the warnings about what a monitoring result leaves out or cannot test.
 - `challenge`: the challenge job, which decides the logged applications again under another version or policy.
 - `changes`: the file of decisions that a challenger or a trial would change.

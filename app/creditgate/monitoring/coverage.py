@@ -1,8 +1,13 @@
 """The warnings about what a monitoring result leaves out, or cannot test."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
-from creditgate.monitoring.tally import Tally
+import polars as pl
+
+from creditgate.monitoring.attributes import Attributes
+from creditgate.monitoring.policy_tally import unpriced_count
+from creditgate.monitoring.tally import tested_decisions
+from creditgate.releases.schemas import Policy
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
 
@@ -10,74 +15,86 @@ _FEW_DECISIONS = 500  # Below this, a PSI is said to be large by chance. The num
 _LOGGED_KEYS_LISTED = 40
 
 
-def coverage_warnings(tally: Tally, outcome_count: int, attribute_names: Sequence[str]) -> list[Notice]:
+def coverage_warnings(
+    decisions: pl.DataFrame, version: int, policies: Mapping[int, Policy], attributes: Attributes
+) -> list[Notice]:
     """Warn of the decisions, outcomes and attributes that monitoring had to do without.
 
     Parameters
     ----------
-    tally : Tally
-        The period's decisions.
-    outcome_count : int
-        The number of tested decisions that have a mature outcome.
-    attribute_names : sequence of str
+    decisions : polars.DataFrame
+        All the period's decisions, from `read_decisions`.
+    version : int
+        The version that is tested.
+    policies : mapping of int to Policy
+        The policies of that version's releases, by the release's number.
+    attributes : Attributes
         The attributes by which the request compares groups.
     """
+    tested = tested_decisions(decisions.select("version", "erased", "expected_loss", "outcome"), version)
+    version_count = int((decisions["version"] == version).sum())
     return [
-        *_decision_warnings(tally),
-        *_outcome_warnings(tally, outcome_count),
-        *_attribute_warnings(tally, attribute_names),
+        *_decision_warnings(
+            tested_count=tested.height,
+            other_versions_count=decisions.height - version_count,
+            erased_count=version_count - tested.height,
+            unpriced_count=unpriced_count(tested, policies),
+        ),
+        *_outcome_warnings(tested.height, tested["outcome"].count()),
+        *_attribute_warnings(attributes, tested.height),
     ]
 
 
-def _decision_warnings(tally: Tally) -> list[Notice]:
+def _decision_warnings(
+    *, tested_count: int, other_versions_count: int, erased_count: int, unpriced_count: int
+) -> list[Notice]:
     warnings = []
-    if not tally.tested_count:
+    if not tested_count:
         message = "The version made no decision in this period, so there is nothing to test."
         warnings.append(Notice(code="no_decisions", message=message))
-    other_versions_count = tally.decision_counts.total() - tally.tested_count - tally.erased_count
     if other_versions_count:
         decisions = count_of(other_versions_count, "decision")
         message = f"Made by other versions, and so in volume, flags and overrides only: {decisions}."
         warnings.append(Notice(code="other_versions", message=message))
-    if tally.erased_count:
-        decisions = count_of(tally.erased_count, "decision")
+    if erased_count:
+        decisions = count_of(erased_count, "decision")
         message = f"Erased, and so in volume, flags and overrides only: {decisions}."
         warnings.append(Notice(code="erased", message=message))
-    if tally.policy.is_priced and tally.policy.unpriced_count:
-        decisions = count_of(tally.policy.unpriced_count, "decision")
+    if unpriced_count:
+        decisions = count_of(unpriced_count, "decision")
         message = f"The expected loss leaves out {decisions}, made without economics or without a value that they need."
         warnings.append(Notice(code="economics_unknown", message=message))
-    if 0 < tally.tested_count < _FEW_DECISIONS:
-        decisions = count_of(tally.tested_count, "decision")
+    if 0 < tested_count < _FEW_DECISIONS:
+        decisions = count_of(tested_count, "decision")
         message = f"With only {decisions} a PSI is large by chance, so only a gross drift can turn a light."
         warnings.append(Notice(code="few_decisions", message=message))
     return warnings
 
 
-def _outcome_warnings(tally: Tally, outcome_count: int) -> list[Notice]:
-    if tally.tested_count and not outcome_count:
+def _outcome_warnings(tested_count: int, outcome_count: int) -> list[Notice]:
+    if tested_count and not outcome_count:
         message = "No decision has a mature outcome, so Gini, calibration, precision and recall are undefined."
         return [Notice(code="no_outcomes", message=message)]
-    if outcome_count < tally.tested_count:
+    if outcome_count < tested_count:
         message = (
-            f"There is a mature outcome for {outcome_count:,} of {tally.tested_count:,} decisions. "
+            f"There is a mature outcome for {outcome_count:,} of {tested_count:,} decisions. "
             "If the rest were declined, leaving them out tends to lower the Gini."
         )
         return [Notice(code="partial_outcomes", message=message)]
     return []
 
 
-def _attribute_warnings(tally: Tally, attribute_names: Sequence[str]) -> list[Notice]:
+def _attribute_warnings(attributes: Attributes, tested_count: int) -> list[Notice]:
     warnings = []
-    ambiguous = [name for name, attribute in tally.attributes.items() if attribute.ambiguous_count]
+    ambiguous = [name for name, attribute in attributes.by_name.items() if attribute.ambiguous_count]
     if ambiguous:
         message = f"Some applications spell {quoted_names(ambiguous)} in several ways at once. They count as missing."
         warnings.append(Notice(code="ambiguous_attribute", message=message))
-    not_logged = [name for name in attribute_names if not tally.attributes[name].is_logged]
-    if not_logged and tally.tested_count:
+    not_logged = [name for name, attribute in attributes.by_name.items() if not attribute.is_logged]
+    if not_logged and tested_count:
         message = (
             f"No application has {quoted_names(not_logged)}, so there are no groups to compare. "
-            f"The last one has {quoted_names(tally.last_features, _LOGGED_KEYS_LISTED)}."
+            f"The last one has {quoted_names(attributes.last_keys, _LOGGED_KEYS_LISTED)}."
         )
         warnings.append(Notice(code="attribute_not_logged", message=message))
     return warnings

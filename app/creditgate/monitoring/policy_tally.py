@@ -1,123 +1,97 @@
-"""What the logged answers say of a version's rules and expected loss. No rule is evaluated again."""
+"""What the logged answers say of a version's rules and expected loss. No rule is evaluated again.
 
-from collections import Counter
+Each function takes the version's tested decisions, and the policies of its releases by the release's number.
+"""
+
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+
+import polars as pl
 
 from creditgate.monitoring.schemas import MonitoredRule
+from creditgate.monitoring.tally import FINAL_VERDICT
 from creditgate.releases.schemas import Policy
 from creditgate_models.metrics import proportion
 from creditgate_models.policy.decision import VERDICTS
-from creditgate_models.policy.rules import RULE_UNKNOWN, Rule, unknown_rule_code
+from creditgate_models.policy.rules import Rule
 
 
-@dataclass
-class _RuleCounts:
-    """The counts of one rule, over all releases that have it in one form. `MonitoredRule` describes them."""
+def monitored_rules(tested: pl.DataFrame, policies: Mapping[int, Policy]) -> tuple[MonitoredRule, ...]:
+    """Count what each rule did, in the order in which the releases brought them."""
+    forms: dict[tuple[str, ...], tuple[Rule, list[int]]] = {}
+    for number, policy in policies.items():
+        for rule in policy.rules:
+            form = (rule.code, rule.when, rule.then, rule.if_unknown)  # Other words make no other rule.
+            _, numbers = forms.setdefault(form, (rule, []))
+            numbers.append(number)
 
-    rule: Rule
-    releases: list[int] = field(default_factory=list)
-    fired: int = 0
-    unknown: int = 0
-    reviewed: int = 0
-    overrides: int = 0
-    outcomes: int = 0
-    defaults: int = 0
+    decisions_by_release = dict(tested["release"].value_counts().iter_rows())
+    has_outcome = pl.col("outcome").is_not_null()
+    fired_counts = _count_by_code(
+        tested,
+        "fired_rules",
+        fired=pl.len(),
+        reviewed=pl.col("verdict").count(),
+        overrides=(pl.col("verdict") == "accept").sum(),
+        outcomes=has_outcome.sum(),
+        defaults=(pl.col("outcome") == 1).sum(),
+    )
+    unknown_counts = _count_by_code(tested, "unknown_rules", unknown=pl.len())
 
-
-class PolicyTally:
-    """The rules that fired and the expected losses, gathered from one logged answer after another.
-
-    Parameters
-    ----------
-    policies : mapping of int to Policy
-        The policies of the releases whose answers are counted, by the release's number.
-
-    Attributes
-    ----------
-    is_priced : bool
-        Whether any of the releases has economics.
-    has_rules : bool
-        Whether any has rules.
-    unpriced_count : int
-        How many answers have no expected loss.
-    """
-
-    def __init__(self, policies: Mapping[int, Policy]) -> None:
-        self._policies = policies
-        self._counts_by_form: dict[tuple[str, ...], _RuleCounts] = {}
-        self._counts_by_release_and_code: dict[tuple[int, str], _RuleCounts] = {}
-        for number, policy in policies.items():
-            for rule in policy.rules:
-                form = (rule.code, rule.when, rule.then, rule.if_unknown)  # Other words make no other rule.
-                counts = self._counts_by_form.setdefault(form, _RuleCounts(rule))
-                counts.releases.append(number)
-                self._counts_by_release_and_code[number, rule.code] = counts
-        self._decisions_by_release = Counter[int]()
-        self._decline_count = 0
-        self._rule_decline_count = 0
-        self._losses_by_verdict = dict.fromkeys(map(str, VERDICTS), 0.0)
-        self.is_priced = any(policy.economics is not None for policy in policies.values())
-        self.has_rules = bool(self._counts_by_form)
-        self.unpriced_count = 0
-
-    def add(self, release: int, answer: Mapping[str, Any], verdict: str | None, outcome: int | None) -> None:
-        """Count an answer that has not been erased, with its reviewer's verdict and its mature outcome, if any.
-
-        An answer that was logged before there were rules and economics lacks their fields.
-        """
-        self._decisions_by_release[release] += 1
-        for fired in answer.get("rules", ()):
-            counts = self._counts_by_release_and_code[release, fired["code"]]
-            counts.fired += 1
-            counts.reviewed += verdict is not None
-            counts.overrides += verdict == "accept"
-            counts.outcomes += outcome is not None
-            counts.defaults += outcome == 1
-        for warning in answer["warnings"]:
-            if warning["code"] == RULE_UNKNOWN:
-                self._counts_by_release_and_code[release, unknown_rule_code(warning["message"])].unknown += 1
-
-        if answer["decision"] == "decline":
-            threshold = self._policies[release].decline_threshold
-            self._decline_count += 1
-            self._rule_decline_count += threshold is None or answer["pd"] < threshold.pd
-        expected_loss = answer.get("expected_loss")
-        if expected_loss is None:
-            self.unpriced_count += 1
-        else:
-            self._losses_by_verdict[verdict or answer["decision"]] += expected_loss
-
-    @property
-    def rules(self) -> tuple[MonitoredRule, ...]:
-        """What each rule did, in the order in which the releases brought them."""
-        return tuple(
+    rules = []
+    for rule, numbers in forms.values():
+        counts = _totals(fired_counts, rule.code, numbers) | _totals(unknown_counts, rule.code, numbers)
+        rules.append(
             MonitoredRule(
-                code=counts.rule.code,
-                when=counts.rule.when,
-                then=counts.rule.then,
-                releases=tuple(counts.releases),
-                decisions=sum(self._decisions_by_release[number] for number in counts.releases),
-                fired=counts.fired,
-                unknown=counts.unknown,
-                reviewed=counts.reviewed,
-                overrides=counts.overrides,
-                outcomes=counts.outcomes,
-                defaults=counts.defaults,
-                default_rate=proportion(counts.defaults, counts.outcomes),
+                code=rule.code,
+                when=rule.when,
+                then=rule.then,
+                releases=tuple(numbers),
+                decisions=sum(decisions_by_release.get(number, 0) for number in numbers),
+                default_rate=proportion(counts["defaults"], counts["outcomes"]),
+                **counts,
             )
-            for counts in self._counts_by_form.values()
         )
+    return tuple(rules)
 
-    @property
-    def rule_decline_share(self) -> float | None:
-        """The share of the declines that are due to rules alone. None without rules or declines."""
-        if not self.has_rules or not self._decline_count:
-            return None
-        return self._rule_decline_count / self._decline_count
 
-    @property
-    def expected_loss(self) -> dict[str, float]:
-        """The sum of the expected losses, by final verdict. Empty without economics."""
-        return dict(self._losses_by_verdict) if self.is_priced else {}
+def rule_decline_share(tested: pl.DataFrame, policies: Mapping[int, Policy]) -> float | None:
+    """Find the share of the declines that are due to rules alone. None without rules or declines."""
+    declines = tested.select("release", "pd", "decision").filter(pl.col("decision") == "decline")
+    if declines.is_empty() or not any(policy.rules for policy in policies.values()):
+        return None
+    thresholds = {
+        number: math.inf if policy.decline_threshold is None else policy.decline_threshold.pd
+        for number, policy in policies.items()
+    }
+    is_below_threshold = declines["pd"] < declines["release"].replace_strict(thresholds, return_dtype=pl.Float64)
+    return int(is_below_threshold.sum()) / declines.height
+
+
+def expected_loss(tested: pl.DataFrame, policies: Mapping[int, Policy]) -> dict[str, float]:
+    """Add up the expected losses, by final verdict. Empty without economics."""
+    if not _is_priced(policies):
+        return {}
+    losses = tested.select("expected_loss", verdict=FINAL_VERDICT).drop_nulls()
+    return {verdict: math.fsum(losses.filter(verdict=verdict)["expected_loss"]) for verdict in VERDICTS}
+
+
+def unpriced_count(tested: pl.DataFrame, policies: Mapping[int, Policy]) -> int:
+    """Count the decisions that `expected_loss` leaves out. Without economics there is no such sum, and this is 0."""
+    return tested["expected_loss"].null_count() if _is_priced(policies) else 0
+
+
+def _is_priced(policies: Mapping[int, Policy]) -> bool:
+    return any(policy.economics is not None for policy in policies.values())
+
+
+def _count_by_code(tested: pl.DataFrame, column: str, **counts: pl.Expr) -> pl.DataFrame:
+    """Work out counts for each release and each code in a column of lists."""
+    listed = tested.select("release", "verdict", "outcome", code=column).explode("code", empty_as_null=False)
+    return listed.group_by("release", "code").agg(**counts)
+
+
+def _totals(counts: pl.DataFrame, code: str, releases: list[int]) -> dict[str, int]:
+    """Add up one code's counts over some releases."""
+    own = counts.filter(pl.col("code") == code, pl.col("release").is_in(releases))
+    return own.drop("release", "code").sum().row(0, named=True)

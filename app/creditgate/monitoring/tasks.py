@@ -7,18 +7,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import sqlalchemy as sa
+import polars as pl
 
 from creditgate.core.actors import Actor
 from creditgate.core.store import Store
 from creditgate.decisions.refusals import refusals_by_feature
-from creditgate.decisions.service import during, scan
-from creditgate.decisions.tables import decisions
 from creditgate.jobs.lease import Lease
+from creditgate.monitoring import policy_tally, tally
+from creditgate.monitoring.attributes import Attributes, read_attributes
 from creditgate.monitoring.coverage import coverage_warnings
+from creditgate.monitoring.logged import bin_counts, read_decisions
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest, Psi
-from creditgate.monitoring.tally import Tally
-from creditgate.outcomes.service import with_outcomes
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
@@ -39,9 +38,6 @@ from creditgate_models.monitoring.checks import (
 from creditgate_models.monitoring.fairness import Fairness, fairness
 from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.scoring.model import Model
-from creditgate_models.scoring.scorer import Scorer
-
-_READING_SHARE_OF_PROGRESS = 0.95  # Reading the log is nearly all of the job's work.
 
 
 @dataclass(frozen=True)
@@ -80,41 +76,23 @@ def monitor(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     store = lease.store
     name = job.pop("model")
     request = MonitoringRequest.model_validate(job)
-    counts_by_release = _count_decisions_by_release(store, name, request)
-    version = _load_monitored_version(store, name, request, sorted(counts_by_release))
-
-    tally = Tally(request, Scorer(version.model), version.policies)
-    expected_count = max(sum(counts_by_release.values()), 1)
-    query = with_outcomes(name, request)
-    if tally.reads_answers:
-        query = query.add_columns(decisions.c.answer)
-    for rows in scan(store, query):
-        share_read = min(1, tally.decision_counts.total() / expected_count)  # Decisions can arrive during the scan.
-        lease.progress(_READING_SHARE_OF_PROGRESS * share_read, "Reading the log")
-        tally.add(rows)
+    decisions = read_decisions(lease, name, request)
+    version = _load_monitored_version(store, name, request, decisions["release"].unique().sort().to_list())
+    tested = tally.tested_decisions(decisions, version.number)
+    attributes = read_attributes(lease, name, tested, version.model, request.fairness)
 
     refusals = refusals_by_feature(store, name, request)
-    monitoring = _assemble_result(version, request, tally, refusals, lease.job_id)
+    monitoring = _assemble_result(version, request, decisions, tested, attributes, refusals, lease.job_id)
     with lease.publish() as (_, result):
         result.update(monitoring.model_dump(mode="json"))
 
 
-def _run_checks(version: _MonitoredVersion, tally: Tally, measured: _Measurements, limits: Limits) -> list[Check]:
-    """Run every monitoring check. A new check that needs data of its own is called here, with those from `tally`."""
+def _run_checks(version: _MonitoredVersion, measured: _Measurements, limits: Limits) -> list[Check]:
+    """Run every monitoring check. A new check that needs data of its own is called here."""
     checks = drift_checks(measured.drifts, limits)
     if measured.curve is not None:
         checks += performance_checks(measured.curve, version.initial_gini, measured.grade_tests, limits)
     return checks
-
-
-def _count_decisions_by_release(store: Store, name: str, request: MonitoringRequest) -> dict[int, int]:
-    query = (
-        sa.select(decisions.c.release, sa.func.count().label("decision_count"))
-        .where(decisions.c.model == name, *during(request))
-        .group_by(decisions.c.release)
-    )
-    with store.read() as connection:
-        return {row.release: row.decision_count for row in connection.execute(query)}
 
 
 def _load_monitored_version(
@@ -143,45 +121,54 @@ def _load_monitored_version(
 
 
 def _assemble_result(
-    version: _MonitoredVersion, request: MonitoringRequest, tally: Tally, refusals: dict[str, int], job_id: str
+    version: _MonitoredVersion,
+    request: MonitoringRequest,
+    decisions: pl.DataFrame,
+    tested: pl.DataFrame,
+    attributes: Attributes,
+    refusals: dict[str, int],
+    job_id: str,
 ) -> Monitoring:
-    measured = _measure(version, tally)
-    checks = _run_checks(version, tally, measured, request.limits)
+    measured = _measure(version, tested)
+    checks = _run_checks(version, measured, request.limits)
     performance = None if measured.curve is None else measured.curve.metrics()
 
-    outcomes = np.array(tally.outcomes)
-    flagged = np.array(tally.flagged, dtype=bool)
+    outcomes = tally.outcomes(tested)
+    flagged = tally.flagged(tested)
     has_outcome = ~np.isnan(outcomes)
     defaulted = outcomes == 1
     outcome_count = int(has_outcome.sum())
     caught_count = int((flagged & defaulted).sum())
-    decision_count = tally.decision_counts.total()
+    decision_count = decisions.height
+    decision_counts = tally.decision_counts(decisions)
+    reviewed_count = decisions["verdict"].count()
+    override_count = tally.override_count(decisions)
 
-    warnings = coverage_warnings(tally, outcome_count, request.fairness)
+    warnings = coverage_warnings(decisions, version.number, version.policies, attributes)
     if performance is not None:
         warnings += performance.warnings
         warnings += _baseline_warnings(version)
     return Monitoring(
         model=version.name,
         version=version.number,
-        first_decision=tally.first_decided_at,
-        last_decision=tally.last_decided_at,
+        first_decision=decisions["created_at"][0] if decision_count else None,
+        last_decision=decisions["created_at"][-1] if decision_count else None,
         light=max((check.light for check in checks), key=LIGHTS.index, default=None),
         checks=tuple(checks),
         limits=request.limits,
         decisions=decision_count,
-        verdicts=dict(tally.decision_counts),
-        flag_rate=1 - tally.decision_counts["accept"] / decision_count if decision_count else None,
-        reviewed=tally.reviewed_count,
-        overrides=tally.override_count,
-        override_rate=tally.override_count / tally.reviewed_count if tally.reviewed_count else None,
+        verdicts=decision_counts,
+        flag_rate=1 - decision_counts.get("accept", 0) / decision_count if decision_count else None,
+        reviewed=reviewed_count,
+        overrides=override_count,
+        override_rate=override_count / reviewed_count if reviewed_count else None,
         psi=_collect_psis(checks),
         drift=tuple(measured.drifts),
-        out_of_range=dict(tally.out_of_range.most_common()),
+        out_of_range=tally.out_of_range_counts(tested),
         range_refusals=refusals,
-        rules=tally.policy.rules,
-        rule_decline_share=tally.policy.rule_decline_share,
-        expected_loss=tally.policy.expected_loss,
+        rules=policy_tally.monitored_rules(tested, version.policies),
+        rule_decline_share=policy_tally.rule_decline_share(tested, version.policies),
+        expected_loss=policy_tally.expected_loss(tested, version.policies),
         outcomes=outcome_count,
         gini=None if performance is None else performance.gini,
         initial_gini=version.initial_gini,
@@ -189,43 +176,43 @@ def _assemble_result(
         precision=proportion(caught_count, int((flagged & has_outcome).sum())),
         recall=proportion(caught_count, int(defaulted.sum())),
         grades=tuple(measured.grade_tests),
-        fairness=tuple(_compare_groups(tally, request)),
+        fairness=tuple(_compare_groups(tested, attributes, request)),
         report=f"/v1/admin/models/{version.name}/monitoring-reports/{job_id}/report",
         warnings=tuple(warnings),
     )
 
 
-def _measure(version: _MonitoredVersion, tally: Tally) -> _Measurements:
+def _measure(version: _MonitoredVersion, tested: pl.DataFrame) -> _Measurements:
     drifts = []
-    if tally.tested_count:
+    if tested.height:
         if len(version.fitted.pds):
-            drifts.append(_score_drift(version.fitted, tally))
-        drifts += _feature_drifts(version, tally)
+            drifts.append(_score_drift(version.fitted, tested))
+        drifts += _feature_drifts(version, tested)
 
-    outcomes = np.array(tally.outcomes)
+    outcomes = tally.outcomes(tested)
     has_outcome = ~np.isnan(outcomes)
     if not has_outcome.any():
         return _Measurements(drifts, curve=None, grade_tests=[])
-    pds = np.array(tally.served_pds)[has_outcome]
+    pds = tested["pd"].to_numpy()[has_outcome]
     defaulted = outcomes[has_outcome]
     return _Measurements(drifts, Curve.of(pds, defaulted), _test_grades(version.grades, pds, defaulted))
 
 
-def _score_drift(fitted: Curve, tally: Tally) -> Drift:
+def _score_drift(fitted: Curve, tested: pl.DataFrame) -> Drift:
     """Count by tenths of the training PDs. The PDs are unadjusted, so that recalibrating a release is no drift."""
     loan_counts = fitted.goods + fitted.bads
     edges, band_names = pd_bands(fitted.pds, loan_counts)
     expected = np.bincount(np.searchsorted(edges, fitted.pds), weights=loan_counts)
-    actual = np.bincount(np.searchsorted(edges, tally.unadjusted_pds), minlength=len(band_names))
+    actual = np.bincount(np.searchsorted(edges, tested["model_pd"].to_numpy()), minlength=len(band_names))
     return Drift(feature=None, bins=tuple(band_names), expected=expected.tolist(), actual=actual.tolist())
 
 
-def _feature_drifts(version: _MonitoredVersion, tally: Tally) -> list[Drift]:
+def _feature_drifts(version: _MonitoredVersion, tested: pl.DataFrame) -> list[Drift]:
     """Count by each feature's bins, with one more bin for the values that count as unseen."""
     # A version that was imported without loans has only shares by bin.
     training_loan_count = (version.fitted.goods + version.fitted.bads).sum() or LOANS_BEHIND_EXACT_SHARES
     drifts = []
-    for feature, counts in zip(version.model.features, tally.bin_counts, strict=True):
+    for feature, counts in zip(version.model.features, bin_counts(tested, version.model), strict=True):
         unseen_count = version.unseen_counts[feature.name]
         expected = [share * (training_loan_count - unseen_count) for share in feature.shares]
         expected.append(unseen_count)
@@ -254,14 +241,14 @@ def _collect_psis(checks: list[Check]) -> Psi:
     return Psi(score=score_psi, features=feature_psis)
 
 
-def _compare_groups(tally: Tally, request: MonitoringRequest) -> list[Fairness]:
+def _compare_groups(tested: pl.DataFrame, attributes: Attributes, request: MonitoringRequest) -> list[Fairness]:
     """Compare groups by each attribute that the request names, unless no application has it."""
-    flagged = np.array(tally.flagged, dtype=bool)
-    pds = np.array(tally.served_pds)
-    outcomes = np.array(tally.outcomes)
+    flagged = tally.flagged(tested)
+    pds = tested["pd"].to_numpy()
+    outcomes = tally.outcomes(tested)
     comparisons = []
     for name in request.fairness:
-        attribute = tally.attributes[name]
+        attribute = attributes.by_name[name]
         if attribute.is_logged:
             comparisons.append(fairness(name, attribute.as_labels(), flagged, pds, outcomes))
     return comparisons

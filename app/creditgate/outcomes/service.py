@@ -108,11 +108,17 @@ def mature_outcome(row: sa.Row[*tuple[Any, ...]], period: MaturePeriod) -> int |
     """
     if row.defaulted is None:
         return None
-    if period.horizon_months is None:
+    horizon = horizon_of(period)
+    if horizon is None:
         return int(row.defaulted)
-    horizon_end = row.created_at + timedelta(days=period.horizon_months * _DAYS_PER_MONTH)
+    horizon_end = row.created_at + horizon
     known_until = now() if row.defaulted else row.observed_at
     return int(row.defaulted) if horizon_end <= known_until else None
+
+
+def horizon_of(period: MaturePeriod) -> timedelta | None:
+    """Return how long a loan must have run for its outcome to count, or None if every outcome is final."""
+    return None if period.horizon_months is None else timedelta(days=period.horizon_months * _DAYS_PER_MONTH)
 
 
 def _one_outcome_each(given: Iterable[tuple[str, bool | None]]) -> dict[str, bool | None]:

@@ -1,0 +1,184 @@
+"""A period's decisions as one data frame, with the verdicts and outcomes that they have now."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+import sqlalchemy as sa
+
+from creditgate.core.clock import now
+from creditgate.core.store import Store
+from creditgate.decisions import tables
+from creditgate.decisions.service import during
+from creditgate.jobs.lease import Lease
+from creditgate.monitoring.extract_rows import SCHEMA, LogReader
+from creditgate.outcomes.schemas import MaturePeriod
+from creditgate.outcomes.service import horizon_of
+from creditgate.outcomes.tables import outcomes
+from creditgate_models.common.arrays import Floats
+from creditgate_models.scoring.model import Model
+
+READING_SHARE_OF_PROGRESS = 0.8
+"""The job's progress when `read_decisions` returns."""
+
+_ROWS_PER_PAGE = 20_000  # These rows are narrow, so a page can be longer than one of the log.
+_IDS_PER_LOOKUP = 2000  # Far below either database's limit on a statement's parameters.
+_LOOKUP_COST = 3  # Looking a row up by its key takes about as long as reading this many in order.
+
+_Query = sa.Select[*tuple[Any, ...]]
+_Rows = Sequence[sa.Row[*tuple[Any, ...]]]
+
+
+def read_decisions(lease: Lease, name: str, period: MaturePeriod) -> pl.DataFrame:
+    """Read a model's decisions in a period, whichever version made them.
+
+    Parameters
+    ----------
+    lease : Lease
+        The job that reads, whose progress is reported.
+    name : str
+        The model's name.
+    period : MaturePeriod
+        When the decisions were made, and when an outcome is mature.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each decision, oldest first, with these columns.
+
+        - `id`, `created_at`, `release`, `version`, `decision`: as they were logged.
+        - `pd`: the PD that was served.
+        - `model_pd`: the version's own PD, before the release's shift and floor. Null if erased.
+        - `exploration_probability`, `expected_loss`: null if the answer has none.
+        - `erased`: whether the personal data are gone. The three lists below are then empty.
+        - `fired_rules`, `unknown_rules`: lists of rules' codes.
+        - `out_of_range`: a list of the names of features and inputs that have this warning.
+        - `has_unseen`: whether there is a warning `unseen_value` or `out_of_range`.
+        - `bins`: a list with the bin of each of the version's features, or its `size` if unseen. Null if erased.
+        - `verdict`: the reviewer's, or null.
+        - `outcome`: 1 for a default, 0 for a good loan, and null unless it is mature. Only a last decision has one.
+        - `is_last`: whether no later decision of the model has its application id, in the period or after it. True
+          without an id.
+    """
+    store = lease.store
+    frames = [SCHEMA.to_frame()]
+    for frame in LogReader(store, name).read(*during(period)):
+        lease.progress(0, "Reading the log")
+        frames.append(frame)
+    logged = pl.concat(frames, rechunk=True)
+    del frames
+
+    lease.progress(READING_SHARE_OF_PROGRESS, "Reading verdicts and outcomes")
+    # Outcomes are read before later decisions are looked for, so that one never goes with an earlier decision.
+    found_outcomes = _mature_outcomes(store, name, logged, period)
+    is_last = _is_last(store, name, logged)
+    return logged.drop("application_id").with_columns(
+        verdict=_verdicts(store, logged),
+        outcome=pl.when(is_last).then(found_outcomes),
+        is_last=is_last,
+    )
+
+
+def bin_counts(decisions: pl.DataFrame, model: Model) -> list[Floats]:
+    """Count decisions by the bins of each feature. The last count of each is of unseen values.
+
+    Parameters
+    ----------
+    decisions : polars.DataFrame
+        Rows of `read_decisions` that one version made. Erased ones are passed over.
+    model : Model
+        That version's model.
+    """
+    bins = decisions["bins"].drop_nulls()
+    return [
+        np.bincount(bins.list.get(position).to_numpy(), minlength=feature.size + 1).astype(np.float64)
+        for position, feature in enumerate(model.features)
+    ]
+
+
+def _verdicts(store: Store, logged: pl.DataFrame) -> pl.Series:
+    """Find the reviewer's verdict on each decision."""
+    reviews = tables.reviews
+    query = sa.select(*reviews.c["decision_id", "decision"])
+    if logged.height:
+        query = query.where(reviews.c.decision_id.between(logged["id"][0], logged["id"][-1]))
+    pages = _pages(store, query, reviews.c.decision_id) if logged.height else iter(())
+    found = _as_frame(pages, pl.Schema({"id": pl.String(), "verdict": pl.String()}))
+    return logged.select("id").join(found, on="id", how="left", maintain_order="left")["verdict"]
+
+
+def _mature_outcomes(store: Store, name: str, logged: pl.DataFrame, period: MaturePeriod) -> pl.Series:
+    """Find the outcome of each decision's application, if it counts as `outcomes.service.mature_outcome` has it."""
+    query = sa.select(*outcomes.c["application_id", "defaulted", "observed_at"]).where(outcomes.c.model == name)
+    if _is_quicker_to_look_up(store, query, logged.height):
+        pages = _lookups(store, query, outcomes.c.application_id, logged["application_id"])
+    else:
+        pages = _pages(store, query, outcomes.c.application_id)
+    schema = pl.Schema({"application_id": pl.String(), "defaulted": pl.Boolean(), "observed_at": SCHEMA["created_at"]})
+    joined = logged.select("application_id", "created_at").join(
+        _as_frame(pages, schema), on="application_id", how="left", maintain_order="left"
+    )
+
+    outcome = pl.col("defaulted").cast(pl.Int8)
+    horizon = horizon_of(period)
+    if horizon is not None:
+        known_until = pl.when("defaulted").then(pl.lit(now())).otherwise("observed_at")
+        outcome = pl.when(pl.col("created_at") + horizon <= known_until).then(outcome)
+    return joined.select(outcome).to_series()
+
+
+def _is_last(store: Store, name: str, logged: pl.DataFrame) -> pl.Series:
+    """Tell of each decision whether it is its application's last under the model."""
+    application_ids = logged["application_id"]
+    decided_again = _decided_after(store, name, logged["id"][-1], application_ids) if logged.height else application_ids
+    is_last = application_ids.is_last_distinct() & ~application_ids.is_in(decided_again.implode())
+    return application_ids.is_null() | is_last
+
+
+def _decided_after(store: Store, name: str, last_id: str, application_ids: pl.Series) -> pl.Series:
+    """Find applications that the model decided after a decision: at least all such among `application_ids`."""
+    log = tables.decisions
+    query = sa.select(*log.c["id", "model", "application_id"])
+    later = query.where(log.c.model == name, log.c.id > last_id)
+    if _is_quicker_to_look_up(store, later, len(application_ids)):
+        # The model and the id are compared below and not in SQL, so that the database cannot prefer their index.
+        pages = _lookups(store, query, log.c.application_id, application_ids)
+    else:
+        pages = _pages(store, later, log.c.id)
+    found = _as_frame(pages, pl.Schema(dict.fromkeys(("id", "model", "application_id"), pl.String())))
+    return found.filter(pl.col("model") == name, pl.col("id") > last_id)["application_id"]
+
+
+def _is_quicker_to_look_up(store: Store, query: _Query, key_count: int) -> bool:
+    """Tell whether a query has so many rows that looking up some keys is quicker than reading them all."""
+    row_beyond = query.with_only_columns(sa.literal(1), maintain_column_froms=True).offset(key_count * _LOOKUP_COST)
+    with store.read() as connection:
+        return connection.execute(row_beyond.limit(1)).first() is not None
+
+
+def _pages(store: Store, query: _Query, key: sa.Column[Any]) -> Iterator[_Rows]:
+    """Yield all of a query's rows, in the order of a unique column that it selects first."""
+    remaining = query
+    while True:
+        with store.read() as connection:
+            rows = connection.execute(remaining.order_by(key).limit(_ROWS_PER_PAGE)).all()
+        yield rows
+        if len(rows) < _ROWS_PER_PAGE:
+            return
+        remaining = query.where(key > rows[-1][0])
+
+
+def _lookups(store: Store, query: _Query, key: sa.Column[Any], values: pl.Series) -> Iterator[_Rows]:
+    """Yield those of a query's rows whose key is among the values."""
+    distinct_values = values.drop_nulls().unique().sort()
+    for start in range(0, len(distinct_values), _IDS_PER_LOOKUP):
+        wanted = distinct_values.slice(start, _IDS_PER_LOOKUP).to_list()
+        with store.read() as connection:
+            rows = connection.execute(query.where(key.in_(wanted))).all()
+        yield rows
+
+
+def _as_frame(pages: Iterator[_Rows], schema: pl.Schema) -> pl.DataFrame:
+    frames = [pl.DataFrame(list(zip(*rows, strict=True)), schema=schema, orient="col") for rows in pages if rows]
+    return pl.concat([schema.to_frame(), *frames])
