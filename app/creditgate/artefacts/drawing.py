@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from creditgate.artefacts.schemas import PictureFormat
@@ -77,6 +77,12 @@ def name_ticks(axes: Axes, names: Sequence[str]) -> None:
     labels = [short(name) for name in names[::step]]
     is_crowded = sum(len(label) + 1 for label in labels) > _CHARACTERS_ACROSS_AXIS
     axes.set_xticks(range(0, len(names), step), labels, rotation=90 if is_crowded else 0)
+
+
+def legend_below(figure: Figure | SubFigure, axes: Axes, columns: int = 3) -> None:
+    """Put the legend of some axes at the foot of their figure, where it can hide no data."""
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
 def in_percent(axis: Axis) -> None:

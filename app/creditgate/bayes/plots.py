@@ -167,7 +167,7 @@ def _draw_pds(axes: Axes, segments: Sequence[SegmentPd]) -> None:
     name_ticks(axes, [segment.name for segment in segments])
     in_percent(axes.yaxis)
     axes.grid(axis="y")
-    axes.legend(loc="lower right")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=2)  # Below, where it can hide no data.
 
 
 def _draw_segment_pd(axes: Axes, position: int, segment: SegmentPd) -> None:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from creditgate.artefacts.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, in_percent, name_ticks, short
+from creditgate.artefacts.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, in_percent, legend_below, name_ticks, short
 from creditgate_models.common.arrays import Floats, Matrix
 from creditgate_models.ratings.migration.records import Migration
 from creditgate_models.ratings.scales import RatingScale
@@ -47,7 +47,7 @@ def draw_scale(scale: RatingScale) -> Figure:
     axes.set(title="Risk by grade", xlabel="Grade", ylabel="Rate" if is_log else "Mean")
     name_ticks(axes, [grade.name for grade in scale.grades])
     axes.grid(axis="y")
-    axes.legend()
+    legend_below(figure, axes)
     return figure
 
 
@@ -85,7 +85,7 @@ def draw_series(series: MonotoneSeries) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(title="Observed and monotone series", xlabel="Time")
     axes.grid(axis="y")
-    axes.legend()
+    legend_below(figure, axes)
     return figure
 
 
