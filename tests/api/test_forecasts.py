@@ -1,5 +1,7 @@
 import io
+import re
 from datetime import UTC, datetime
+from xml.etree import ElementTree
 
 import numpy as np
 import polars as pl
@@ -34,6 +36,9 @@ def test_a_forecast_from_a_model_and_a_release_recalibrated_to_it(api, book, dat
     source = {"name": name, "version": 1, "exposure_column": "Amount"}
     forecast = api.create(FORECASTS, model=source | {"dataset_id": api.upload(worse)})
     from_log = api.create(FORECASTS, model=source | {"decisions": {"since": since}})
+    assert forecast["period"] is None
+    assert from_log["period"].startswith("the applications of ")
+    assert {since[:10], from_log["created_at"][:10]} >= set(re.findall(r"[\d-]{10}", from_log["period"])) != set()
     likeliest = forecast["estimates"]["maximum_likelihood"]
     assert from_log["estimates"]["maximum_likelihood"]["rate"] == pytest.approx(likeliest["rate"])
     assert forecast["reference_rate"] == pytest.approx(held_out["pd"].mean())
@@ -73,7 +78,30 @@ def test_a_back_test_is_stored_and_drawn(api, book, version):
     assert table(api, f"{FORECASTS}/{forecast['id']}/file", table="back_test")["period"].to_list() == list(
         range(2011, 2016)
     )
-    assert "Past forecasts and what followed" in api.get(f"{FORECASTS}/{forecast['id']}/picture").text
+    picture = api.get(f"{FORECASTS}/{forecast['id']}/picture").text
+    assert "Past forecasts and what followed" in picture
+    assert (forecast["period"], forecast["reference_period"]) == ("2015", "2014")
+    assert "Forecast for 2015" in picture
+    assert set(table(api, f"{FORECASTS}/{forecast['id']}/file", table="estimates")["period"]) == {2015}
+    assert api.create(FORECASTS, history=history | {"window": 3})["reference_period"] == "2012 to 2014"
+
+
+def test_an_estimate_that_is_far_off_does_not_set_the_axis(api):
+    bands = [
+        {"name": "a", "reference_weight": 6000, "reference_rate": 0.015, "current_weight": 5200},
+        {"name": "b", "reference_weight": 3000, "reference_rate": 0.02, "current_weight": 3200},
+        {"name": "c", "reference_weight": 1000, "reference_rate": 0.03, "current_weight": 1600},
+    ]
+    forecast = api.create(FORECASTS, bands=bands, weights_are_counts=True, period_name="<b>$Q1$")
+    far_off = forecast["estimates"]["maximum_likelihood"]["rate"]
+    picture = ElementTree.fromstring(api.get(f"{FORECASTS}/{forecast['id']}/picture").text)
+    texts = [element.text for element in picture.findall(".//{*}text")]
+    percentages = [float(text[:-1]) for text in texts if re.fullmatch(r"[\d.]+%", text)]
+
+    assert far_off > 0.5
+    assert 1.9 <= max(percentages) < 5  # Covariate shift is 0.52 * 1.5% + 0.32 * 2% + 0.16 * 3% = 1.9%.
+    assert any(text.startswith(f"off the scale, {far_off:.2%}") for text in texts)
+    assert "Forecast for <b>$Q1$" in texts
 
 
 def test_a_boundary_solution_cannot_be_released(api, version):

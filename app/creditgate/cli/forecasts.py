@@ -11,7 +11,7 @@ from creditgate.cli.files import import_file
 from creditgate.cli.options import AsJson, CsvFile, DefaultValue, PictureFile, ReadOptions, SettingsFile, input_file
 from creditgate.cli.requests import read_settings, section_of, update_section
 from creditgate.cli.store import open_store
-from creditgate.cli.terminal import print_table, stdout
+from creditgate.cli.terminal import print_table, printable, stdout
 from creditgate.core.formatting import figure, percent
 from creditgate.core.store import Store
 from creditgate.forecasts.schemas import FORECASTS
@@ -95,6 +95,13 @@ def forecast(
             "Give one of this, --band-column and --model."
         ),
     ] = None,
+    period_name: Annotated[
+        str | None,
+        typer.Option(
+            help="What to call the period that is forecast, such as 2026-Q1. "
+            "By default, a history and logged applications name their own."
+        ),
+    ] = None,
     default_value: DefaultValue = None,
     settings: SettingsFile = None,
     read: ReadOptions = None,
@@ -117,7 +124,7 @@ def forecast(
     """
     outputs = Outputs(input_file=file, csv_file=output, picture_file=picture, as_json=as_json)
     store = open_store()
-    request = read_settings(settings, weights_are_counts=weights_are_counts or None)
+    request = read_settings(settings, weights_are_counts=weights_are_counts or None, period_name=period_name)
     history_settings = section_of(request, "history")
     time_fields = PERIOD_COLUMN.from_flags(time_column, period_column, history_settings)
     target_fields = OUTCOME_COLUMN.from_flags(target, outcome_column, history_settings)
@@ -165,7 +172,11 @@ def _print_forecast(result: Forecast) -> None:
         )
         for estimator, estimate in result.estimates
     ]
-    title = f"From a reference rate of {percent(result.reference_rate, 2)}, with an R² of {percent(result.r_squared)}"
+    reference = percent(result.reference_rate, 2)
+    if result.reference_period is not None:
+        reference += f" in {result.reference_period}"
+    stdout.print(printable(result.title), style="bold")
+    title = f"From a reference rate of {reference}, with an R² of {percent(result.r_squared)}"
     print_table(title, ["Estimator", "Status", "Rate", "95% interval", "Exposure"], rows, text_columns=2)
     if result.back_test and result.back_test.scores:
         _print_back_test(result.back_test)

@@ -48,6 +48,15 @@ def score_current_loans(store: Store, source: ScoredLoans, made_at: datetime) ->
     return _score_logged_applications(store, scorer, source, made_at)
 
 
+def name_logged_period(store: Store, loans: pl.DataFrame) -> str:
+    """Name the days, in UTC, on which the logged applications that `score_current_loans` gave were decided."""
+    first_day = decisions.get_decision(store, loans["decision_id"][0]).created_at.date()
+    last_day = decisions.get_decision(store, loans["decision_id"][-1]).created_at.date()
+    if first_day == last_day:
+        return f"the applications of {first_day}"
+    return f"the applications of {first_day} to {last_day}"
+
+
 def _score_dataset(scorer: Scorer, frame: pl.DataFrame, exposure_column: str | None) -> pl.DataFrame:
     loans = pl.DataFrame({"pd": scorer.predict(frame)}).with_row_index("row", offset=1)
     if not exposure_column:

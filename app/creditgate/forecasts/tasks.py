@@ -11,7 +11,7 @@ from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.datasets.tasks import load
-from creditgate.forecasts.loans import score_current_loans
+from creditgate.forecasts.loans import name_logged_period, score_current_loans
 from creditgate.forecasts.schemas import BandDataset, ForecastRequest, PeriodDataset, ScoredLoans, StoredForecast
 from creditgate.training import service as training
 from creditgate_models.common.errors import RowError
@@ -45,6 +45,8 @@ def _forecast_current_book(
     if request.model is not None:
         loans, scoring_warnings = score_current_loans(store, request.model, made_at=now())
         forecast = _forecast_scored_loans(store, request.model, loans, request, back_test)
+        if forecast.period is None and request.model.decisions is not None:
+            forecast = forecast.model_copy(update={"period": name_logged_period(store, loans)})
         return _with_warnings(forecast, history_warnings + scoring_warnings)
     bands = request.bands if request.dataset is None else _read_bands(store, request.dataset)
     return _with_warnings(forecast_bands(bands or (), request, back_test), history_warnings)
@@ -133,7 +135,8 @@ def _estimates_table(forecast: Forecast) -> pl.DataFrame:
     for estimator, estimate in forecast.estimates:
         lower, upper = estimate.interval or no_interval
         rows.append((estimator, estimate.rate, lower, upper, estimate.status, estimate.expected_loss))
-    return pl.DataFrame(rows, schema=["estimator", "rate", "lower", "upper", "status", "expected_loss"], orient="row")
+    table = pl.DataFrame(rows, schema=["estimator", "rate", "lower", "upper", "status", "expected_loss"], orient="row")
+    return table.with_columns(period=pl.lit(forecast.period, dtype=pl.String))
 
 
 def _bands_table(forecast: Forecast) -> pl.DataFrame:

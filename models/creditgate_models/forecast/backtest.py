@@ -139,7 +139,7 @@ class History:
         Parameters
         ----------
         options : ForecastOptions, optional
-            The classes' names. The sample sizes are taken from the table.
+            The names of the classes and of the period. The sample sizes are taken from the table.
 
         Returns
         -------
@@ -164,6 +164,8 @@ class History:
         >>> forecast = History(table, columns).forecast()
         >>> round(forecast.reference_rate, 4), round(forecast.recommended.rate, 4)
         (0.034, 0.0351)
+        >>> forecast.period, forecast.reference_period
+        ('2023', '2022')
         """
         options = as_options(options, "options", ForecastOptions)
         last_position = len(self._periods) - 1
@@ -174,10 +176,16 @@ class History:
         back_test = self.back_test(for_last_period=True)
         reference, current = self._populations(reference_loans, self._periods[last_position])
         if self._band_names is None:
-            return forecast_loans(reference, current, options, back_test)
-        bands = _bands_by_rate(self._band_names, reference, current)
-        options = options.model_copy(update={"reference_size": reference.size, "current_size": current.size})
-        return forecast_bands(bands, options, back_test)
+            forecast = forecast_loans(reference, current, options, back_test)
+        else:
+            bands = _bands_by_rate(self._band_names, reference, current)
+            options = options.model_copy(update={"reference_size": reference.size, "current_size": current.size})
+            forecast = forecast_bands(bands, options, back_test)
+        names = {
+            "period": options.period_name or self._periods[last_position].name,
+            "reference_period": _span_of(self._reference_periods(last_position)),
+        }
+        return forecast.model_copy(update=names)
 
     def _windows_known_at(self, position: int, window_by_position: dict[int, Window]) -> list[Window]:
         """Pick the windows whose outcomes were known when a period began."""
@@ -305,6 +313,13 @@ def _score(method: str, windows: list[Window]) -> Score:
         largest_error=np.abs(errors).max(),
         bias=errors.mean(),
     )
+
+
+def _span_of(periods: list[PeriodLoans]) -> str:
+    """Name a run of periods by its first and its last."""
+    if len(periods) == 1:
+        return periods[0].name
+    return f"{periods[0].name} to {periods[-1].name}"
 
 
 def _populations_of_loans(reference: PeriodLoans, current: PeriodLoans) -> tuple[Population, Population]:

@@ -304,6 +304,7 @@ def _forecast(
         prior_shift_test=test,
         back_test=back_test,
         warnings=tuple(warnings),
+        period=options.period_name,
     )
 
 

@@ -67,7 +67,7 @@ class Band(Record):
 
 
 class ForecastOptions(Record):
-    """The optional settings of a forecast: the classes' names, the sample sizes and the loss given default.
+    """The optional settings of a forecast: names, the sample sizes and the loss given default.
 
     Examples
     --------
@@ -93,6 +93,8 @@ class ForecastOptions(Record):
     """The number of current loans, for bands whose weights are not counts. Intervals and the test's p-value need it."""
     loss_given_default: Probability | None = None
     """The fraction of a defaulted exposure that is lost. It turns the first class's exposure into an expected loss."""
+    period_name: GradeName | None = None
+    """What to call the period that is forecast, such as `2026-Q1`. A history and logged applications name their own."""
 
 
 class PeriodColumns(RenamedFields):
@@ -406,3 +408,12 @@ class Forecast(Record):
     """The back-test behind the recommendation, if there was one."""
     warnings: tuple[Notice, ...]
     """What to know before relying on the forecast."""
+    period: str | None = None
+    """The period whose loans are forecast, such as `2026-Q1`. Null if neither the input nor `period_name` names it."""
+    reference_period: str | None = None
+    """The period that the forecast starts from, or the first and last of several. Only a history gives it."""
+
+    @property
+    def title(self) -> str:
+        """What is forecast, in words, such as "Forecast for 2026-Q1"."""
+        return f"Forecast for {self.period or 'the current book'}"
