@@ -12,6 +12,7 @@ from creditgate.decisions import tables as decisions
 from creditgate.inspections import tables as inspections
 from creditgate.jobs import tables as jobs
 from creditgate.keys import tables as keys
+from creditgate.monitoring import extract_tables as extracts
 from creditgate.outcomes import tables as outcomes
 from creditgate.records import tables as records
 from creditgate.releases import tables as releases
@@ -24,6 +25,7 @@ __all__ = [
     "blobs",
     "datasets",
     "decisions",
+    "extracts",
     "inspections",
     "jobs",
     "keys",
