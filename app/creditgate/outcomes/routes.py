@@ -4,11 +4,9 @@ import asyncio
 
 from creditgate.core.offload import offload
 from creditgate.core.web import Caller, StoreDep, new_router
-from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.outcomes import service
 from creditgate.outcomes.schemas import LogDatasetRequest, OutcomesReceipt, OutcomesRequest
-from creditgate.training import service as training
 from creditgate.training.routes import ModelName
 
 router = new_router("/v1/admin/models/{name}", "Outcomes and monitoring")
@@ -28,7 +26,8 @@ async def record_outcomes(store: StoreDep, caller: Caller, name: ModelName, body
 def build_outcome_dataset(
     store: StoreDep, caller: Caller, name: ModelName, body: LogDatasetRequest | None = None
 ) -> Job:
-    """Make a dataset of the logged applications that have a mature outcome. Retrain on `result.dataset_id`."""
-    request = (body or LogDatasetRequest()).model_dump(mode="json")
-    model = training.get_model(store, name)
-    return jobs.submit(store, caller, "outcome_dataset", name, {"model": model.name, **request})
+    """Make a dataset of the logged applications that have a mature outcome. Retrain on `result.dataset_id`.
+
+    With `include_declined`, it also has the declined applications of the same age.
+    """
+    return service.request_dataset(store, caller, name, body or LogDatasetRequest())

@@ -100,3 +100,7 @@ class LogDatasetRequest(MaturePeriod):
     """The dataset's name. By default, it is made from the model's."""
     target: str | None = Field(default=None, min_length=1, max_length=200)
     """The outcome column's name. By default, the target that retraining expects."""
+    include_declined: bool = False
+    """Whether to add the declined, and any other application of the loans' age that has no outcome. Two more columns
+    then say who declined each, and its chance of being explored. `source.declined` names them, and training finds them
+    there."""

@@ -13,7 +13,9 @@ from creditgate.core.errors import InputError
 from creditgate.core.store import Lock, Store
 from creditgate.decisions.service import during
 from creditgate.decisions.tables import decisions, reviews
-from creditgate.outcomes.schemas import MaturePeriod, OutcomesReceipt
+from creditgate.jobs import service as jobs
+from creditgate.jobs.schemas import Job
+from creditgate.outcomes.schemas import LogDatasetRequest, MaturePeriod, OutcomesReceipt
 from creditgate.outcomes.tables import outcomes
 from creditgate.training import service as training
 from creditgate_models.common.messages import count_of, quoted_names
@@ -74,18 +76,21 @@ def record_outcomes(
     )
 
 
+def request_dataset(store: Store, actor: Actor, name: str, request: LogDatasetRequest) -> Job:
+    """Queue a job that makes a dataset from a model's log. Raise `NotFound` if there is no such model."""
+    model = training.get_model(store, name)
+    return jobs.submit(store, actor, "outcome_dataset", name, {"model": model.name, **request.model_dump(mode="json")})
+
+
 def with_outcomes(name: str, period: MaturePeriod) -> sa.Select[*tuple[Any, ...]]:
     """Select a model's decisions in a period, each with its reviewer's `verdict` and its outcome, if it has them.
 
     An outcome goes with its application's last decision under that model, even if that one lies outside the period.
     The column `defaulted` is 1, 0 or null. Pass each row to `mature_outcome` to learn whether it counts.
     """
-    later = decisions.alias("later")
-    id_under_this_model = sa.case((later.c.model == name, later.c.id))
-    last_id = sa.select(sa.func.max(id_under_this_model)).where(later.c.application_id == decisions.c.application_id)
     defaulted = sa.case(
         (outcomes.c.defaulted.is_(None), None),
-        (decisions.c.id == last_id.scalar_subquery(), sa.cast(outcomes.c.defaulted, sa.Integer)),
+        (is_last_decision(name), sa.cast(outcomes.c.defaulted, sa.Integer)),
     )
     is_its_outcome = (outcomes.c.model == name) & (outcomes.c.application_id == decisions.c.application_id)
     return (
@@ -98,6 +103,14 @@ def with_outcomes(name: str, period: MaturePeriod) -> sa.Select[*tuple[Any, ...]
         .select_from(decisions.outerjoin(reviews).outerjoin(outcomes, is_its_outcome))
         .where(decisions.c.model == name, *during(period))
     )
+
+
+def is_last_decision(name: str) -> sa.ColumnElement[bool]:
+    """Give the SQL condition that a decision is its application's last under a model. It is null without an id."""
+    later = decisions.alias()
+    id_under_this_model = sa.case((later.c.model == name, later.c.id))
+    last_id = sa.select(sa.func.max(id_under_this_model)).where(later.c.application_id == decisions.c.application_id)
+    return decisions.c.id == last_id.scalar_subquery()
 
 
 def mature_outcome(row: sa.Row[*tuple[Any, ...]], period: MaturePeriod) -> int | None:

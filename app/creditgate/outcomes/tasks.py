@@ -13,18 +13,21 @@ from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.datasets.tasks import load, save
-from creditgate.decisions.service import scan
 from creditgate.files.options import ReadOptions
 from creditgate.files.reader import read_table
 from creditgate.jobs.lease import Lease
 from creditgate.outcomes import service
+from creditgate.outcomes.declined_columns import DeclinedMarks
 from creditgate.outcomes.logged_columns import LoggedColumns
+from creditgate.outcomes.logged_rows import logged_rows
 from creditgate.outcomes.schemas import DEFAULT_TARGET, LogDatasetRequest, OutcomesReceipt, OutcomesRequest
 from creditgate.training import service as training
+from creditgate.training.declined import MARKING_KEY
 from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import find_column
 from creditgate_models.data.target import read_outcomes
 from creditgate_models.data.values import category_key
+from creditgate_models.scoring.model import Model
 from creditgate_models.training.settings import TrainingSettings
 
 
@@ -34,6 +37,12 @@ class _Target(NamedTuple):
     column: str
     good_value: object = 0
     default_value: object = 1
+
+    def value_of(self, defaulted: int | None) -> object:
+        """Write an outcome as the column holds it. No outcome is an empty cell."""
+        if defaulted is None:
+            return None
+        return self.default_value if defaulted else self.good_value
 
 
 def record_from_dataset(store: Store, actor: Actor, name: str, request: OutcomesRequest) -> OutcomesReceipt:
@@ -52,7 +61,7 @@ def record_from_dataset(store: Store, actor: Actor, name: str, request: Outcomes
 
 
 def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
-    """Run the job that makes a dataset of a model's logged applications with a mature outcome.
+    """Run the job that makes a dataset of a model's logged applications with a mature outcome, and any declined.
 
     The logged features go through the file reader, so they are typed as an upload's would be.
 
@@ -78,19 +87,30 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     target = _choose_target(version.settings, request)
     stored = training.load_model(store, name, version.version)
     columns = LoggedColumns(stored, target.column)
+    counts = Counter[str]()
+    marks = DeclinedMarks()
     with TemporaryDirectory() as folder:
         path = Path(folder, "loans.jsonl")
-        counts = _write_loans(lease, name, request, columns=columns, target=target, path=path)
-        if not counts["rows"]:
+        with path.open("wb") as file:
+            for row in logged_rows(lease, name, request, counts):
+                counts["defaults"] += row.defaulted or 0
+                marks.add(row)
+                record = columns.record(row.features) | {target.column: target.value_of(row.defaulted)}
+                file.write(orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
+        if not path.stat().st_size:
             raise InputError("no_outcomes", "No decision in that period has a mature outcome.")
         frame, reader_notes = read_table(path, ReadOptions(decimal="point"), store.settings)
-    warning = (
-        f"Declined applicants are missing unless they have an outcome: {counts['declined']:,} were left out here. "
-        "A model trained on this learns nothing about such applicants, and may understate their risk."
-    )
-    period = request.model_dump(mode="json", exclude={"name", "target"}, exclude_none=True)
-    source = {"decisions_of": name, **period}
-    notes = [warning, *reader_notes[1:]]  # The reader's first note is about the temporary file's format.
+
+    options = request.model_dump(mode="json", exclude={"name", "target"}, exclude_defaults=True)
+    source = {"decisions_of": name, **options}
+    if request.include_declined:
+        frame, marking = marks.added_to(frame, reserved_names=_model_names(stored, version.settings))
+        source[MARKING_KEY] = marking.model_dump(mode="json")
+        warnings = marks.warnings(marking)
+    else:
+        warnings = [_declined_missing(counts["declined"])]
+    # The reader's first note is about the temporary file's format.
+    notes = [*(warning.message for warning in warnings), *reader_notes[1:]]
     dataset_name = request.name or f"{name}: logged loans"
     # Callers may send a percentage as a fraction, so the log need not show that it is one.
     ranges = {table.name: table.training_range for table in version.features}
@@ -99,40 +119,31 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     dataset = save(store, actor, frame, dataset_name, source, notes, percentage_columns=percentages)
     with lease.publish() as (_, result):
         result.update(
-            rows=counts["rows"],
+            rows=len(frame),
             defaults=counts["defaults"],
             declined=counts["declined"],
             no_mature_outcome=counts["no_mature_outcome"],
+            declined_included=marks.declined_count,
+            explored=marks.explored_count,
             dataset_id=dataset.id,
             target=target.column,
-            warnings=[Notice(code="declined_missing", message=warning).model_dump()],
+            warnings=[warning.model_dump() for warning in warnings],
         )
 
 
-def _write_loans(
-    lease: Lease, name: str, request: LogDatasetRequest, *, columns: LoggedColumns, target: _Target, path: Path
-) -> Counter[str]:
-    """Write the loans that have a mature outcome as JSON Lines.
+def _model_names(model: Model, settings: TrainingSettings | None) -> list[str]:
+    """Name what a model reads and derives, which its retraining will too."""
+    derived_in_training = () if settings is None else settings.derived
+    return [*model.input_names, *(feature.name for feature in model.derived), *derived_in_training]
 
-    Return the counts of "rows" and "defaults" written, and of those left out as "declined" or with "no_mature_outcome".
-    """
-    counts = Counter[str]()
-    with path.open("wb") as file:
-        for rows in scan(lease.store, service.with_outcomes(name, request)):
-            lease.progress(0.2, "Reading the log")
-            for row in rows:
-                defaulted = service.mature_outcome(row, request)
-                features = orjson.loads(row.features)
-                if defaulted is None or features is None:
-                    final_verdict = row.verdict or row.decision
-                    counts["declined" if final_verdict == "decline" else "no_mature_outcome"] += 1
-                    continue
-                counts["rows"] += 1
-                counts["defaults"] += defaulted
-                record = columns.record(features)
-                record[target.column] = target.default_value if defaulted else target.good_value
-                file.write(orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
-    return counts
+
+def _declined_missing(declined_count: int) -> Notice:
+    message = (
+        f"Declined applicants are missing unless they have an outcome: {declined_count:,} were left out here. "
+        "A model trained on this learns nothing about such applicants, and may understate their risk. "
+        "To add them, make the dataset with include_declined."
+    )
+    return Notice(code="declined_missing", message=message)
 
 
 def _choose_target(settings: TrainingSettings | None, request: LogDatasetRequest) -> _Target:

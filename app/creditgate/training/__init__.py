@@ -3,6 +3,7 @@
 - `service`: queueing a training job, and reading models and versions.
 - `adaptation`: checking a request's settings against a dataset, and adding what the dataset implies.
 - `declarations`: the settings that a dataset's file declared, such as special missing codes.
+- `declined`: completing `declined` from a dataset, and what of it carries over to a retraining.
 - `derived`: checking derived features against a dataset's profile.
 - `retraining`: what a version passes on when it is trained again.
 - `limits`: the operator's limits on the size of a model.

@@ -6,6 +6,7 @@ from contextlib import suppress
 from creditgate.core.errors import InputError
 from creditgate.datasets.schemas import ColumnProfile, Dataset
 from creditgate.training.declarations import with_declarations, with_text_as_categories
+from creditgate.training.declined import marking_columns
 from creditgate.training.limits import may_hold_numbers
 from creditgate_models.data.columns import as_column
 from creditgate_models.data.values import category_key
@@ -30,7 +31,8 @@ def plan_for(settings: TrainingSettings, dataset: Dataset, also_barred: Mapping[
     declared = with_text_as_categories(settings, dataset, dataset.column_names)
     declared = with_declarations(declared, dataset, dataset.column_names)
     possible = {column.name: _possible_types(column, declared) for column in dataset.columns}
-    barred = {**barred_columns(settings), **(also_barred or {})}
+    marks = dict.fromkeys(marking_columns(dataset), "a mark of the declined")
+    barred = {**marks, **barred_columns(settings), **(also_barred or {})}
 
     def plan_with_guess(rank: int) -> DerivedPlan:
         return plan_derived(settings, {name: types[rank % len(types)] for name, types in possible.items()}, barred)

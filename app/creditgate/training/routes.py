@@ -39,8 +39,9 @@ def retrain_model(store: StoreDep, caller: Caller, name: ModelName, body: Retrai
     """Train on another dataset with the settings of the live version, or else of the latest.
 
     If that version was adjusted by hand, its dropped features and its wording carry over, but not its bins or points.
+    An odds factor for the declined never carries over.
     """
-    return service.request_retraining(store, caller, name, body.dataset_id)
+    return service.request_retraining(store, caller, name, body.dataset_id, body.declined)
 
 
 @router.get("")

@@ -7,9 +7,11 @@ from pydantic import ConfigDict, Field, model_validator
 
 from creditgate.datasets.example import EXAMPLE_ID
 from creditgate_models.adjustment.changes import Change
-from creditgate_models.common.records import Record
+from creditgate_models.common.records import Record, is_empty
 from creditgate_models.policy.thresholds import Cutoff
 from creditgate_models.scoring.model import Kind
+from creditgate_models.training.declined import Declined
+from creditgate_models.training.declined_records import DeclinedReport
 from creditgate_models.training.report import ModelReport
 from creditgate_models.training.settings import TrainingSettings, Validation
 
@@ -32,11 +34,31 @@ class StoredValidation(Validation):
         return self
 
 
+class StoredDeclined(Declined):
+    """How to train with declined applications. They are rows of the dataset, or another stored dataset.
+
+    A dataset that was made from the log knows its own columns, so at most `odds_factor` is needed for it.
+    """
+
+    dataset_id: str | None = None
+    """A second stored dataset, whose rows were all declined and have no outcome."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        # This takes the place of the library's check. What is missing is known only once the dataset is.
+        if self.values == ():
+            raise ValueError("values must name at least one value")
+        return self
+
+
 class VersionSettings(TrainingSettings):
     """How a version is fitted and validated."""
 
     validation: StoredValidation = StoredValidation()
     """How to measure the model on loans that it did not see. By default, out of fold."""
+    declined: StoredDeclined | None = Field(default=None, exclude_if=is_empty)
+    """How to use the applications that were declined. By default, no outcome is assumed for them, and the explored
+    loans of a dataset that was made from the log stand for them in validation."""
 
 
 class TrainRequest(VersionSettings):
@@ -72,6 +94,9 @@ class RetrainRequest(Record):
 
     dataset_id: str
     """The stored dataset to train on."""
+    declined: StoredDeclined | None = None
+    """How to use the applications that were declined. The version's columns carry over, but its `odds_factor` and
+    `dataset_id` do not. If it assumed outcomes, state a factor again, or send an empty object to assume nothing."""
 
 
 class ModelSummary(Record):
@@ -161,6 +186,9 @@ class Version(ModelReport, VersionSummary):
     version has its parent's, with any other dataset that it was measured on as its `validation`."""
     adjustment: Adjustment | None = None
     """What was changed by hand, why, and at what cost. Null unless the version was made from another in that way."""
+    declined: DeclinedReport | None = Field(default=None, exclude_if=is_empty)
+    """Which outcomes were assumed, how much that matters, and whom validation stands for. Absent unless it was trained
+    with declined applications. An adjusted version has that of the training which it began with."""
     software: dict[str, str]
     """The versions of Creditgate and its numerical libraries that trained it."""
 

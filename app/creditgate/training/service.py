@@ -19,10 +19,12 @@ from creditgate.datasets.schemas import Dataset
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.training.adaptation import adapt_to_dataset
+from creditgate.training.declined import complete_declined, declined_to_repeat, without_features
 from creditgate.training.retraining import carry_over, without_unmakeable
 from creditgate.training.schemas import (
     CutoffTable,
     ModelSummary,
+    StoredDeclined,
     TrainRequest,
     Version,
     VersionSettings,
@@ -36,6 +38,7 @@ from creditgate_models.fitting.presets import with_original_defaults
 from creditgate_models.metrics import Curve
 from creditgate_models.policy.thresholds import ThresholdRule, choose_threshold, cutoff_table
 from creditgate_models.scoring.model import Model
+from creditgate_models.training.declined_records import Applicants
 
 MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 """The pattern of a model's name."""
@@ -68,7 +71,12 @@ def request_training(
     check_name(name)
     dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
     missing_values = datasets.missing_values(store, dataset.id, request.missing_values)
-    request = adapt_to_dataset(request, dataset, store.settings)
+    declined, declined_warnings = complete_declined(request.declined, dataset)
+    warnings = [*warnings, *declined_warnings]
+    request = adapt_to_dataset(request.model_copy(update={"declined": declined}), dataset, store.settings)
+    if declined is not None and declined.dataset_id is not None:
+        _check_declined_dataset(store, declined.dataset_id, dataset)
+        missing_values = datasets.missing_values(store, declined.dataset_id, missing_values)
     request = request.model_copy(update={"missing_values": missing_values})
     _check_validation_dataset(store, request, dataset)
     job_request = {"model": name, **request.model_dump(mode="json")}
@@ -77,11 +85,14 @@ def request_training(
     return jobs.submit(store, actor, "training", name, job_request)
 
 
-def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -> Job:
+def request_retraining(
+    store: Store, actor: Actor, name: str, dataset_id: str, declined: StoredDeclined | None = None
+) -> Job:
     """Queue training on another dataset, with the settings of the live version, or else of the latest.
 
     An excluded column that this dataset lacks moves to `exclude_if_present`, so it stays excluded if it comes back.
     `retraining` says what an adjusted version passes on, and which derived features are left behind.
+    `declined.declined_to_repeat` says what is passed on about declined applications.
 
     Raises
     ------
@@ -90,7 +101,7 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
     Conflict
         If that version was imported.
     InputError
-        If its settings do not suit this dataset.
+        If its settings do not suit this dataset, or if it assumed outcomes and the request states no assumption.
     """
     model = get_model(store, name)
     number = model.live_version or model.latest_version
@@ -99,11 +110,16 @@ def request_retraining(store: Store, actor: Actor, name: str, dataset_id: str) -
     if settings.derived:
         settings, notes = without_unmakeable(settings, load_model(store, name, number), dataset.column_names)
         warnings += notes
+    declined, notes = declined_to_repeat(settings, number, declined, dataset)
+    warnings += notes
+    if settings.declined is not None:
+        settings = without_features(settings, settings.declined.columns)
     folded_columns = {fold(column) for column in (*dataset.column_names, *settings.derived)}
     present_exclusions = [column for column in settings.exclude if fold(column) in folded_columns]
     absent_exclusions = [column for column in settings.exclude if fold(column) not in folded_columns]
     changes = {
         "dataset_id": dataset_id,
+        "declined": declined,
         "exclude": present_exclusions,
         "exclude_if_present": [*settings.exclude_if_present, *absent_exclusions],
     }
@@ -185,16 +201,30 @@ def load_curve(store: Store, name: str, version: int, *, fitted: bool = False, r
     InputError
         If the version has no loans, and they are required.
     """
-    row = _version_row(store, name, version, sa.select(versions.c.curve_blob_id))
-    content = b"".join(blobs.parts(store, row.curve_blob_id))
     prefix = "fitted_" if fitted else ""
-    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+    with _open_curves(store, name, version) as archive:
         arrays = [archive[prefix + field.name] for field in fields(Curve)]
     curve = Curve(*arrays)
     if required and len(curve.pds) == 0:
         message = "This version was imported without loans. Import it with a dataset."
         raise InputError("not_validated", message, "version")
     return curve
+
+
+def load_applicants(store: Store, name: str, version: int) -> Applicants | None:
+    """Read all applicants in a version's training data, declined or not, by PD and by bin, or raise `NotFound`.
+
+    Return None unless the version was trained with declined applications. Only its loans are known then.
+    """
+    with _open_curves(store, name, version) as archive:
+        if "applicant_pds" not in archive:
+            return None
+        feature_count = sum(key.startswith("applicant_bins_") for key in archive)
+        return Applicants(
+            pds=archive["applicant_pds"],
+            counts=archive["applicant_counts"],
+            bin_counts=tuple(archive[f"applicant_bins_{position}"] for position in range(feature_count)),
+        )
 
 
 def reference_curve(store: Store, name: str, version: int) -> Curve:
@@ -234,6 +264,22 @@ def _check_validation_dataset(store: Store, request: TrainRequest, training_data
     find_column(validation_dataset.column_names, request.target, field)
     if validation_dataset.content_hash == training_dataset.content_hash:
         raise InputError("invalid_validation", "Validate on other loans than those trained on.", field)
+
+
+def _check_declined_dataset(store: Store, declined_id: str, training_dataset: Dataset) -> None:
+    """Refuse a dataset of declined applications that does not exist, or has the same content as the booked loans'."""
+    field = "declined.dataset_id"
+    if datasets.get_dataset(store, declined_id, field).content_hash == training_dataset.content_hash:
+        message = "The declined applications are the same table as the loans. If it holds both, give declined.column."
+        raise InputError("invalid_request", message, field)
+
+
+def _open_curves(store: Store, name: str, version: int) -> np.lib.npyio.NpzFile:
+    """Open the archive in which `storage` keeps a version's curves and applicants, or raise `NotFound`."""
+    row = _version_row(store, name, version, sa.select(versions.c.curve_blob_id))
+    content = b"".join(blobs.parts(store, row.curve_blob_id))
+    archive: np.lib.npyio.NpzFile = np.load(io.BytesIO(content), allow_pickle=False)
+    return archive
 
 
 def _version_row(store: Store, name: str, version: int, query: sa.Select[*tuple[Any, ...]]) -> sa.Row[*tuple[Any, ...]]:

@@ -19,7 +19,8 @@ from creditgate.core.clock import now
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.training.schemas import Adjustment, TrainRequest
-from creditgate.training.tables import models, versions
+from creditgate.training.tables import declined_datasets, models, versions
+from creditgate_models.training.declined_records import Applicants
 from creditgate_models.training.trainer import Assessed
 
 _RECORDED_PACKAGES = ("creditgate", "numpy", "scipy")
@@ -37,6 +38,7 @@ def staged_version(
     *,
     adjustment: Adjustment | None = None,
     note: str | None = None,
+    applicants: Applicants | None = None,
 ) -> Iterator[Callable[[sa.Connection, str], int]]:
     """Store a model's files, and yield a function that makes it a version. If the block fails, the files are removed.
 
@@ -58,6 +60,8 @@ def staged_version(
         How it was made from another version by hand.
     note : str, optional
         Why a model without a parent was imported, for the audit trail.
+    applicants : Applicants, optional
+        All applicants as the model scores them, if it was trained with declined applications.
 
     Yields
     ------
@@ -65,14 +69,19 @@ def staged_version(
         Call it with an open transaction and a model's name. It adds that model's next version, and returns its number.
         A model that does not exist yet is created.
     """
-    curves_file = _curves_file(assessed)
+    curves_file = _curves_file(assessed, applicants)
     predictions_file = _predictions_file(assessed)
     values = _version_values(store, actor, assessed, dataset_id, request)
     if adjustment is not None:
         values["report"]["adjustment"] = adjustment.model_dump(mode="json")
     if any(warning.code == "not_held_out" for warning in assessed.report.warnings):
         values["validation_gini"] = None  # Lists and monitoring take this column for a held-out figure.
-    details = {"dataset_id": dataset_id} if note is None else {"dataset_id": dataset_id, "note": note}
+    details: dict[str, Any] = {"dataset_id": dataset_id}
+    if note is not None:
+        details["note"] = note
+    declined = None if request is None else request.declined
+    if declined is not None:
+        details["declined"] = declined.model_dump(mode="json", exclude_none=True)
     with (
         blobs.staged(store, curves_file, owner) as curve_blob_id,
         blobs.staged(store, predictions_file, owner) as predictions_blob_id,
@@ -83,6 +92,9 @@ def staged_version(
         def add_version(connection: sa.Connection, name: str) -> int:
             version = _take_next_version_number(store, connection, name)
             connection.execute(versions.insert().values(model=name, version=version, created_at=now(), **values))
+            if declined is not None and declined.dataset_id is not None:
+                row = {"model": name, "version": version, "dataset_id": declined.dataset_id}
+                connection.execute(declined_datasets.insert().values(row))
             audit.record(connection, actor, "version.created", name, version=version, **details)
             if adjustment is not None:
                 audit.record(connection, actor, "version.adjusted", name, version=version, **_audited(adjustment))
@@ -99,12 +111,15 @@ def _audited(adjustment: Adjustment) -> dict[str, Any]:
     return details
 
 
-def _curves_file(assessed: Assessed) -> io.BytesIO:
-    """Write the held-out curve and the fitted one as a NumPy archive, which `service.load_curve` reads."""
-    held_out_arrays = asdict(assessed.curve)
-    fitted_arrays = {f"fitted_{name}": array for name, array in asdict(assessed.fitted_curve).items()}
+def _curves_file(assessed: Assessed, applicants: Applicants | None) -> io.BytesIO:
+    """Write both curves and any applicants as a NumPy archive, for `service.load_curve` and `load_applicants`."""
+    arrays = asdict(assessed.curve)
+    arrays |= {f"fitted_{name}": array for name, array in asdict(assessed.fitted_curve).items()}
+    if applicants is not None:
+        arrays |= {"applicant_pds": applicants.pds, "applicant_counts": applicants.counts}
+        arrays |= {f"applicant_bins_{position}": counts for position, counts in enumerate(applicants.bin_counts)}
     file = io.BytesIO()
-    np.savez_compressed(file, **held_out_arrays, **fitted_arrays)
+    np.savez_compressed(file, **arrays)
     return file
 
 

@@ -37,7 +37,9 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     report = trained.report.model_copy(update={"warnings": (*warnings, *trained.report.warnings)})
     trained = replace(trained, report=report)
     with (
-        staged_version(store, actor, trained, request.dataset_id, request, lease.token) as add_version,
+        staged_version(
+            store, actor, trained, request.dataset_id, request, lease.token, applicants=trained.applicants
+        ) as add_version,
         lease.publish() as (connection, result),
     ):
         version = add_version(connection, name)
