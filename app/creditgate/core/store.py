@@ -50,6 +50,8 @@ class Lock(IntEnum):
     """Held while the schema is migrated."""
     ERASURE = 0x43524448
     """Held alone by an erasure, and shared by whatever adds personal data to a logged decision."""
+    EXTRACTS = 0x43524449
+    """Held while an extract of the log is stored, so that two never overlap. It is taken after `ERASURE`."""
 
 
 def is_outage(error: BaseException) -> bool:

@@ -7,6 +7,9 @@ package reads the decision log, and hands them the counts.
 - `tasks`: the monitoring job, which runs the checks and assembles the result.
 - `logged`: a period's decisions as one data frame, with their verdicts and outcomes.
 - `extract_rows`: the compact row that is made of each logged decision.
+- `extracts`: the cache of those rows, by which the log is read only once.
+- `extract_store`, `extract_tables`: how extracts are stored, and how an erasure drops them.
+- `keyset`: reading many rows by their key.
 - `tally`, `policy_tally`: counts over that frame, of decisions and reviews, and of rules and expected loss.
 - `attributes`: the logged features by which groups are compared.
 - `coverage`: the warnings about what a monitoring result leaves out or cannot test.

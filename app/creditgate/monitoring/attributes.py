@@ -9,9 +9,10 @@ import orjson
 import polars as pl
 import sqlalchemy as sa
 
-from creditgate.decisions.service import scan
+from creditgate.decisions.service import ROWS_PER_READ
 from creditgate.decisions.tables import decisions
 from creditgate.jobs.lease import Lease
+from creditgate.monitoring.keyset import pages
 from creditgate.monitoring.logged import READING_SHARE_OF_PROGRESS
 from creditgate_models.data.columns import Labels
 from creditgate_models.data.names import spellings
@@ -118,11 +119,9 @@ def read_attributes(
 
 def _logged_features(lease: Lease, name: str, ids: pl.Series) -> Iterator[dict[str, Any] | None]:
     """Yield the features of the decisions with these rising ids, or None for one that has been erased since."""
-    query = sa.select(*decisions.c["id", "features"]).where(
-        decisions.c.model == name, decisions.c.id.between(ids[0], ids[-1])
-    )
+    query = sa.select(*decisions.c["id", "features"]).where(decisions.c.model == name, decisions.c.id <= ids[-1])
     read_count = 0
-    for rows in scan(lease.store, query):
+    for rows in pages(lease.store, query, decisions.c.id, start=decisions.c.id >= ids[0], size=ROWS_PER_READ):
         lease.progress(READING_SHARE_OF_PROGRESS + _SHARE_OF_PROGRESS * read_count / len(ids), "Reading attributes")
         wanted = set(ids.slice(read_count, len(rows)))
         for decision_id, features_json in rows:

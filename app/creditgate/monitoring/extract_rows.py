@@ -12,8 +12,9 @@ import polars as pl
 import sqlalchemy as sa
 
 from creditgate.core.store import Store
-from creditgate.decisions.service import scan
+from creditgate.decisions.service import ROWS_PER_READ
 from creditgate.decisions.tables import decisions
+from creditgate.monitoring.keyset import Rows, pages
 from creditgate.releases import service as releases
 from creditgate.training import service as training
 from creditgate_models.policy.rules import RULE_UNKNOWN, unknown_rule_code
@@ -40,7 +41,7 @@ SCHEMA = pl.Schema(
         "out_of_range": pl.List(pl.String()),
         "has_unseen": pl.Boolean(),
         "expected_loss": pl.Float64(),
-        "bins": pl.List(pl.UInt16()),
+        "bins": pl.List(pl.UInt16()),  # A feature has at most 10,000 groups.
     }
 )
 """The columns of a row. `logged.read_decisions` describes them."""
@@ -66,13 +67,13 @@ class LogReader:
         self._version_by_release: dict[int, int] = {}
         self._scorer_by_version: dict[int, Scorer] = {}
 
-    def read(self, *conditions: sa.ColumnElement[bool]) -> Iterator[pl.DataFrame]:
-        """Yield the decisions that meet the conditions, oldest first and some thousands at a time."""
-        query = sa.select(*decisions.c[_LOGGED_COLUMNS]).where(decisions.c.model == self._name, *conditions)
-        for rows in scan(self._store, query):
+    def read(self, start: sa.ColumnElement[bool], end: sa.ColumnElement[bool]) -> Iterator[pl.DataFrame]:
+        """Yield the decisions between two bounds on the id, oldest first and some thousands at a time."""
+        query = sa.select(*decisions.c[_LOGGED_COLUMNS]).where(decisions.c.model == self._name, end)
+        for rows in pages(self._store, query, decisions.c.id, start=start, size=ROWS_PER_READ):
             yield self._as_frame(rows)
 
-    def _as_frame(self, rows: Sequence[sa.Row[*tuple[Any, ...]]]) -> pl.DataFrame:
+    def _as_frame(self, rows: Rows) -> pl.DataFrame:
         logged = dict(zip(_LOGGED_COLUMNS, zip(*rows, strict=True), strict=True))
         versions = [self._version_of(release) for release in logged["release"]]
         answers = [_facts_of(orjson.loads(answer)) for answer in logged.pop("answer")]

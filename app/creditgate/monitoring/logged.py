@@ -1,7 +1,6 @@
 """A period's decisions as one data frame, with the verdicts and outcomes that they have now."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
@@ -10,9 +9,10 @@ import sqlalchemy as sa
 from creditgate.core.clock import now
 from creditgate.core.store import Store
 from creditgate.decisions import tables
-from creditgate.decisions.service import during
 from creditgate.jobs.lease import Lease
-from creditgate.monitoring.extract_rows import SCHEMA, LogReader
+from creditgate.monitoring.extract_rows import SCHEMA
+from creditgate.monitoring.extracts import decision_count, ids_during, read_rows
+from creditgate.monitoring.keyset import Query, Rows, lookups, pages
 from creditgate.outcomes.schemas import MaturePeriod
 from creditgate.outcomes.service import horizon_of
 from creditgate.outcomes.tables import outcomes
@@ -23,15 +23,15 @@ READING_SHARE_OF_PROGRESS = 0.8
 """The job's progress when `read_decisions` returns."""
 
 _ROWS_PER_PAGE = 20_000  # These rows are narrow, so a page can be longer than one of the log.
-_IDS_PER_LOOKUP = 2000  # Far below either database's limit on a statement's parameters.
 _LOOKUP_COST = 3  # Looking a row up by its key takes about as long as reading this many in order.
 
-_Query = sa.Select[*tuple[Any, ...]]
-_Rows = Sequence[sa.Row[*tuple[Any, ...]]]
+_CHANGING_COLUMNS = pl.Schema({"verdict": pl.String(), "outcome": pl.Int8(), "is_last": pl.Boolean()})
 
 
 def read_decisions(lease: Lease, name: str, period: MaturePeriod) -> pl.DataFrame:
     """Read a model's decisions in a period, whichever version made them.
+
+    What earlier jobs have read comes from their extracts, and what is new is kept for later ones.
 
     Parameters
     ----------
@@ -62,12 +62,9 @@ def read_decisions(lease: Lease, name: str, period: MaturePeriod) -> pl.DataFram
           without an id.
     """
     store = lease.store
-    frames = [SCHEMA.to_frame()]
-    for frame in LogReader(store, name).read(*during(period)):
-        lease.progress(0, "Reading the log")
-        frames.append(frame)
-    logged = pl.concat(frames, rechunk=True)
-    del frames
+    logged = _logged_rows(lease, name, period)
+    if logged.is_empty():
+        return logged.drop("application_id").hstack(_CHANGING_COLUMNS.to_frame())
 
     lease.progress(READING_SHARE_OF_PROGRESS, "Reading verdicts and outcomes")
     # Outcomes are read before later decisions are looked for, so that one never goes with an earlier decision.
@@ -97,14 +94,36 @@ def bin_counts(decisions: pl.DataFrame, model: Model) -> list[Floats]:
     ]
 
 
+def _logged_rows(lease: Lease, name: str, period: MaturePeriod) -> pl.DataFrame:
+    """Read the period's rows into one chunk, so that not even the rounding of a sum depends on where they came from."""
+    ids = ids_during(lease.store, name, period)
+    if ids is None:
+        return SCHEMA.to_frame()
+    # The order of ids is only roughly that of the times, so the range can hold decisions from outside the period.
+    is_in_period = pl.lit(True)
+    if period.since is not None:
+        is_in_period &= pl.col("created_at") >= period.since
+    if period.until is not None:
+        is_in_period &= pl.col("created_at") < period.until
+
+    expected_count = decision_count(lease.store, ids)
+    read_count = 0
+    frames = []
+    for rows in read_rows(lease.store, ids):
+        read_count += rows.height
+        share_read = min(1, read_count / expected_count)  # Decisions can be committed late.
+        lease.progress(READING_SHARE_OF_PROGRESS * share_read, "Reading the log")
+        frames.append(rows.filter(is_in_period))
+    return pl.concat(frames, rechunk=True)
+
+
 def _verdicts(store: Store, logged: pl.DataFrame) -> pl.Series:
     """Find the reviewer's verdict on each decision."""
     reviews = tables.reviews
-    query = sa.select(*reviews.c["decision_id", "decision"])
-    if logged.height:
-        query = query.where(reviews.c.decision_id.between(logged["id"][0], logged["id"][-1]))
-    pages = _pages(store, query, reviews.c.decision_id) if logged.height else iter(())
-    found = _as_frame(pages, pl.Schema({"id": pl.String(), "verdict": pl.String()}))
+    key = reviews.c.decision_id
+    query = sa.select(key, reviews.c.decision).where(key <= logged["id"][-1])
+    batches = pages(store, query, key, start=key >= logged["id"][0], size=_ROWS_PER_PAGE)
+    found = _as_frame(batches, pl.Schema({"id": pl.String(), "verdict": pl.String()}))
     return logged.select("id").join(found, on="id", how="left", maintain_order="left")["verdict"]
 
 
@@ -112,12 +131,12 @@ def _mature_outcomes(store: Store, name: str, logged: pl.DataFrame, period: Matu
     """Find the outcome of each decision's application, if it counts as `outcomes.service.mature_outcome` has it."""
     query = sa.select(*outcomes.c["application_id", "defaulted", "observed_at"]).where(outcomes.c.model == name)
     if _is_quicker_to_look_up(store, query, logged.height):
-        pages = _lookups(store, query, outcomes.c.application_id, logged["application_id"])
+        batches = lookups(store, query, outcomes.c.application_id, _distinct(logged["application_id"]))
     else:
-        pages = _pages(store, query, outcomes.c.application_id)
+        batches = pages(store, query, outcomes.c.application_id, start=sa.true(), size=_ROWS_PER_PAGE)
     schema = pl.Schema({"application_id": pl.String(), "defaulted": pl.Boolean(), "observed_at": SCHEMA["created_at"]})
     joined = logged.select("application_id", "created_at").join(
-        _as_frame(pages, schema), on="application_id", how="left", maintain_order="left"
+        _as_frame(batches, schema), on="application_id", how="left", maintain_order="left"
     )
 
     outcome = pl.col("defaulted").cast(pl.Int8)
@@ -131,7 +150,7 @@ def _mature_outcomes(store: Store, name: str, logged: pl.DataFrame, period: Matu
 def _is_last(store: Store, name: str, logged: pl.DataFrame) -> pl.Series:
     """Tell of each decision whether it is its application's last under the model."""
     application_ids = logged["application_id"]
-    decided_again = _decided_after(store, name, logged["id"][-1], application_ids) if logged.height else application_ids
+    decided_again = _decided_after(store, name, logged["id"][-1], application_ids)
     is_last = application_ids.is_last_distinct() & ~application_ids.is_in(decided_again.implode())
     return application_ids.is_null() | is_last
 
@@ -140,45 +159,28 @@ def _decided_after(store: Store, name: str, last_id: str, application_ids: pl.Se
     """Find applications that the model decided after a decision: at least all such among `application_ids`."""
     log = tables.decisions
     query = sa.select(*log.c["id", "model", "application_id"])
-    later = query.where(log.c.model == name, log.c.id > last_id)
-    if _is_quicker_to_look_up(store, later, len(application_ids)):
+    own = query.where(log.c.model == name)
+    is_later = log.c.id > last_id
+    if _is_quicker_to_look_up(store, own.where(is_later), len(application_ids)):
         # The model and the id are compared below and not in SQL, so that the database cannot prefer their index.
-        pages = _lookups(store, query, log.c.application_id, application_ids)
+        batches = lookups(store, query, log.c.application_id, _distinct(application_ids))
     else:
-        pages = _pages(store, later, log.c.id)
-    found = _as_frame(pages, pl.Schema(dict.fromkeys(("id", "model", "application_id"), pl.String())))
+        batches = pages(store, own, log.c.id, start=is_later, size=_ROWS_PER_PAGE)
+    found = _as_frame(batches, pl.Schema(dict.fromkeys(("id", "model", "application_id"), pl.String())))
     return found.filter(pl.col("model") == name, pl.col("id") > last_id)["application_id"]
 
 
-def _is_quicker_to_look_up(store: Store, query: _Query, key_count: int) -> bool:
+def _is_quicker_to_look_up(store: Store, query: Query, key_count: int) -> bool:
     """Tell whether a query has so many rows that looking up some keys is quicker than reading them all."""
     row_beyond = query.with_only_columns(sa.literal(1), maintain_column_froms=True).offset(key_count * _LOOKUP_COST)
     with store.read() as connection:
         return connection.execute(row_beyond.limit(1)).first() is not None
 
 
-def _pages(store: Store, query: _Query, key: sa.Column[Any]) -> Iterator[_Rows]:
-    """Yield all of a query's rows, in the order of a unique column that it selects first."""
-    remaining = query
-    while True:
-        with store.read() as connection:
-            rows = connection.execute(remaining.order_by(key).limit(_ROWS_PER_PAGE)).all()
-        yield rows
-        if len(rows) < _ROWS_PER_PAGE:
-            return
-        remaining = query.where(key > rows[-1][0])
+def _distinct(application_ids: pl.Series) -> list[str]:
+    return application_ids.drop_nulls().unique().sort().to_list()
 
 
-def _lookups(store: Store, query: _Query, key: sa.Column[Any], values: pl.Series) -> Iterator[_Rows]:
-    """Yield those of a query's rows whose key is among the values."""
-    distinct_values = values.drop_nulls().unique().sort()
-    for start in range(0, len(distinct_values), _IDS_PER_LOOKUP):
-        wanted = distinct_values.slice(start, _IDS_PER_LOOKUP).to_list()
-        with store.read() as connection:
-            rows = connection.execute(query.where(key.in_(wanted))).all()
-        yield rows
-
-
-def _as_frame(pages: Iterator[_Rows], schema: pl.Schema) -> pl.DataFrame:
-    frames = [pl.DataFrame(list(zip(*rows, strict=True)), schema=schema, orient="col") for rows in pages if rows]
+def _as_frame(batches: Iterator[Rows], schema: pl.Schema) -> pl.DataFrame:
+    frames = [pl.DataFrame(list(zip(*rows, strict=True)), schema=schema, orient="col") for rows in batches]
     return pl.concat([schema.to_frame(), *frames])

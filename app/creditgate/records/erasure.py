@@ -24,6 +24,7 @@ from creditgate.decisions.tables import ERASED, decisions, review_queue, reviews
 from creditgate.jobs import service as jobs
 from creditgate.jobs.lease import Lease
 from creditgate.jobs.schemas import JobQuery
+from creditgate.monitoring.extract_store import forget_decisions
 from creditgate.outcomes.tables import outcomes
 from creditgate.records.schemas import Erasure, ErasureRequest, Retention, RetentionRequest
 from creditgate.records.tables import retention_periods
@@ -173,6 +174,7 @@ def _erase_rows(connection: sa.Connection, rows: Sequence[_Row]) -> None:
     connection.execute(reviews.update().where(reviews.c.decision_id.in_(decision_ids)).values(note=None))
     connection.execute(review_queue.delete().where(review_queue.c.decision_id.in_(decision_ids)))
     forget_keys(connection, decision_ids)
+    forget_decisions(connection, [(row.model, row.id) for row in rows])
 
 
 def _delete_orphaned_outcome(connection: sa.Connection, model: str, application_id: str) -> None:
