@@ -13,9 +13,11 @@ from creditgate.inspections import tables as inspections
 from creditgate.jobs import tables as jobs
 from creditgate.keys import tables as keys
 from creditgate.monitoring import extract_tables as extracts
+from creditgate.monitoring import summary_tables as summaries
 from creditgate.outcomes import tables as outcomes
 from creditgate.records import tables as records
 from creditgate.releases import tables as releases
+from creditgate.schedules import tables as schedules
 from creditgate.scorings import tables as scorings
 from creditgate.training import tables as training
 
@@ -33,6 +35,8 @@ __all__ = [
     "outcomes",
     "records",
     "releases",
+    "schedules",
     "scorings",
+    "summaries",
     "training",
 ]
