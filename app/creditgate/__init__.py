@@ -13,6 +13,7 @@ Each capability has a package. In the order of the main job, they are:
 - `reviews`: reviewers' verdicts on flagged applications.
 - `outcomes`: what became of the loans.
 - `monitoring`: checks of a live model, and what a challenger would have decided.
+- `schedules`: monitoring that runs by itself.
 - `records`: search, export, replay and erasure of the decision log.
 
 Beside the main job stand:

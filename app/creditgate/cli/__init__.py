@@ -13,6 +13,7 @@ The commands, by module:
 - `scorings`: `score`.
 - `reports`: `report`.
 - `monitoring`: `outcomes` and `monitor`.
+- `schedules`: `schedule show`, `schedule set` and `schedule runs`.
 - `exchange`: `export` and `import`.
 - `studies`: `sample`, `rank` and `compare`.
 - `ratings`: `scale`, `series` and `migration`.

@@ -39,6 +39,7 @@ _COMMANDS = {
     "report": "creditgate.cli.reports:report",
     "outcomes": "creditgate.cli.monitoring:outcomes",
     "monitor": "creditgate.cli.monitoring:monitor",
+    "schedule": "creditgate.cli.schedules:app",
     "export": "creditgate.cli.exchange:export",
     "import": "creditgate.cli.exchange:import_model",
     "replay": "creditgate.cli.maintenance:replay",

@@ -20,6 +20,7 @@ from creditgate.decisions.tables import decisions, idempotency_keys, review_queu
 from creditgate.jobs.worker import background_worker, work
 from creditgate.keys.service import active_keys
 from creditgate.records.erasure import queue_retention
+from creditgate.schedules.scheduler import queue_due_runs
 from creditgate.server.protocol import choose_protocol
 
 DEFAULT_HOST = "127.0.0.1"
@@ -73,7 +74,7 @@ def serve(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
         if jobs:
-            stack.enter_context(background_worker(store, hourly_task=queue_retention))
+            stack.enter_context(background_worker(store, hourly_task=queue_retention, scheduler=queue_due_runs))
         if workers > 1:
             metrics_folder = stack.enter_context(TemporaryDirectory(prefix="creditgate-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_folder  # Where the processes pool their metrics.
@@ -97,7 +98,7 @@ def serve(
 
 
 def worker() -> None:
-    """Run queued jobs, such as training, without serving the API.
+    """Run queued jobs, such as training, and scheduled monitoring, without serving the API.
 
     Use it beside `creditgate serve --no-jobs`, on the same store. Ctrl-C or SIGTERM stops it.
 
@@ -111,7 +112,7 @@ def worker() -> None:
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, lambda *_: stop.set())
     _log.info("Waiting for jobs")
-    work(store, stop, hourly_task=queue_retention)
+    work(store, stop, hourly_task=queue_retention, scheduler=queue_due_runs)
 
 
 def is_free(host: str, port: int) -> bool:

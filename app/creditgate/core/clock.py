@@ -55,6 +55,11 @@ def first_id(prefix: str, moment: datetime) -> str:
     return f"{prefix}_{microseconds:014x}"
 
 
+def new_id_at(prefix: str, moment: datetime) -> str:
+    """Make an identifier as `new_id` does, but for a given moment, such as one from the database's clock."""
+    return first_id(prefix, moment) + os.urandom(_TAIL_BYTES).hex()
+
+
 def _validate_moment(moment: datetime) -> datetime:
     if not _FIRST_YEAR <= moment.year <= _LAST_YEAR:
         raise ValueError(f"the year must be from {_FIRST_YEAR} to {_LAST_YEAR}")

@@ -192,6 +192,11 @@ class Store:
             return sa.literal(now() + ahead, Timestamp)
         return sa.func.statement_timestamp() + ahead
 
+    def present(self, connection: sa.Connection) -> datetime:
+        """Read the time from the clock that `moment` uses."""
+        moment: datetime = connection.execute(sa.select(sa.type_coerce(self.moment(), Timestamp))).scalar_one()
+        return moment
+
     def insert_if_new(self, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
         """Make an INSERT that skips rows whose key exists."""
         insert = sqlite.insert(table) if self.is_sqlite else postgresql.insert(table)

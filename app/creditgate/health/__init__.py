@@ -3,6 +3,7 @@
 - `routes`: `/health/live`, `/health/ready` and `/metrics`.
 - `probe`: a trial write, which shows whether the store could take a decision.
 - `exposition`: the text of `/metrics`.
+- `monitoring_metrics`: the part of it that gives the models' lights, and says whether their schedules keep up.
 
 To add a condition for readiness, change `routes`. A metric that a process counts belongs in `core.metrics`, and one
 that is read from the store at each scrape in `exposition`.

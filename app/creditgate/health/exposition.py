@@ -11,6 +11,7 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from creditgate.core.store import UNREACHABLE, Store
+from creditgate.health.monitoring_metrics import monitoring_metrics
 from creditgate.jobs import service as jobs
 
 
@@ -40,14 +41,14 @@ def _remove_gauges_of_dead_processes(folder: Path) -> None:
 
 
 class _StateCollector(Collector):
-    """The metrics that no process counts: readiness, and the queue of jobs."""
+    """The metrics that no process counts: readiness, the queue of jobs, and the monitoring of models."""
 
     def __init__(self, store: Store, is_ready: bool) -> None:
         self._store = store
         self._is_ready = is_ready
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        """Yield readiness, and the metrics of jobs if the store answers."""
+        """Yield readiness, and the other metrics if the store answers."""
         yield GaugeMetricFamily("creditgate_ready", "1 if decisions can be served.", value=int(self._is_ready))
         if not self._is_ready:  # The other metrics matter most just then, so they must not wait for the store.
             return
@@ -61,3 +62,4 @@ class _StateCollector(Collector):
                 "Age of the oldest job that no worker has.",
                 value=jobs.longest_wait(self._store),
             )
+            yield from monitoring_metrics(self._store)

@@ -5,7 +5,7 @@ the result in the transaction that ends the job, provided that the lease is stil
 
 - `service`: submitting, reading and cancelling jobs.
 - `lease`: claiming a job, and everything that its holder writes to the job's row.
-- `worker`: the loop that claims jobs, renews their leases and enforces their limits.
+- `worker`: the loop that claims jobs, renews their leases and enforces their limits. It also calls the timed tasks.
 - `process`: the worker's handle on the process that runs its jobs.
 - `memory`: how much memory that process uses, and may use.
 - `cluster`: sending a job's parallel work to a Dask cluster.

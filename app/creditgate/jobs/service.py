@@ -1,12 +1,13 @@
 """Submitting, reading and cancelling jobs. Running them is the job of `worker`."""
 
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
-from creditgate.core.clock import new_id, now
+from creditgate.core.clock import new_id, new_id_at, now
 from creditgate.core.errors import Conflict, NotFound, TooManyRequests
 from creditgate.core.paging import Page, fields_of, from_row, read_page
 from creditgate.core.store import Store
@@ -36,23 +37,39 @@ def submit(store: Store, actor: Actor, kind: str, subject: str, request: dict[st
     TooManyRequests
         If the queue is full.
     """
-    job = Job(
-        id=new_id("job"),
-        kind=kind,
-        status="queued",
-        request=request,
-        progress=0,
-        attempts=0,
-        created_at=now(),
-        created_by=actor.name,
-    )
     limit = store.settings.max_queued_jobs
     with store.write() as connection:
         queued_count = connection.execute(sa.select(sa.func.count()).where(jobs.c.status == "queued")).scalar_one()
         if queued_count >= limit:
             raise TooManyRequests("queue_full", f"{limit} jobs are waiting already. Cancel some, or try again later.")
-        connection.execute(jobs.insert().values(**job.model_dump(), key_id=actor.key_id))
-        audit.record(connection, actor, f"{kind}.requested", subject, job_id=job.id)
+        return add_to_queue(connection, actor, kind, subject, request)
+
+
+def add_to_queue(
+    connection: sa.Connection,
+    actor: Actor,
+    kind: str,
+    subject: str,
+    request: dict[str, Any],
+    *,
+    queued_at: datetime | None = None,
+) -> Job:
+    """Queue a job as `submit` does, but in the caller's transaction, and however full the queue is.
+
+    `queued_at` sets the job's place in the queue. By default it is read from this machine's clock.
+    """
+    job = Job(
+        id=new_id("job") if queued_at is None else new_id_at("job", queued_at),
+        kind=kind,
+        status="queued",
+        request=request,
+        progress=0,
+        attempts=0,
+        created_at=queued_at or now(),
+        created_by=actor.name,
+    )
+    connection.execute(jobs.insert().values(**job.model_dump(), key_id=actor.key_id))
+    audit.record(connection, actor, f"{kind}.requested", subject, job_id=job.id)
     return job
 
 

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from enum import Enum, auto
 
 from creditgate.core.errors import Failure
@@ -18,9 +18,10 @@ from creditgate.jobs.process import JobProcess
 POLL_SECONDS = 0.2
 """How often a worker looks for a job, or checks on the one that is running."""
 
-HourlyTask = Callable[[Store], None]
-"""A function that a worker calls every hour, between jobs, to queue the jobs that nobody asks for."""
+TimedTask = Callable[[Store], None]
+"""A function that a worker calls at intervals, to queue the jobs that nobody asks for."""
 
+_SCHEDULER_SECONDS = 1  # The shortest interval that a schedule can have.
 _HOUR_SECONDS = 3600
 _RENEWALS_PER_LEASE = 4  # A lease then outlasts a few renewals that fail.
 
@@ -41,7 +42,13 @@ class _Ending(Enum):
     """The job is still running, but the worker must stop or no longer holds the lease."""
 
 
-def work(store: Store, stop: threading.Event, job_id: str | None = None, hourly_task: HourlyTask | None = None) -> None:
+def work(
+    store: Store,
+    stop: threading.Event,
+    job_id: str | None = None,
+    hourly_task: TimedTask | None = None,
+    scheduler: TimedTask | None = None,
+) -> None:
     """Run jobs until told to stop. Errors are logged, and the work goes on.
 
     Parameters
@@ -53,15 +60,17 @@ def work(store: Store, stop: threading.Event, job_id: str | None = None, hourly_
     job_id : str, optional
         Run only this job.
     hourly_task : callable, optional
-        Called with the store when the worker is first idle, and then every hour.
+        Called with the store between jobs: as soon as the worker can, and then every hour.
+    scheduler : callable, optional
+        Called with a store every second, in a thread of its own, so that a long job does not hold it up.
     """
     last_job_ended = time.monotonic()
     hourly_task_due = last_job_ended
     process: JobProcess | None = None
     # Leases use a store with short timeouts, since a hung database must not leave a job unwatched.
-    with closing(Store(store.settings, prompt=True)) as lease_store:
+    with closing(Store(store.settings, prompt=True)) as lease_store, _scheduling(lease_store, scheduler):
         while not stop.is_set():
-            try:
+            with _logging_errors(stop):
                 if process is not None and _is_dead_or_idle(process, last_job_ended, store.settings):
                     process.close()
                     process = None
@@ -72,33 +81,65 @@ def work(store: Store, stop: threading.Event, job_id: str | None = None, hourly_
                     _supervise(process, lease, stop)
                     last_job_ended = time.monotonic()
                     orphans.sweep(store)
-                    continue
+                # This does not wait for the worker to be idle, since frequent scheduled runs may keep it busy.
                 if hourly_task is not None and time.monotonic() >= hourly_task_due:
                     hourly_task_due = time.monotonic() + _HOUR_SECONDS
                     hourly_task(store)
                     orphans.sweep(store)
-            except UNREACHABLE as error:
-                _log.warning("The database is unavailable", extra={"fields": outage_fields(error)})
-                stop.wait(_PAUSE_AFTER_OUTAGE_SECONDS)
-            except Exception:
-                _log.exception("The worker failed")
-                stop.wait(_PAUSE_AFTER_ERROR_SECONDS)
+                if lease is not None:
+                    continue
             stop.wait(POLL_SECONDS)
     if process is not None:
         process.close()
 
 
 @contextmanager
-def background_worker(store: Store, job_id: str | None = None, hourly_task: HourlyTask | None = None) -> Iterator[None]:
+def background_worker(
+    store: Store, job_id: str | None = None, hourly_task: TimedTask | None = None, scheduler: TimedTask | None = None
+) -> Iterator[None]:
     """Run jobs in a thread for as long as the block lasts. The arguments are those of `work`."""
+    with _in_thread("jobs", lambda stop: work(store, stop, job_id, hourly_task, scheduler)):
+        yield
+
+
+@contextmanager
+def _in_thread(name: str, run: Callable[[threading.Event], None]) -> Iterator[None]:
+    """Run a function in a thread. When the block ends, set the event that the function was given, and wait for it."""
     stop = threading.Event()
-    thread = threading.Thread(target=work, args=(store, stop, job_id, hourly_task), name="jobs")
+    thread = threading.Thread(target=run, args=(stop,), name=name)
     thread.start()
     try:
         yield
     finally:
         stop.set()
         thread.join()
+
+
+def _scheduling(store: Store, scheduler: TimedTask | None) -> AbstractContextManager[None]:
+    """Keep calling the scheduler, if there is one, for as long as the block lasts."""
+    if scheduler is None:
+        return nullcontext()
+
+    def keep_scheduling(stop: threading.Event) -> None:
+        while not stop.is_set():
+            with _logging_errors(stop):
+                scheduler(store)
+            stop.wait(_SCHEDULER_SECONDS)
+
+    return _in_thread("scheduler", keep_scheduling)
+
+
+@contextmanager
+def _logging_errors(stop: threading.Event) -> Iterator[None]:
+    """Log an error from the block and pause, so that a loop outlives it."""
+    try:
+        yield
+    except UNREACHABLE as error:
+        _log.warning("The database is unavailable", extra={"fields": outage_fields(error)})
+        stop.wait(_PAUSE_AFTER_OUTAGE_SECONDS)
+    except Exception:
+        _log.exception("The worker failed")
+        stop.wait(_PAUSE_AFTER_ERROR_SECONDS)
 
 
 def _is_dead_or_idle(process: JobProcess, last_job_ended: float, settings: Settings) -> bool:

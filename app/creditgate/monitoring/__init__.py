@@ -13,6 +13,7 @@ package reads the decision log, and hands them the counts.
 - `tally`, `policy_tally`: counts over that frame, of decisions and reviews, and of rules and expected loss.
 - `attributes`: the logged features by which groups are compared.
 - `coverage`: the warnings about what a monitoring result leaves out or cannot test.
+- `summaries`, `summary_tables`: each result's lights and main figures, for `/metrics` and the list of scheduled runs.
 - `challenge`: the challenge job, which decides the logged applications again under another version or policy.
 - `changes`: the file of decisions that a challenger or a trial would change.
 - `routes`, `schemas`: the same over HTTP.

@@ -18,6 +18,7 @@ from creditgate.monitoring.attributes import Attributes, read_attributes
 from creditgate.monitoring.coverage import coverage_warnings
 from creditgate.monitoring.logged import bin_counts, read_decisions
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest, Psi
+from creditgate.monitoring.summaries import record_summary
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
@@ -83,7 +84,8 @@ def monitor(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
 
     refusals = refusals_by_feature(store, name, request)
     monitoring = _assemble_result(version, request, decisions, tested, attributes, refusals, lease.job_id)
-    with lease.publish() as (_, result):
+    with lease.publish() as (connection, result):
+        record_summary(connection, lease, actor, request, monitoring)
         result.update(monitoring.model_dump(mode="json"))
 
 

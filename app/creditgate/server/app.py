@@ -45,6 +45,7 @@ from creditgate.records import routes as records
 from creditgate.releases import routes as releases
 from creditgate.reports import routes as reports
 from creditgate.reviews import routes as reviews
+from creditgate.schedules import routes as schedules
 from creditgate.scorings import routes as scorings
 from creditgate.server import access, openapi
 from creditgate.server.gateway import Gateway
@@ -68,6 +69,7 @@ _CAPABILITIES = (
     reviews,
     outcomes,
     monitoring,
+    schedules,
     records,
     reports,
     exchange,
