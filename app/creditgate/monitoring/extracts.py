@@ -62,7 +62,7 @@ def ids_during(store: Store, name: str, period: Period) -> IdRange | None:
 def decision_count(store: Store, ids: IdRange) -> int:
     """Count the decisions in a range, from the index alone."""
     query = sa.select(sa.func.count()).where(
-        decisions.c.model == ids.model, decisions.c.id.between(ids.first_id, ids.last_id)
+        decisions.c.model == ids.model, decisions.c.id >= ids.first_id, decisions.c.id <= ids.last_id
     )
     with store.read() as connection:
         return connection.execute(query).scalar_one()
