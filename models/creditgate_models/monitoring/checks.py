@@ -23,13 +23,11 @@ from creditgate_models.common.arguments import (
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.records import Estimate, Probability, Record
 from creditgate_models.metrics import Curve, Metrics, proportion, require_pds
+from creditgate_models.monitoring.lights import LIGHTS as LIGHTS
+from creditgate_models.monitoring.lights import Light as Light
+from creditgate_models.monitoring.lights import adjust_p_value, light_by_p_value, light_by_size
+from creditgate_models.monitoring.sentences import gini_sentence, psi_sentence, rate_sentence
 from creditgate_models.monitoring.statistics import are_shares, auc_p_value, jeffreys_p_value, psi, stability_p_value
-
-Light = Literal["green", "amber", "red"]
-"""The result of a check."""
-
-LIGHTS: tuple[Light, ...] = ("green", "amber", "red")
-"""The lights from best to worst. A light's position is the number of limits that were passed."""
 
 CheckKind = Literal["score_psi", "feature_psi", "gini", "level", "grade"]
 """What a check tests. Each kind needs a title in `_TITLES`."""
@@ -38,7 +36,7 @@ _TITLES: dict[CheckKind, str] = {
     "score_psi": "PSI of the score",
     "feature_psi": "PSI of {subject}",
     "gini": "Fall in Gini",
-    "level": "Default rate, against the mean PD",
+    "level": "Default rate of all loans",
     "grade": "Default rate in the grade {subject}",
 }
 
@@ -84,8 +82,8 @@ class Check(Record):
     """One monitoring check, with its figure and its light."""
 
     kind: CheckKind
-    """What was tested: the PSI of the score or of a feature, the fall in Gini, the default rate of all loans against
-    their mean PD (`level`), or the default rate of one grade against its PD."""
+    """What was tested: the PSI of the score or of a feature, the fall in Gini, the default rate of all loans
+    (`level`), or the default rate of one grade."""
     subject: str | None
     """The feature or the grade. Null for a check of the whole model."""
     value: float
@@ -185,7 +183,9 @@ def drift_checks(drifts: Sequence[Drift], limits: Limits) -> list[Check]:
 def performance_checks(
     curve: Curve, initial_gini: float | None, grades: Sequence[GradeTest], limits: Limits
 ) -> list[Check]:
-    """Judge the fall in Gini, the level of the PDs, and each grade.
+    """Judge the fall in Gini, the level of the PDs, and each grade, against figures that are taken as exact.
+
+    This suits loans that were not selected by their PDs. The service allows for declines, with `outcome_checks`.
 
     Parameters
     ----------
@@ -303,14 +303,15 @@ def _psi_check(drift: Drift, limits: Limits, *, test_count: int) -> Check:
         expected = expected * LOANS_BEHIND_EXACT_SHARES
     stability_index = psi(expected, drift.actual)
     p_value = stability_p_value(expected, drift.actual)
-    adjusted_p_value = _adjust_p_value(p_value, test_count)
+    adjusted_p_value = adjust_p_value(p_value, test_count)
     return Check(
         kind="score_psi" if drift.feature is None else "feature_psi",
         subject=drift.feature,
         value=stability_index,
         p_value=p_value,
         adjusted_p_value=adjusted_p_value,
-        light=_light_by_size(stability_index, limits.psi, is_significant=_is_significant(adjusted_p_value, limits)),
+        light=light_by_size(stability_index, limits.psi, adjusted_p_value, limits.p_value),
+        text=psi_sentence(drift.feature, drift.bins, expected, np.array(drift.actual), stability_index),
     )
 
 
@@ -318,13 +319,16 @@ def _gini_check(curve: Curve, gini: float, initial_gini: float, limits: Limits) 
     fall = initial_gini - gini
     initial_auc = (initial_gini + 1) / 2
     p_value = auc_p_value(curve, initial_auc)
+    loans = curve.goods.sum() + curve.bads.sum()
     return Check(
         kind="gini",
         subject=None,
         value=fall,
         p_value=p_value,
         adjusted_p_value=p_value,
-        light=_light_by_size(fall, limits.gini_fall, is_significant=_is_significant(p_value, limits)),
+        light=light_by_size(fall, limits.gini_fall, p_value, limits.p_value),
+        baseline=initial_gini,
+        text=gini_sentence(loans, gini, initial_gini, "validation", is_tested=p_value is not None),
     )
 
 
@@ -337,45 +341,25 @@ def _level_check(metrics: Metrics, limits: Limits) -> Check:
         value=metrics.default_rate,
         p_value=p_value,
         adjusted_p_value=p_value,
-        light=_light_by_p_value(p_value, limits),
+        light=light_by_p_value(p_value, limits.p_value),
+        baseline=mean_pd,
+        text=rate_sentence(None, metrics.loans, metrics.defaults, mean_pd, "the PDs alone"),
     )
 
 
 def _grade_check(test: GradeTest, limits: Limits, *, test_count: int) -> Check:
-    adjusted_p_value = _adjust_p_value(test.p_value, test_count)
+    adjusted_p_value = adjust_p_value(test.p_value, test_count)
     return Check(
         kind="grade",
         subject=test.grade,
         value=test.defaults / test.loans,
         p_value=test.p_value,
         adjusted_p_value=adjusted_p_value,
-        light=_light_by_p_value(adjusted_p_value, limits),
+        light=light_by_p_value(adjusted_p_value, limits.p_value),
+        baseline=test.pd,
+        text=rate_sentence(test.grade, test.loans, test.defaults, test.pd, "the grade's PD alone"),
     )
 
 
 def _has_possible_figures(test: GradeTest) -> bool:
     return test.loans > 0 and 0 <= test.defaults <= test.loans and 0 <= test.p_value <= 1
-
-
-def _adjust_p_value(p_value: float, test_count: int) -> float:
-    """Apply Bonferroni's correction, so that more tests do not make a false alarm likelier."""
-    return min(p_value * test_count, 1)
-
-
-def _is_significant(p_value: float | None, limits: Limits) -> bool:
-    amber_limit, _ = limits.p_value
-    return p_value is not None and p_value < amber_limit
-
-
-def _light_by_size(value: float, amber_and_red: tuple[float, float], *, is_significant: bool) -> Light:
-    """Choose the light for a figure that is worse when larger. It stays green if chance could explain the figure."""
-    if not is_significant:
-        return "green"
-    limits_reached = sum(value >= limit for limit in amber_and_red)
-    return LIGHTS[limits_reached]
-
-
-def _light_by_p_value(p_value: float, limits: Limits) -> Light:
-    """Choose the light for a check that its p-value alone decides."""
-    limits_passed = sum(p_value < limit for limit in limits.p_value)
-    return LIGHTS[limits_passed]
