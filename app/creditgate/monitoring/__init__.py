@@ -12,6 +12,8 @@ package reads the decision log, and hands them the counts.
 - `keyset`: reading many rows by their key.
 - `tally`, `policy_tally`: counts over that frame, of decisions and reviews, and of rules and expected loss.
 - `attributes`: the logged features by which groups are compared.
+- `baseline`: what a version's decisions are compared with: its training data, and its held-out loans by release.
+- `windows`: the last days that the PSIs cover, and the latest months that the tests of outcomes cover.
 - `coverage`: the warnings about what a monitoring result leaves out or cannot test.
 - `summaries`, `summary_tables`: each result's lights and main figures, for `/metrics` and the list of scheduled runs.
 - `challenge`: the challenge job, which decides the logged applications again under another version or policy.

@@ -1,12 +1,14 @@
 """The warnings about what a monitoring result leaves out, or cannot test."""
 
 from collections.abc import Mapping
+from datetime import datetime
 
 import polars as pl
 
 from creditgate.monitoring.attributes import Attributes
 from creditgate.monitoring.policy_tally import unpriced_count
 from creditgate.monitoring.tally import tested_decisions
+from creditgate.monitoring.windows import since
 from creditgate.releases.schemas import Policy
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
@@ -16,7 +18,12 @@ _LOGGED_KEYS_LISTED = 40
 
 
 def coverage_warnings(
-    decisions: pl.DataFrame, version: int, policies: Mapping[int, Policy], attributes: Attributes
+    decisions: pl.DataFrame,
+    version: int,
+    policies: Mapping[int, Policy],
+    attributes: Attributes,
+    drift_since: datetime | None,
+    outcomes_since: datetime | None,
 ) -> list[Notice]:
     """Warn of the decisions, outcomes and attributes that monitoring had to do without.
 
@@ -30,9 +37,12 @@ def coverage_warnings(
         The policies of that version's releases, by the release's number.
     attributes : Attributes
         The attributes by which the request compares groups.
+    drift_since, outcomes_since : datetime or None
+        From when the PSIs, and the tests of outcomes, cover the period. None for all of it.
     """
-    tested = tested_decisions(decisions.select("version", "erased", "expected_loss", "outcome"), version)
+    tested = tested_decisions(decisions.select("created_at", "version", "erased", "expected_loss", "outcome"), version)
     version_count = int((decisions["version"] == version).sum())
+    matured = since(tested, outcomes_since)
     return [
         *_decision_warnings(
             tested_count=tested.height,
@@ -40,7 +50,8 @@ def coverage_warnings(
             erased_count=version_count - tested.height,
             unpriced_count=unpriced_count(tested, policies),
         ),
-        *_outcome_warnings(tested.height, tested["outcome"].count()),
+        *_drift_warnings(tested.height, since(tested, drift_since).height),
+        *_outcome_warnings(matured.height, matured["outcome"].count()),
         *_attribute_warnings(attributes, tested.height),
     ]
 
@@ -50,7 +61,10 @@ def _decision_warnings(
 ) -> list[Notice]:
     warnings = []
     if not tested_count:
-        message = "The version made no decision in this period, so there is nothing to test."
+        fate = "The version's decisions in this period have all been erased"
+        if not erased_count:
+            fate = "The version made no decision in this period"
+        message = f"{fate}, so there is nothing to test."
         warnings.append(Notice(code="no_decisions", message=message))
     if other_versions_count:
         decisions = count_of(other_versions_count, "decision")
@@ -64,11 +78,18 @@ def _decision_warnings(
         decisions = count_of(unpriced_count, "decision")
         message = f"The expected loss leaves out {decisions}, made without economics or without a value that they need."
         warnings.append(Notice(code="economics_unknown", message=message))
-    if 0 < tested_count < _FEW_DECISIONS:
-        decisions = count_of(tested_count, "decision")
-        message = f"With only {decisions} a PSI is large by chance, so only a gross drift can turn a light."
-        warnings.append(Notice(code="few_decisions", message=message))
     return warnings
+
+
+def _drift_warnings(tested_count: int, recent_count: int) -> list[Notice]:
+    if tested_count and not recent_count:
+        message = "The version made no decision in the days that drift_days covers, so there are no PSIs."
+        return [Notice(code="no_recent_decisions", message=message)]
+    if 0 < recent_count < _FEW_DECISIONS:
+        decisions = count_of(recent_count, "decision")
+        message = f"With only {decisions} a PSI is large by chance, so only a gross drift can turn a light."
+        return [Notice(code="few_decisions", message=message)]
+    return []
 
 
 def _outcome_warnings(tested_count: int, outcome_count: int) -> list[Notice]:
@@ -78,7 +99,7 @@ def _outcome_warnings(tested_count: int, outcome_count: int) -> list[Notice]:
     if outcome_count < tested_count:
         message = (
             f"There is a mature outcome for {outcome_count:,} of {tested_count:,} decisions. "
-            "If the rest were declined, leaving them out tends to lower the Gini."
+            "Declines tend to lower the Gini of the rest, so do not compare it with the validation Gini."
         )
         return [Notice(code="partial_outcomes", message=message)]
     return []

@@ -10,6 +10,7 @@ from creditgate.releases.schemas import ReleaseRequest
 from creditgate.training.schemas import Serial
 from creditgate_models.common.records import Estimate, Notice, Record
 from creditgate_models.metrics import Metrics
+from creditgate_models.monitoring.baseline import Baseline
 from creditgate_models.monitoring.checks import Check, Drift, GradeTest, Light, Limits
 from creditgate_models.monitoring.fairness import Fairness
 from creditgate_models.policy.rules import RuleVerdict
@@ -113,7 +114,9 @@ class Monitoring(Record):
     psi: Psi
     """The PSI of the score and of each feature."""
     drift: tuple[Drift, ...]
-    """The counts by bin behind each PSI."""
+    """The counts by bin behind each PSI. Narrow bins are merged."""
+    drift_since: datetime | None = None
+    """The PSIs cover the decisions from this time on, as `drift_days` asks. Null if they cover the whole period."""
     out_of_range: dict[str, int] = Field(default_factory=dict)
     """For each feature or input, the number of tested decisions with the warning `out_of_range`, unless it is 0."""
     range_refusals: dict[str, int] = Field(default_factory=dict)
@@ -129,10 +132,16 @@ class Monitoring(Record):
     replaces the logged one. Empty without economics."""
     outcomes: int
     """The number of tested decisions that have a mature outcome."""
+    outcomes_since: datetime | None = None
+    """That number and the figures of performance, up to `grades`, cover the decisions from this time on, as
+    `outcome_months` asks. Null if they cover the whole period."""
     gini: float | None
     """The Gini of those decisions. Null unless they include both defaults and good loans."""
     initial_gini: float | None
-    """The version's Gini at validation. Null if it has none."""
+    """The version's Gini at validation, on all its held-out loans. Null if it has none."""
+    baseline: Baseline | None = None
+    """What the outcomes are tested against. Null if there are none, or if the version has no held-out loans that would
+    have been booked."""
     performance: Metrics | None
     """The measures of ranking and calibration on the decisions with a mature outcome. Null if there are none."""
     precision: Estimate
@@ -140,7 +149,7 @@ class Monitoring(Record):
     recall: Estimate
     """The share of the defaults that were flagged."""
     grades: tuple[GradeTest, ...]
-    """The test of each grade's PD. If the release has no rating scale, the grades are up to ten bands of PD."""
+    """The Jeffreys test of each grade's PD. Without a rating scale, the grades are up to ten bands of PD."""
     fairness: tuple[Fairness, ...]
     """The comparison of groups, for each attribute that was asked for and that some application has."""
     report: str

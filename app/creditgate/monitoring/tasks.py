@@ -13,32 +13,28 @@ from creditgate.core.actors import Actor
 from creditgate.core.store import Store
 from creditgate.decisions.refusals import refusals_by_feature
 from creditgate.jobs.lease import Lease
-from creditgate.monitoring import policy_tally, tally
+from creditgate.monitoring import policy_tally, tally, windows
 from creditgate.monitoring.attributes import Attributes, read_attributes
+from creditgate.monitoring.baseline import VersionBaseline
 from creditgate.monitoring.coverage import coverage_warnings
-from creditgate.monitoring.logged import bin_counts, read_decisions
+from creditgate.monitoring.logged import read_decisions
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest, Psi
 from creditgate.monitoring.summaries import record_summary
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import Policy
-from creditgate.training import service as training
-from creditgate_models.common.arrays import Floats
 from creditgate_models.common.records import Notice
-from creditgate_models.metrics import Curve, pd_bands, proportion
+from creditgate_models.metrics import Curve, Metrics, proportion
+from creditgate_models.monitoring.baseline import Baseline
 from creditgate_models.monitoring.checks import (
     LIGHTS,
-    LOANS_BEHIND_EXACT_SHARES,
     Check,
-    Drift,
     GradeTest,
     Limits,
     drift_checks,
-    grade_tests,
-    performance_checks,
 )
 from creditgate_models.monitoring.fairness import Fairness, fairness
-from creditgate_models.policy.grading import GradeBand, Grader
-from creditgate_models.scoring.model import Model
+from creditgate_models.monitoring.outcome_checks import outcome_checks
+from creditgate_models.policy.grading import GradeBand
 
 
 @dataclass(frozen=True)
@@ -47,26 +43,22 @@ class _MonitoredVersion:
 
     name: str
     number: int
-    model: Model
+    baseline: VersionBaseline
     policies: dict[int, Policy]
     """Those of its releases that made decisions in the period, by the release's number."""
     grades: tuple[GradeBand, ...]
     """The grades of the last of those releases. Empty if it has no rating scale."""
-    fitted: Curve
-    """The PDs of its training loans. Empty if it was imported without loans."""
-    unseen_counts: dict[str, float]
-    """By feature, how many of those loans have a value that counts as unseen."""
-    initial_gini: float | None
 
 
 @dataclass(frozen=True)
-class _Measurements:
-    """The version's decisions, in the forms that the library's checks take."""
+class _OutcomeFindings:
+    """What the decisions with a mature outcome say. The defaults stand for a period that has none."""
 
-    drifts: list[Drift]
-    curve: Curve | None
-    """The served PDs of the decisions with a mature outcome. None if there are no such decisions."""
-    grade_tests: list[GradeTest]
+    performance: Metrics | None = None
+    baseline: Baseline | None = None
+    checks: tuple[Check, ...] = ()
+    grades: tuple[GradeTest, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 def monitor(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
@@ -80,21 +72,13 @@ def monitor(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     decisions = read_decisions(lease, name, request)
     version = _load_monitored_version(store, name, request, decisions["release"].unique().sort().to_list())
     tested = tally.tested_decisions(decisions, version.number)
-    attributes = read_attributes(lease, name, tested, version.model, request.fairness)
+    attributes = read_attributes(lease, name, tested, version.baseline.model, request.fairness)
 
     refusals = refusals_by_feature(store, name, request)
     monitoring = _assemble_result(version, request, decisions, tested, attributes, refusals, lease.job_id)
     with lease.publish() as (connection, result):
         record_summary(connection, lease, actor, request, monitoring)
         result.update(monitoring.model_dump(mode="json"))
-
-
-def _run_checks(version: _MonitoredVersion, measured: _Measurements, limits: Limits) -> list[Check]:
-    """Run every monitoring check. A new check that needs data of its own is called here."""
-    checks = drift_checks(measured.drifts, limits)
-    if measured.curve is not None:
-        checks += performance_checks(measured.curve, version.initial_gini, measured.grade_tests, limits)
-    return checks
 
 
 def _load_monitored_version(
@@ -109,16 +93,12 @@ def _load_monitored_version(
         period_releases = [releases.live_release(store, name)]
     number = request.version or period_releases[-1].version
     version_releases = [release for release in period_releases if release.version == number]
-    stored = training.get_version(store, name, number)
     return _MonitoredVersion(
         name=name,
         number=number,
-        model=training.load_model(store, name, number),
+        baseline=VersionBaseline.load(store, name, number),
         policies={release.release: release.policy for release in version_releases},
         grades=version_releases[-1].policy.grades if version_releases else (),
-        fitted=training.load_curve(store, name, number, fitted=True, required=False),
-        unseen_counts={table.name: table.unseen_count for table in stored.features},
-        initial_gini=stored.validation_gini,
     )
 
 
@@ -131,12 +111,16 @@ def _assemble_result(
     refusals: dict[str, int],
     job_id: str,
 ) -> Monitoring:
-    measured = _measure(version, tested)
-    checks = _run_checks(version, measured, request.limits)
-    performance = None if measured.curve is None else measured.curve.metrics()
+    drift_since = windows.drift_start(request)
+    drifts = version.baseline.drifts(windows.since(tested, drift_since))
+    outcomes_since = windows.outcomes_start(tested, request)
+    matured = windows.since(tested, outcomes_since)
+    findings = _judge_outcomes(version, matured, request.limits)
+    checks = [*drift_checks(drifts, request.limits), *findings.checks]
+    performance = findings.performance
 
-    outcomes = tally.outcomes(tested)
-    flagged = tally.flagged(tested)
+    outcomes = tally.outcomes(matured)
+    flagged = tally.flagged(matured)
     has_outcome = ~np.isnan(outcomes)
     defaulted = outcomes == 1
     outcome_count = int(has_outcome.sum())
@@ -146,10 +130,8 @@ def _assemble_result(
     reviewed_count = decisions["verdict"].count()
     override_count = tally.override_count(decisions)
 
-    warnings = coverage_warnings(decisions, version.number, version.policies, attributes)
-    if performance is not None:
-        warnings += performance.warnings
-        warnings += _baseline_warnings(version)
+    warnings = coverage_warnings(decisions, version.number, version.policies, attributes, drift_since, outcomes_since)
+    warnings += findings.warnings
     return Monitoring(
         model=version.name,
         version=version.number,
@@ -165,76 +147,41 @@ def _assemble_result(
         overrides=override_count,
         override_rate=override_count / reviewed_count if reviewed_count else None,
         psi=_collect_psis(checks),
-        drift=tuple(measured.drifts),
+        drift=tuple(drifts),
+        drift_since=drift_since,
         out_of_range=tally.out_of_range_counts(tested),
         range_refusals=refusals,
         rules=policy_tally.monitored_rules(tested, version.policies),
         rule_decline_share=policy_tally.rule_decline_share(tested, version.policies),
         expected_loss=policy_tally.expected_loss(tested, version.policies),
         outcomes=outcome_count,
+        outcomes_since=outcomes_since,
         gini=None if performance is None else performance.gini,
-        initial_gini=version.initial_gini,
+        initial_gini=version.baseline.version.validation_gini,
+        baseline=findings.baseline,
         performance=performance,
         precision=proportion(caught_count, int((flagged & has_outcome).sum())),
         recall=proportion(caught_count, int(defaulted.sum())),
-        grades=tuple(measured.grade_tests),
+        grades=findings.grades,
         fairness=tuple(_compare_groups(tested, attributes, request)),
         report=f"/v1/admin/models/{version.name}/monitoring-reports/{job_id}/report",
         warnings=tuple(warnings),
     )
 
 
-def _measure(version: _MonitoredVersion, tested: pl.DataFrame) -> _Measurements:
-    drifts = []
-    if tested.height:
-        if len(version.fitted.pds):
-            drifts.append(_score_drift(version.fitted, tested))
-        drifts += _feature_drifts(version, tested)
-
-    outcomes = tally.outcomes(tested)
-    has_outcome = ~np.isnan(outcomes)
-    if not has_outcome.any():
-        return _Measurements(drifts, curve=None, grade_tests=[])
-    pds = tested["pd"].to_numpy()[has_outcome]
-    defaulted = outcomes[has_outcome]
-    return _Measurements(drifts, Curve.of(pds, defaulted), _test_grades(version.grades, pds, defaulted))
-
-
-def _score_drift(fitted: Curve, tested: pl.DataFrame) -> Drift:
-    """Count by tenths of the training PDs. The PDs are unadjusted, so that recalibrating a release is no drift."""
-    loan_counts = fitted.goods + fitted.bads
-    edges, band_names = pd_bands(fitted.pds, loan_counts)
-    expected = np.bincount(np.searchsorted(edges, fitted.pds), weights=loan_counts)
-    actual = np.bincount(np.searchsorted(edges, tested["model_pd"].to_numpy()), minlength=len(band_names))
-    return Drift(feature=None, bins=tuple(band_names), expected=expected.tolist(), actual=actual.tolist())
-
-
-def _feature_drifts(version: _MonitoredVersion, tested: pl.DataFrame) -> list[Drift]:
-    """Count by each feature's bins, with one more bin for the values that count as unseen."""
-    # A version that was imported without loans has only shares by bin.
-    training_loan_count = (version.fitted.goods + version.fitted.bads).sum() or LOANS_BEHIND_EXACT_SHARES
-    drifts = []
-    for feature, counts in zip(version.model.features, bin_counts(tested, version.model), strict=True):
-        unseen_count = version.unseen_counts[feature.name]
-        expected = [share * (training_loan_count - unseen_count) for share in feature.shares]
-        expected.append(unseen_count)
-        bins = (*feature.labels, "unseen")
-        drifts.append(Drift(feature=feature.name, bins=bins, expected=expected, actual=counts.tolist()))
-    return drifts
-
-
-def _test_grades(grades: tuple[GradeBand, ...], served_pds: Floats, defaulted: Floats) -> list[GradeTest]:
-    """Test each of a release's grades against the grade's PD. Without grades, test each tenth of the served PDs."""
-    if grades:
-        names = [grade.name for grade in grades]
-        positions = Grader(grades).positions(served_pds)
-        tested_pds = np.array([grade.pd for grade in grades])[positions]
-    else:
-        edges, names = pd_bands(served_pds, np.ones(len(served_pds)))
-        positions = np.searchsorted(edges, served_pds)
-        tested_pds = served_pds
-    membership = [positions == position for position in range(len(names))]
-    return grade_tests(names, membership, tested_pds, defaulted)
+def _judge_outcomes(version: _MonitoredVersion, tested: pl.DataFrame, limits: Limits) -> _OutcomeFindings:
+    comparison = version.baseline.comparison(tested)
+    if comparison is None:
+        return _OutcomeFindings()
+    performance = Curve.of(comparison.pds, comparison.defaulted).metrics()
+    judged = outcome_checks(comparison, version.grades, limits)
+    return _OutcomeFindings(
+        performance=performance,
+        baseline=comparison.baseline,
+        checks=tuple(judged.checks),
+        grades=tuple(judged.grades),
+        warnings=(*performance.warnings, *version.baseline.warnings(tested, comparison), *judged.warnings),
+    )
 
 
 def _collect_psis(checks: list[Check]) -> Psi:
@@ -254,10 +201,3 @@ def _compare_groups(tested: pl.DataFrame, attributes: Attributes, request: Monit
         if attribute.is_logged:
             comparisons.append(fairness(name, attribute.as_labels(), flagged, pds, outcomes))
     return comparisons
-
-
-def _baseline_warnings(version: _MonitoredVersion) -> list[Notice]:
-    if version.initial_gini is not None:
-        return []
-    message = f"Version {version.number} has no validation Gini, so a fall in its Gini cannot be judged."
-    return [Notice(code="no_baseline", message=message)]

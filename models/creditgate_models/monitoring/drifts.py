@@ -30,7 +30,8 @@ def score_drift(training_pds: Floats, training_counts: Floats, pds: Floats) -> D
         The applications' PDs before any release's shift and floor, so that recalibrating is no drift.
     """
     edges, _ = pd_bands(training_pds, training_counts)
-    tenths = np.bincount(np.searchsorted(edges, training_pds), weights=training_counts, minlength=len(edges) + 1)
+    counts = np.bincount(np.searchsorted(edges, training_pds), weights=training_counts, minlength=len(edges) + 1)
+    tenths = counts.astype(np.float64)
     runs = _merge_neighbours(tenths / tenths.sum())  # Many equal PDs can leave a narrow band beside them.
     edges = edges[[run[-1] for run in runs[:-1]]]
     limits = [0, *edges, 1]

@@ -1,7 +1,6 @@
 """The checks of a period's outcomes against their baseline: the Gini, the default rate, and that of each grade."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +75,8 @@ def _grading(scale: Sequence[GradeBand], pds: Floats) -> tuple[list[str], Callab
     # with more defaults would fall on one side of it. So each edge moves halfway to the next PD.
     distinct_pds = np.unique(pds)
     next_pds = distinct_pds[np.searchsorted(distinct_pds, edges, side="right")]
-    return names, partial(np.searchsorted, edges + (next_pds - edges) / 2)
+    halfway = edges + (next_pds - edges) / 2
+    return names, lambda served_pds: np.searchsorted(halfway, served_pds)
 
 
 def _gini_checks(comparison: Comparison, limits: Limits) -> list[Check]:
