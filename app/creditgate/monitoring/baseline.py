@@ -131,6 +131,9 @@ class VersionBaseline:
 
     @cached_property
     def _population(self) -> _Population:
+        applicants = training.load_applicants(self._store, self.version.model, self.version.version)
+        if applicants is not None:  # The training loans are only the safer part of them.
+            return _Population(applicants.pds, applicants.counts, applicants.bin_counts)
         fitted = training.load_curve(self._store, self.version.model, self.version.version, fitted=True, required=False)
         counts = fitted.goods + fitted.bads
         loan_count = counts.sum() or LOANS_BEHIND_EXACT_SHARES  # A version without loans has only shares by bin.
