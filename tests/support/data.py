@@ -29,17 +29,22 @@ def public_file(name):
 
 def public_folds(name):
     """Row i is in fold i mod 5, except that hmeq's near-copies share a fold. The outcome plays no part."""
+    return public_borrowers(name) % 5
+
+
+def public_borrowers(name):
+    """Each row's borrower, numbered from 0. Only hmeq's near-copies share one."""
     import pandas as pd  # The other helpers also run where pandas is not installed.
 
     book = pd.read_csv(public_file(f"{name}.csv"))
     if name != "hmeq":
-        return np.arange(len(book)) % 5
+        return np.arange(len(book))
     tolerances = pd.Series({"MORTDUE": 8000, "VALUE": 8000, "CLAGE": 12, "CLNO": 1.5, "YOJ": 2.5})
     places = np.c_[(book[tolerances.index] / tolerances).fillna(-7), 3 * pd.get_dummies(book[["JOB", "REASON"]])]
     near = spatial.KDTree(places).query_pairs(1.6, output_type="ndarray")
     links = sparse.coo_array((np.ones(len(near)), near.T), (len(book),) * 2)
     _, borrowers = sparse.csgraph.connected_components(links)
-    return borrowers % 5
+    return borrowers
 
 
 def book_of(*cells, name="x"):

@@ -26,6 +26,8 @@ quantities
     Labels that stand for amounts or ranges, such as "< 1 year".
 sampling
     Random divisions of a sample that keep its default rate and its groups.
+stacking
+    Putting the rows of one sample below those of another.
 target
     The column that says whether a loan defaulted.
 times

@@ -5,8 +5,9 @@ from threadpoolctl import threadpool_limits
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.records import Notice
 from creditgate_models.data.loans import Loans
+from creditgate_models.data.stacking import stack_loans
 from creditgate_models.fitting.isotonic import fit_isotonic
-from creditgate_models.fitting.logistic import fit_logistic
+from creditgate_models.fitting.logistic import fit_logistic, with_errors_from
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.scorecard import fit_scorecard
@@ -20,7 +21,7 @@ FITTERS = {"scorecard": fit_scorecard, "logistic": fit_logistic, "isotonic": fit
 """The function that fits each kind of model."""
 
 
-def fit(loans: Loans, options: FitOptions, *, describe: bool = True) -> Fit:
+def fit(loans: Loans, options: FitOptions, *, describe: bool = True, assumed: Loans | None = None) -> Fit:
     """Select features if the options ask for it, and fit a model.
 
     The linear algebra runs on one thread, so the number of cores does not change the model.
@@ -34,6 +35,9 @@ def fit(loans: Loans, options: FitOptions, *, describe: bool = True) -> Fit:
     describe : bool
         Whether to report the selection's steps, each of which costs one more fit, and to give the model its ranges.
         A fit that only scores a fold needs neither.
+    assumed : Loans, optional
+        Further rows, whose outcomes are assumed. They shape the bins and their values. Selection, the ranges and the
+        coefficients' standard errors rest on `loans` alone.
 
     Returns
     -------
@@ -58,7 +62,10 @@ def fit(loans: Loans, options: FitOptions, *, describe: bool = True) -> Fit:
                 f"A model takes at most {MAX_FEATURES} features, not {len(selected)}. Exclude some, or use selection."
             )
             raise InputError("too_many_features", message, "exclude")
-        result = fitter(loans.only(selected), options)
+        if assumed is None:
+            result = fitter(loans.only(selected), options)
+        else:
+            result = with_errors_from(fitter(stack_loans(loans.only(selected), assumed), options), loans)
     if describe:
         result = with_ranges(result, loans, options)
     left_out = (*result.left_out, *_unused_features(loans, selected, result))

@@ -19,6 +19,7 @@ from creditgate_models.fitting.result import Coefficient, Fit
 from creditgate_models.fitting.thin_bins import believed_defaults, can_rank, thin_bin_notices, without_thin_bins
 from creditgate_models.scoring.features import Feature, NumericFeature, Shape
 from creditgate_models.scoring.model import Model, Scaling, Table
+from creditgate_models.scoring.scorer import Scorer
 from creditgate_models.scoring.weight_of_evidence import weight_of_evidence
 
 INTERVALS = 10
@@ -37,6 +38,7 @@ _STEP_TOLERANCE = 1e-9
 
 _CONSTANT_VARIANCE = 1e-14  # A WoE with less variance than this is constant, but for rounding error.
 _COLLINEAR_SHARE = 1e-9  # Likewise, if the features before it leave no more than this share of its variance.
+_LEAST_INFORMATION = 1e-8  # Keeps the standard error finite for a feature in which the loans do not differ.
 _STORED_DECIMALS = 10  # Of log-odds.
 
 _OPPOSITE_SHAPE: dict[Shape, Shape] = {"rising": "falling", "falling": "rising", "peak": "valley", "valley": "peak"}
@@ -97,6 +99,40 @@ def fit_logistic(loans: Loans, options: FitOptions) -> Fit:
         left_out=tuple(left_out),
         warnings=(*warnings, *thin_bin_notices(model, candidates)),
     )
+
+
+def with_errors_from(result: Fit, loans: Loans) -> Fit:
+    """Give the coefficients the standard errors that some of the fitted rows alone support.
+
+    Parameters
+    ----------
+    result : Fit
+        A fit of any kind. One without coefficients is returned as it is.
+    loans : Loans
+        The rows that count as evidence.
+
+    Returns
+    -------
+    Fit
+        The same model and estimates, with new standard errors, z-values and p-values.
+    """
+    if result.coefficients is None:
+        return result
+    scorer = Scorer(result.model)
+    bins = [feature.locate(loans.columns[feature.name]) for feature in result.model.features]
+    design = np.ones((len(loans), len(bins) + 1), order="F")
+    for column, (values, feature_bins) in enumerate(zip(scorer.unfolded, bins, strict=True), start=1):
+        design[:, column] = values[feature_bins] / (result.coefficients[column].estimate or 1)
+    pds = scorer.pds(bins, len(loans))
+    information = (design.T * (loans.weights * pds * (1 - pds))) @ design
+    eigenvalues, eigenvectors = np.linalg.eigh(information)
+    standard_errors = np.sqrt(eigenvectors**2 @ (1 / eigenvalues.clip(min=_LEAST_INFORMATION)))
+    lines = []
+    for line, standard_error in zip(result.coefficients, standard_errors.tolist(), strict=True):
+        z = line.estimate / standard_error
+        figures = {"standard_error": standard_error, "z": z, "p_value": float(2 * special.ndtr(-abs(z)))}
+        lines.append(line.model_copy(update=figures))
+    return result.model_copy(update={"coefficients": tuple(lines)})
 
 
 def woe_design(features: list[Binned], rows: int) -> Floats:

@@ -8,10 +8,6 @@ Modules
 -------
 settings
     What a modeller can set about a run, beyond the options of the fit.
-declined
-    What a modeller can set about declined applications.
-declined_records
-    What the result says about them, and about all applicants.
 trainer
     `train` and `rank_features`, which run the steps in order. Start reading here.
 sample
@@ -34,6 +30,29 @@ unused_settings
     The warnings about settings that had no effect.
 assessment
     The same report for a model that was made elsewhere.
+
+Modules for declined applications
+---------------------------------
+declined
+    What a modeller can set about them.
+declined_records
+    What the result says about them, and about all applicants.
+declined_marks
+    Reading which rows were declined, and their chances of being explored.
+declined_sample
+    Reading the applications without an outcome, and leaving out the features that they lack.
+declined_splits
+    Which of them a fold's fit may see.
+assumed
+    Fitting with assumed outcomes. Its docstring has the method.
+explored
+    Estimates in which each explored loan stands for those that were not drawn.
+sensitivity
+    How much the odds factor matters, and what the explored loans say that it is.
+declined_summary
+    Gathers those figures, once the model is fitted and validated.
+declined_wording
+    The report's sentences and warnings about them.
 
 Where to make a change
 ----------------------

@@ -140,6 +140,24 @@ def check_sample(sample: Sample, settings: TrainingSettings) -> Screening:
     return check_loans(sample.loans, settings, sample.context)
 
 
+def missing_outcome_warnings(row_count: int) -> list[Notice]:
+    """Warn of rows that are left out because they have no outcome.
+
+    Parameters
+    ----------
+    row_count : int
+        How many there are.
+
+    Returns
+    -------
+    list of Notice
+        One `missing_target` warning, or none.
+    """
+    if not row_count:
+        return []
+    return [Notice(code="missing_target", message=f"Left out for want of an outcome: {count_of(row_count, 'row')}.")]
+
+
 def _context(columns: dict[str, Column], sample: Sample, settings: TrainingSettings) -> Context:
     def usable_rows(name: str) -> Column:
         return columns[name] if len(sample.rows) == len(columns[name]) else columns[name][sample.rows]
@@ -172,11 +190,7 @@ def _with_derived(sample: Sample, column_names: list[str], settings: TrainingSet
 
 def _outcome_warnings(target: Column, defaulted: Floats, default_value: object) -> list[Notice]:
     """Warn of rows without an outcome, and of values of the target that may have been misread."""
-    warnings = []
-    unknown_count = int(np.isnan(defaulted).sum())
-    if unknown_count:
-        message = f"Left out for want of an outcome: {count_of(unknown_count, 'row')}."
-        warnings.append(Notice(code="missing_target", message=message))
+    warnings = missing_outcome_warnings(int(np.isnan(defaulted).sum()))
 
     labels = as_labels(target)
     good_counts = value_counts(labels[defaulted == 0])

@@ -11,11 +11,11 @@ from creditgate_models.common.arguments import as_instance, refuse
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.progress import Progress, no_progress
 from creditgate_models.common.records import Notice
-from creditgate_models.data.columns import raw_columns
+from creditgate_models.data.columns import as_columns, raw_columns
 from creditgate_models.data.loans import Loans
 from creditgate_models.fitting.binning import fix_feature_types
 from creditgate_models.fitting.derived_columns import Derived
-from creditgate_models.fitting.fit import FITTERS, fit
+from creditgate_models.fitting.fit import FITTERS
 from creditgate_models.fitting.options import Selection
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.screening import Context, overlap_warnings
@@ -24,7 +24,10 @@ from creditgate_models.metrics import Curve
 from creditgate_models.scoring.bin_tables import feature_tables, lattice_of, pair_tables
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
+from creditgate_models.training.assumed import fit_assuming
 from creditgate_models.training.declined_records import Applicants
+from creditgate_models.training.declined_sample import DeclinedSample, read_declined
+from creditgate_models.training.declined_summary import DeclinedSummary, summarise_declined
 from creditgate_models.training.report import (
     ModelReport,
     Performance,
@@ -34,7 +37,7 @@ from creditgate_models.training.report import (
     performance_warnings,
     required_inputs,
 )
-from creditgate_models.training.sample import Sample, check_sample, prepare
+from creditgate_models.training.sample import Sample, check_sample, missing_outcome_warnings, prepare
 from creditgate_models.training.settings import TrainingSettings
 from creditgate_models.training.table_checks import table_warnings
 from creditgate_models.training.unused_settings import (
@@ -44,10 +47,11 @@ from creditgate_models.training.unused_settings import (
     unused_in_validation,
     unused_wordings,
 )
-from creditgate_models.training.validation import HeldOut, cross_validate, validate_on_dataset
+from creditgate_models.training.validation import HeldOut, assumption_for, cross_validate, validate_on_dataset
 
 # For reporting progress: the share of a run that is done when each stage begins.
 _PROGRESS_BEFORE_SINGLE_FIT = 0.1
+_PROGRESS_BEFORE_SENSITIVITY = 0.93
 _PROGRESS_BEFORE_REPORT = 0.95
 
 
@@ -114,10 +118,17 @@ class _Screened:
     """The settings to fit with, in which the sentinels that were found are special values."""
     derived: Derived
     """The derived features, which are among the sample's columns."""
+    declined: DeclinedSample | None = None
+    """The applicants without an outcome, if the settings ask for them."""
 
 
 def train(
-    frame: Any, settings: TrainingSettings, *, test_frame: Any = None, progress: Progress = no_progress
+    frame: Any,
+    settings: TrainingSettings,
+    *,
+    test_frame: Any = None,
+    declined_frame: Any = None,
+    progress: Progress = no_progress,
 ) -> Trained:
     """Train a PD model on past loans, and validate it on loans that the fit did not see.
 
@@ -131,6 +142,9 @@ def train(
         report's warnings, as `unused_setting`.
     test_frame : table, optional
         The loans to validate on, for the validation method `dataset`.
+    declined_frame : table, optional
+        Declined applications, none of which has an outcome, for the setting `declined`. It needs the candidate
+        features, and any column of weights, groups or times. Those in `frame` are used too.
     progress : callable, optional
         Receives the share of the work that is done, from 0 to 1, and the name of the stage.
 
@@ -151,6 +165,9 @@ def train(
     selection, tuning and shapes are then redone inside each fold, so that the held-out figures measure the whole
     procedure.
 
+    With `declined`, the checks and the validation still use real outcomes only. Outcomes that are assumed are made
+    anew inside each fold.
+
     Equal inputs give an equal model. Folds run through joblib, so `joblib.parallel_config` decides where.
 
     Examples
@@ -170,23 +187,36 @@ def train(
     if has_test_frame != needs_test_frame:
         message = "A second dataset goes with the validation method dataset."
         raise InputError("invalid_validation", message, "validation")
+    _check_declined(settings, declined_frame)
 
     progress(0.0, "Screening features")
-    settings, screened = _screen(frame, settings)
+    if settings.declined is None:
+        settings, screened = _screen(frame, settings)
+    else:
+        settings, screened = _screen_with_declined(frame, declined_frame, settings)
+    loans, sample, declined = screened.loans, screened.sample, screened.declined
 
     if test_frame is None:
-        result, held_out = cross_validate(screened.loans, screened.sample, screened.settings, progress)
+        result, held_out = cross_validate(loans, sample, screened.settings, progress, declined)
         result = screened.derived.added_to(result)
         validation_warnings = []
     else:
         progress(_PROGRESS_BEFORE_SINGLE_FIT, "Fitting")
-        result = screened.derived.added_to(fit(screened.loans, screened.settings))
+        # The loans alone decide each feature's type.
+        options = screened.settings if declined is None else fix_feature_types(loans, screened.settings)
+        result = fit_assuming(loans, options, assumption_for(sample.rows, declined, settings))
+        result = screened.derived.added_to(result)
         held_out = validate_on_dataset(result.model, test_frame, settings)
         scorer = Scorer(result.model)
-        validation_warnings = overlap_warnings(screened.loans.only(scorer.names), scorer.feature_columns(test_frame))
+        validation_warnings = overlap_warnings(loans.only(scorer.names), scorer.feature_columns(test_frame))
+
+    summary = None
+    if declined is not None:
+        progress(_PROGRESS_BEFORE_SENSITIVITY, "Trying other odds factors")
+        summary = summarise_declined(result.model, held_out, loans, sample, declined, screened.settings, test_frame)
 
     progress(_PROGRESS_BEFORE_REPORT, "Reporting")
-    return _with_report(result, held_out, screened, settings, validation_warnings)
+    return _with_report(result, held_out, screened, settings, validation_warnings, summary)
 
 
 def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress = no_progress) -> Ranking:
@@ -259,6 +289,15 @@ def _check_arguments(settings: object, progress: object) -> None:
         refuse("progress", "must be a function of the share that is done and the stage's name.")
 
 
+def _check_declined(settings: TrainingSettings, declined_frame: Any) -> None:
+    if settings.declined is None and declined_frame is not None:
+        message = "A table of declined applications needs the setting declined, which says how to use them."
+        raise InputError("invalid_request", message, "declined")
+    if settings.declined is not None and not settings.declined.columns and declined_frame is None:
+        message = "Name the column that marks the declined applications, or give them as a second table."
+        raise InputError("invalid_request", message, "declined.column")
+
+
 def _screen(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, _Screened]:
     """Read and check the sample. Also return the modeller's settings, with the columns spelt as in the data."""
     settings, sample = prepare(frame, settings)
@@ -275,12 +314,33 @@ def _screen(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, _
     return settings, screened
 
 
+def _screen_with_declined(
+    frame: Any, declined_frame: Any, settings: TrainingSettings
+) -> tuple[TrainingSettings, _Screened]:
+    """Check the loans with real outcomes as ever, and only then read the other applicants."""
+    columns = as_columns(frame)
+    settings, screened = _screen(columns, settings)
+    sample = screened.sample
+    declined = read_declined(columns, declined_frame, sample, screened.loans, screened.settings, screened.derived)
+    # The report accounts for the declined, so this warning is left with the accepted rows.
+    warnings = missing_outcome_warnings(len(declined.pending))
+    warnings += [notice for notice in sample.warnings if notice.code != "missing_target"]
+    return settings, replace(
+        screened,
+        sample=replace(sample, warnings=warnings),
+        loans=screened.loans.only(list(declined.unbooked.columns)),
+        left_out=[*screened.left_out, *declined.left_out],
+        declined=declined,
+    )
+
+
 def _with_report(
     result: Fit,
     held_out: HeldOut,
     screened: _Screened,
     settings: TrainingSettings,
     validation_warnings: Sequence[Notice],
+    summary: DeclinedSummary | None,
 ) -> Trained:
     """Measure a fitted model, tabulate its bins, and gather the warnings of every step."""
     model = result.model
@@ -289,10 +349,16 @@ def _with_report(
     bins = [feature.locate(loans.columns[feature.name]) for feature in model.features]
 
     are_counts = settings.weights_are_counts
-    held_out_curve = Curve.of(held_out.pds, held_out.defaulted, held_out.weights, counts=are_counts)
-    fitted_pds = scorer.pds(bins, len(loans))
-    fitted_curve = Curve.of(fitted_pds, loans.defaulted, loans.weights, counts=are_counts)
-    metrics = Performance(train=fitted_curve.metrics(), validation=held_out_curve.metrics(held_out.auc()))
+    if summary is None:
+        held_out_curve = Curve.of(held_out.pds, held_out.defaulted, held_out.weights, counts=are_counts)
+        fitted_pds = scorer.pds(bins, len(loans))
+        fitted_curve = Curve.of(fitted_pds, loans.defaulted, loans.weights, counts=are_counts)
+        metrics = Performance(train=fitted_curve.metrics(), validation=held_out_curve.metrics(held_out.auc()))
+    else:
+        held_out = summary.held_out
+        held_out_curve = summary.curve
+        fitted_curve = summary.fitted_curve
+        metrics = summary.metrics
 
     # A sampling weight adds no evidence, so a weighted row is one default unless it counts loans.
     defaults = loans.bads.sum() if are_counts else loans.defaulted.sum()
@@ -304,6 +370,7 @@ def _with_report(
         *serious_omissions,
         *screened.warnings,
         *validation_warnings,
+        *(summary.warnings if summary else ()),
         *table_warnings(model, features, pairs, loans, settings, known=result.warnings),
         *(clipping_warnings(model, fitted_curve) if model.kind == "isotonic" else ()),
         *unused_in_sample(settings, screened.sample.loans.columns),
@@ -327,7 +394,15 @@ def _with_report(
         left_out=(*screened.left_out, *result.left_out),
         folds=folds,
         metrics=metrics,
+        declined=summary.report if summary else None,
         converged=result.converged,
         warnings=warnings,
     )
-    return Trained(model=model, report=report, held_out=held_out, curve=held_out_curve, fitted_curve=fitted_curve)
+    return Trained(
+        model=model,
+        report=report,
+        held_out=held_out,
+        curve=held_out_curve,
+        fitted_curve=fitted_curve,
+        applicants=summary.applicants if summary else None,
+    )

@@ -248,6 +248,8 @@ def unused_in_ranking(settings: TrainingSettings) -> list[Notice]:
             notices.append(unused(f"validation.{setting}", reason))
     if settings.seed:
         notices.append(unused("seed", "a ranking always draws the same folds"))
+    if settings.declined is not None and settings.declined.odds_factor is not None:
+        notices.append(unused("declined.odds_factor", "features are ranked on real outcomes only"))
     if "scaling" in changed(settings):
         notices.append(unused("scaling", "a ranking gives no scores"))
     for name, feature_options in settings.features.items():

@@ -15,12 +15,14 @@ from creditgate_models.data.loans import Loans
 from creditgate_models.data.sampling import spread_counts, stratified_folds
 from creditgate_models.data.target import require_both_outcomes
 from creditgate_models.fitting.binning import fix_feature_types
-from creditgate_models.fitting.fit import fit
 from creditgate_models.fitting.options import FitOptions
 from creditgate_models.fitting.result import Fit
 from creditgate_models.metrics import Curve
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
+from creditgate_models.training.assumed import Assumption, fit_assuming
+from creditgate_models.training.declined_sample import DeclinedSample
+from creditgate_models.training.declined_splits import unbooked_folds
 from creditgate_models.training.sample import Sample, read_sample
 from creditgate_models.training.settings import TrainingSettings
 from creditgate_models.training.splits import ALWAYS_TRAIN, fold_count, time_folds
@@ -52,7 +54,7 @@ class HeldOut:
     defaulted: Floats
     """1 if it defaulted, and 0 if not."""
     weights: Floats
-    """The number of loans that it stands for."""
+    """The number of loans that it stands for. For an explored loan, that includes 1 / probability."""
     pds: Floats
     """Its PD, as a fraction."""
 
@@ -93,7 +95,9 @@ class HeldOut:
         return float(np.average(aucs, weights=pair_counts))
 
 
-def cross_validate(loans: Loans, sample: Sample, settings: TrainingSettings, progress: Progress) -> tuple[Fit, HeldOut]:
+def cross_validate(
+    loans: Loans, sample: Sample, settings: TrainingSettings, progress: Progress, declined: DeclinedSample | None = None
+) -> tuple[Fit, HeldOut]:
     """Fit a model to all loans, and score each fold by another fit that leaves the fold out.
 
     Parameters
@@ -106,6 +110,8 @@ def cross_validate(loans: Loans, sample: Sample, settings: TrainingSettings, pro
         Resolved settings, with any validation method but `dataset`.
     progress : callable
         Receives the share of the training run that is done, and the name of the stage.
+    declined : DeclinedSample, optional
+        The declined applications. If the settings have an odds factor, each fit assumes their outcomes anew.
 
     Returns
     -------
@@ -127,8 +133,13 @@ def cross_validate(loans: Loans, sample: Sample, settings: TrainingSettings, pro
 
     progress(_PROGRESS_BEFORE_FITS, "Fitting")
     options = fix_feature_types(loans, settings)
-    tasks = [delayed(fit)(loans, options)]
-    tasks += [delayed(_predict_fold)(divided_loans, in_fold, options) for in_fold in fold_masks]
+    tasks = [delayed(fit_assuming)(loans, options, assumption_for(sample.rows, declined, settings))]
+    assumption = assumption_for(rows, declined, settings)
+    their_folds = folds[:0]
+    if declined is not None:
+        their_folds = unbooked_folds(declined, sample.split_by, folds, settings.validation)
+    for fold, in_fold in zip(np.unique(folds[is_tested]), fold_masks, strict=True):
+        tasks.append(delayed(_predict_fold)(divided_loans, in_fold, options, assumption, their_folds != fold))
     results = Parallel(return_as="generator")(tasks)
 
     full_fit = next(results)
@@ -147,6 +158,28 @@ def cross_validate(loans: Loans, sample: Sample, settings: TrainingSettings, pro
         pds=pds[is_tested],
     )
     return full_fit, held_out
+
+
+def assumption_for(rows: Ints, declined: DeclinedSample | None, settings: TrainingSettings) -> Assumption | None:
+    """Gather what a fit to some loans is to assume.
+
+    Parameters
+    ----------
+    rows : ndarray of int
+        Each loan's position in the training table.
+    declined : DeclinedSample or None
+        The declined applications.
+    settings : TrainingSettings
+        Resolved settings.
+
+    Returns
+    -------
+    Assumption or None
+        None unless the settings have an odds factor.
+    """
+    if declined is None or settings.declined is None or settings.declined.odds_factor is None:
+        return None
+    return Assumption(declined.unbooked, settings.declined.odds_factor, declined.marks[rows].is_explorable)
 
 
 def _divide_into_folds(loans: Loans, sample: Sample, settings: TrainingSettings) -> tuple[Loans, Ints, Ints]:
@@ -168,9 +201,15 @@ def _divide_into_folds(loans: Loans, sample: Sample, settings: TrainingSettings)
     return loans, sample.rows, folds
 
 
-def _predict_fold(loans: Loans, in_fold: Mask, options: FitOptions) -> Floats:
-    """Compute a fold's PDs from a fit to the other loans."""
-    model = fit(loans[~in_fold], options, describe=False).model
+def _predict_fold(
+    loans: Loans, in_fold: Mask, options: FitOptions, assumption: Assumption | None, may_see: Mask
+) -> Floats:
+    """Compute a fold's PDs from a fit to the other loans, and to the declined applications that it may see."""
+    if assumption is not None:
+        assumption = Assumption(
+            assumption.applications[may_see], assumption.odds_factor, assumption.is_explored[~in_fold]
+        )
+    model = fit_assuming(loans[~in_fold], options, assumption, describe=False).model
     return Scorer(model).predict(loans[in_fold].columns)
 
 
