@@ -157,7 +157,7 @@ def _label_plane(axes: Axes, title: str, segment_names: Sequence[str], axis_ends
         rounded_ticks = {float(f"{axis_end * position**2:.1g}") for position in _TICK_POSITIONS}
         axis.set_major_locator(FixedLocator(sorted(rounded_ticks)))
         in_percent(axis)
-    axes.legend(loc="upper right", frameon=True, edgecolor="none")
+    _legend_under(axes)
 
 
 def _draw_pds(axes: Axes, segments: Sequence[SegmentPd]) -> None:
@@ -167,7 +167,7 @@ def _draw_pds(axes: Axes, segments: Sequence[SegmentPd]) -> None:
     name_ticks(axes, [segment.name for segment in segments])
     in_percent(axes.yaxis)
     axes.grid(axis="y")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=2)  # Below, where it can hide no data.
+    _legend_under(axes)
 
 
 def _draw_segment_pd(axes: Axes, position: int, segment: SegmentPd) -> None:
@@ -189,3 +189,8 @@ def _pd_axis_limits(segments: Sequence[SegmentPd]) -> tuple[float, float]:
     bottom = max(min(lower_ends + means) / 2, min(means) / 100)
     top = 3 * max(upper_ends + means)
     return bottom, top
+
+
+def _legend_under(axes: Axes) -> None:
+    """Put the legend below the axes' own label, where it can hide no data."""
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)
