@@ -84,6 +84,7 @@ nav:
       - decision-log.md
       - outcomes.md
       - monitoring.md
+      - monitoring-series.md
       - fairness.md
       - challengers.md
   - Ratings and forecasts:

@@ -27,12 +27,14 @@ def test_reports_in_chromium_fetch_nothing_and_show_markup_as_text(api, book):
             "Lineage",
         ],
         api.run("/v1/admin/models/shown/monitoring-reports", fairness=["kind"])["report"]: [
+            "Lights",
             "Warnings",
-            "Data lineage",
+            "By month",
             "Checks",
             "Performance",
-            "Populations",
             "Fairness",
+            "Populations",
+            "Data lineage",
         ],
     }
     with sync_playwright() as playwright:

@@ -1,5 +1,6 @@
 """The commands that follow a live model: recording outcomes, and monitoring its decisions."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -22,13 +23,15 @@ from creditgate.cli.options import (
 )
 from creditgate.cli.requests import given_flags, read_settings
 from creditgate.cli.store import current_user, open_store
-from creditgate.cli.terminal import print_json, print_table, print_warnings, stderr, stdout
+from creditgate.cli.terminal import print_json, print_table, print_warnings, printable, stderr, stdout
 from creditgate.core.formatting import figure, percent
 from creditgate.monitoring import service as monitoring
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest
+from creditgate.monitoring.series_schemas import MonthlyFigures
+from creditgate.monitoring.series_text import default_rate_texts, gini_texts, psi_texts
 from creditgate.outcomes.schemas import OutcomesRequest
 from creditgate_models.common.messages import count_of
-from creditgate_models.monitoring.checks import LIGHTS, Light
+from creditgate_models.monitoring.checks import LIGHTS, Check, Light
 from creditgate_models.monitoring.fairness import Fairness
 
 _BAD_LIGHT_STATUS = 3  # The exit status 1 is an error, and 2 is a mistake in the flags.
@@ -140,6 +143,8 @@ def _print_monitoring(result: Monitoring) -> None:
         value = percent(check.value, 2) if check.is_rate else figure(check.value)
         rows.append((check.title, check.light, value, figure(check.adjusted_p_value, 4)))
     print_table(title, ["Check", "Light", "Value", "Adjusted p"], rows, text_columns=2)
+    _print_sentences(result.checks)
+    _print_series(result.series)
     if result.rules:
         _print_rules(result)
     if result.expected_loss:
@@ -150,6 +155,47 @@ def _print_monitoring(result: Monitoring) -> None:
     for fairness in result.fairness:
         _print_fairness(fairness)
     print_warnings(result.warnings)
+
+
+def _print_sentences(checks: Sequence[Check]) -> None:
+    """Print each light with its sentence, the gravest first. Each is one line, so that it can be searched for."""
+    for check in sorted(checks, key=lambda check: -LIGHTS.index(check.light)):
+        stdout.print(f"{check.light.capitalize()}: {printable(check.text)}", soft_wrap=True)
+
+
+def _print_series(series: Sequence[MonthlyFigures]) -> None:
+    if not series:
+        return
+    application_rows = [
+        (
+            figures.month,
+            figures.version,
+            figure(figures.decisions, 0),
+            percent(figures.approval_rate),
+            percent(figures.mean_pd, 2),
+            *psi_texts(figures),
+        )
+        for figures in series
+    ]
+    headings = ["Month", "Version", "Decisions", "Approved", "Mean PD", "Score PSI", "Feature PSI"]
+    stdout.print()
+    print_table("Applications by month", headings, application_rows)
+
+    outcome_rows = [
+        (
+            figures.month,
+            figures.version,
+            figure(figures.outcomes, 0),
+            figure(figures.defaults, 0),
+            *default_rate_texts(figures),
+            *gini_texts(figures),
+        )
+        for figures in series
+        if figures.outcomes
+    ]
+    if outcome_rows:
+        headings = ["Month", "Version", "Loans", "Defaults", "Rate", "Expected", "Gini", "Baseline"]
+        print_table("Outcomes by month", headings, outcome_rows)
 
 
 def _print_rules(result: Monitoring) -> None:

@@ -16,6 +16,7 @@ package reads the decision log, and hands them the counts.
 - `windows`: the last days that the PSIs cover, and the latest months that the tests of outcomes cover.
 - `coverage`: the warnings about what a monitoring result leaves out or cannot test.
 - `summaries`, `summary_tables`: each result's lights and main figures, for `/metrics` and the list of scheduled runs.
+- `series`, `series_schemas`, `series_text`: the figures by month, their record, and their wording.
 - `challenge`: the challenge job, which decides the logged applications again under another version or policy.
 - `changes`: the file of decisions that a challenger or a trial would change.
 - `routes`, `schemas`: the same over HTTP.

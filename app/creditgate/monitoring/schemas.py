@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field
 
+from creditgate.monitoring.series_schemas import MonthlyFigures
 from creditgate.outcomes.schemas import MaturePeriod
 from creditgate.releases.schemas import ReleaseRequest
 from creditgate.training.schemas import Serial
@@ -152,6 +153,9 @@ class Monitoring(Record):
     """The Jeffreys test of each grade's PD. Without a rating scale, the grades are up to ten bands of PD."""
     fairness: tuple[Fairness, ...]
     """The comparison of groups, for each attribute that was asked for and that some application has."""
+    series: tuple[MonthlyFigures, ...] = ()
+    """The figures of each month and each version that made decisions in it, oldest first. They cover all of the
+    period, and all versions. Empty in older results."""
     report: str
     """The path of the printable page."""
     warnings: tuple[Notice, ...]

@@ -19,6 +19,8 @@ from creditgate.monitoring.baseline import VersionBaseline
 from creditgate.monitoring.coverage import coverage_warnings
 from creditgate.monitoring.logged import read_decisions
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest, Psi
+from creditgate.monitoring.series import monthly_series
+from creditgate.monitoring.series_schemas import MonthlyFigures
 from creditgate.monitoring.summaries import record_summary
 from creditgate.releases import service as releases
 from creditgate.releases.schemas import Policy
@@ -74,8 +76,9 @@ def monitor(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     tested = tally.tested_decisions(decisions, version.number)
     attributes = read_attributes(lease, name, tested, version.baseline.model, request.fairness)
 
+    series = monthly_series(lease, name, decisions, version.baseline)
     refusals = refusals_by_feature(store, name, request)
-    monitoring = _assemble_result(version, request, decisions, tested, attributes, refusals, lease.job_id)
+    monitoring = _assemble_result(version, request, decisions, tested, attributes, series, refusals, lease.job_id)
     with lease.publish() as (connection, result):
         record_summary(connection, lease, actor, request, monitoring)
         result.update(monitoring.model_dump(mode="json"))
@@ -108,6 +111,7 @@ def _assemble_result(
     decisions: pl.DataFrame,
     tested: pl.DataFrame,
     attributes: Attributes,
+    series: list[MonthlyFigures],
     refusals: dict[str, int],
     job_id: str,
 ) -> Monitoring:
@@ -164,6 +168,7 @@ def _assemble_result(
         recall=proportion(caught_count, int(defaulted.sum())),
         grades=findings.grades,
         fairness=tuple(_compare_groups(tested, attributes, request)),
+        series=tuple(series),
         report=f"/v1/admin/models/{version.name}/monitoring-reports/{job_id}/report",
         warnings=tuple(warnings),
     )

@@ -16,10 +16,8 @@ from creditgate.artefacts.drawing import BLUE, GREEN, INK, ORANGE, PURPLE, in_pe
 from creditgate.reports.heat_maps import HeatMaps
 from creditgate_models.common.arrays import Floats
 from creditgate_models.metrics import CalibrationGroup, Curve
-from creditgate_models.monitoring.checks import Drift
 from creditgate_models.policy.thresholds import Cutoff
 
-_PALE_BLUE = "#b9cfdf"  # For shares of the training loans.
 _GREY = "#aaaaaa"  # For curves of the training loans.
 
 _THIRD_OF_PAGE = (3.3, 3.2)
@@ -181,25 +179,6 @@ def heat_maps(grid: HeatMaps) -> Figure:
         axes.set_yticks(row_centres, [short(label) for label in grid.row_labels])
         axes.set(title=title, xlabel=short(grid.column_feature, 40))
     observed_axes.set_ylabel(short(grid.row_feature, 40))
-    return figure
-
-
-def drift(counts: Drift) -> Figure:
-    """Draw each bin's share in training and in the monitored period. Bins that are empty in both are left out."""
-    shown = [index for index in range(len(counts.bins)) if counts.expected[index] or counts.actual[index]]
-    expected_shares = np.array(counts.expected)[shown] / sum(counts.expected)
-    actual_shares = np.array(counts.actual)[shown] / sum(counts.actual)
-
-    figure = Figure(figsize=(4.4, max(1.8, 0.9 + 0.24 * len(shown))))
-    axes = figure.subplots()
-    positions = np.arange(len(shown))
-    axes.barh(positions - 0.2, expected_shares, height=0.4, color=_PALE_BLUE, label="training")
-    axes.barh(positions + 0.2, actual_shares, height=0.4, color=ORANGE, label="this period")
-    axes.set_yticks(positions, [short(counts.bins[index], 22) for index in shown], fontsize=8)
-    axes.set_title(short(counts.feature or "The score", 30))
-    axes.set_ylim(len(shown) - 0.5, -0.5)  # The first bin is at the top.
-    in_percent(axes.xaxis)
-    figure.legend(loc="outside lower center", ncols=2, fontsize=8)
     return figure
 
 

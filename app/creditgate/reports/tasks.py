@@ -16,14 +16,18 @@ from creditgate.datasets import service as datasets
 from creditgate.datasets.schemas import Dataset
 from creditgate.datasets.tasks import load
 from creditgate.jobs import service as jobs
+from creditgate.monitoring import series_text
+from creditgate.monitoring.schemas import MonitoringRequest
 from creditgate.monitoring.service import get_monitoring
 from creditgate.releases import service as releases
 from creditgate.releases.findings import overall_light, version_findings
 from creditgate.releases.money_loans import held_out_dataset_id
 from creditgate.releases.planning import DEFAULT_REVIEW_RULE
 from creditgate.releases.schemas import Release
+from creditgate.reports import series_plots
 from creditgate.reports.feature_plots import lay_out_plots
 from creditgate.reports.heat_maps import measure_heat_maps
+from creditgate.reports.monitoring_layout import arrange_lights, month_rows, population_rows
 from creditgate.reports.rendering import render_page
 from creditgate.reports.score_bands import measure_score_tables
 from creditgate.training import service as training
@@ -86,8 +90,19 @@ def version_report(store: Store, name: str, number: int, attributes: Sequence[st
 def monitoring_report(store: Store, name: str, job_id: str) -> str:
     """Write a monitoring job's result as HTML. Raises NotFound unless the job is this model's, and has succeeded."""
     monitoring = get_monitoring(store, name, job_id)
-    version = training.get_version(store, name, monitoring.version)
-    return render_page("monitoring.html", monitoring=monitoring, job_id=job_id, version=version)
+    job = jobs.get_job(store, job_id)
+    return render_page(
+        "monitoring.html",
+        monitoring=monitoring,
+        job=job,
+        request=MonitoringRequest.model_validate(job.request, extra="ignore"),
+        version=training.get_version(store, name, monitoring.version),
+        lights=arrange_lights(monitoring.checks),
+        months=month_rows(monitoring.series),
+        populations=population_rows(monitoring),
+        series_plots=series_plots,
+        series_text=series_text,
+    )
 
 
 def trial_report(store: Store, name: str, job_id: str) -> str:
