@@ -21,6 +21,7 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 METHOD_PAGES = [
     "derived.md",
+    "exploration.md",
     "fairness.md",
     "forecasts.md",
     "inspect.md",

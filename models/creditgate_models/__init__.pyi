@@ -64,6 +64,7 @@ from .policy.decision_result import DecisionResult as DecisionResult
 from .policy.economics import Economics as Economics
 from .policy.economics import basel_risk_weight as basel_risk_weight
 from .policy.exploration import Exploration as Exploration
+from .policy.exploration_cost import ExplorationCost as ExplorationCost
 from .policy.grading import GradeBand as GradeBand
 from .policy.profit import ProfitCurve as ProfitCurve
 from .policy.profit import ProfitCutoff as ProfitCutoff

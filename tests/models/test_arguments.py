@@ -430,7 +430,7 @@ TESTED_WITH_THEIR_MODULES = {
 }
 MADE_BY_THE_LIBRARY = {
     *("Applicants", "DeclinedReport"),
-    "TrialResult",
+    *("ExplorationCost", "TrialResult"),
     *("AcceptanceSample", "BackTest", "Cutoff", "DecisionResult", "Estimate", "Fairness", "Forecast", "LatticeFit"),
     *("Metrics", "Migration", "MonotoneSeries", "Notice", "Posterior", "PriorChoice", "Ranking", "RatingScale"),
     *("Reason", "ReversedClassesWarning", "Scored", "Study", "Trained", "Transitions"),

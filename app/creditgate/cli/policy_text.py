@@ -30,7 +30,7 @@ _SETTINGS = (
     "max_reasons",
     "reason_method",
 )
-_SECTIONS = ("inputs", "rules", "economics", "examples")
+_SECTIONS = ("inputs", "rules", "economics", "exploration", "examples")
 
 _EXPRESSION_WIDTH = 80  # With its indentation and its key, a line then fits a printed page.
 _BEFORE_CLAUSE = re.compile(r"(?<=\S) (?=(AND|OR|WHEN|ELSE) )", re.IGNORECASE)

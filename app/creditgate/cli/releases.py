@@ -17,6 +17,7 @@ from creditgate.core.offload import work_alone
 from creditgate.core.store import Store
 from creditgate.releases import service as releases
 from creditgate.releases.cutoff_text import cutoff_score
+from creditgate.releases.exploration_text import BOOKED_ONLY, COST_TITLE, cost_rows, describe_cost, describe_exploration
 from creditgate.releases.findings import RED_CODES
 from creditgate.releases.money_table import MoneyTable
 from creditgate.releases.repeating import request_of
@@ -108,8 +109,8 @@ def release(
 ) -> None:
     """Make a version live with its credit policy, or check or print a policy.
 
-    The command prints what each threshold does on the version's held-out loans. Rules, economics and examples come
-    from a policy file. A threshold's RULE is one of these:
+    The command prints what each threshold does on the version's held-out loans. Rules, economics, exploration and
+    examples come from a policy file. A threshold's RULE is one of these:
 
     \b
       max_f1              the best balance of precision and recall
@@ -182,6 +183,7 @@ def rollback(
     """Make an earlier release live again.
 
     This adds a new release that repeats the earlier one's version and its whole policy, so the history stays whole.
+    Its exploration draws the same applications as the earlier one's.
 
     \b
     Example:
@@ -235,6 +237,10 @@ def print_release(release: Release | ReleaseCheck, *, held_out: bool = True) -> 
         rate = percent(policy.calibration.rate, 2)
         stdout.print(f"PDs are shifted by {shift:+.3f} in log-odds, to a rate of {rate}.")
     _print_rules_and_economics(policy)
+    _print_exploration(policy)
+    if policy.examples:
+        without_draw = "" if policy.exploration is None else ", without a draw"
+        stdout.print(f"{count_of(len(policy.examples), 'example')} passed{without_draw}.")
     print_warnings(warning for warning in release.warnings if warning.code not in RED_CODES)
     for warning in release.warnings:
         if warning.code in RED_CODES:
@@ -253,8 +259,17 @@ def _print_rules_and_economics(policy: Policy) -> None:
         print_table("Economics", ["Setting", "Value"], parts, text_columns=2)
     if policy.money is not None:
         _print_money(policy.money)
-    if policy.examples:
-        stdout.print(f"{count_of(len(policy.examples), 'example')} passed.")
+
+
+def _print_exploration(policy: Policy) -> None:
+    if policy.exploration is None:
+        return
+    cost = policy.exploration_cost
+    if cost is not None and cost.explorable:
+        print_table(COST_TITLE, ["", "Expected"], cost_rows([cost]))
+    stdout.print(f"A draw accepts {describe_exploration(policy.exploration)}. The other figures leave it out.")
+    if cost is not None:
+        stdout.print(f"{describe_cost(cost)} {BOOKED_ONLY}")
 
 
 def _print_money(money: MoneyTable) -> None:

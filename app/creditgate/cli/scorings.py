@@ -9,11 +9,12 @@ from creditgate.cli.files import check_output, import_file, write_output
 from creditgate.cli.jobs import run_job
 from creditgate.cli.options import ModelName, OutputTable, ReadOptions, input_file
 from creditgate.cli.store import current_user, open_store
-from creditgate.cli.terminal import stdout
+from creditgate.cli.terminal import print_warnings, stdout
 from creditgate.core.formatting import percent
 from creditgate.scorings import service as scorings
 from creditgate.scorings.schemas import ScoringRequest
 from creditgate_models.common.messages import count_of
+from creditgate_models.common.records import Notice
 
 
 def score(
@@ -61,3 +62,4 @@ def _print_summary(result: dict[str, Any], output: Path) -> None:
     if result["rows_out_of_range"]:
         rows = count_of(result["rows_out_of_range"], "row")
         stdout.print(f"Warning: a number is out of range in {rows}. See the column 'out_of_range'.", style="yellow")
+    print_warnings(Notice.model_validate(warning) for warning in result.get("warnings", ()))

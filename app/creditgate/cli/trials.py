@@ -22,10 +22,11 @@ from creditgate.cli.requests import read_settings
 from creditgate.cli.store import current_user, open_store
 from creditgate.cli.terminal import print_json, print_table, print_warnings, stderr, stdout
 from creditgate.core.formatting import figure, percent
+from creditgate.releases.exploration_text import COST_TITLE, cost_rows
 from creditgate.scorings import service as scorings
 from creditgate.training import service as training
 from creditgate.trials import service as trials
-from creditgate.trials.comparison import compare_sides, describe_basis
+from creditgate.trials.comparison import compare_sides, describe_basis, describe_explorations, exploration_costs
 from creditgate.trials.schemas import Trial, TrialRequest
 from creditgate_models.common.messages import count_of
 from creditgate_models.monitoring.trials.records import TrialGroup, TrialSide
@@ -117,6 +118,9 @@ def _print_trial(result: Trial) -> None:
         _print_swaps(result, result.swapped_in, result.swapped_out)
     if result.proposed.rules:
         _print_rules(result.proposed)
+    if costs := exploration_costs(result):
+        print_table(COST_TITLE, ["", *costs], cost_rows(list(costs.values())))
+        stdout.print(describe_explorations(result))
     print_warnings(result.warnings)
 
 

@@ -3,6 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+import sqlalchemy as sa
+
+from creditgate.decisions.tables import decisions
+
+# PostgreSQL must cast the text to JSON, which SQLite would take for a cast to a number.
+_ANSWER = sa.type_coerce(sa.cast(decisions.c.answer, sa.JSON().with_variant(sa.Text(), "sqlite")), sa.JSON)
+
+WAS_EXPLORED = (decisions.c.decision == "accept") & _ANSWER["exploration_probability"].as_float().is_not(None)
+"""`was_explored` as a condition on the table of decisions. No index serves it."""
+
 
 def was_explored(answer: Mapping[str, Any]) -> bool:
     """Tell whether an application was accepted by the draw. An answer from before exploration lacks the field."""

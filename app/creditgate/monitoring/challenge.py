@@ -1,4 +1,7 @@
-"""The challenge job: what another version, or another policy, would have done with the logged applications."""
+"""The challenge job: what another version, or another policy, would have done with the logged applications.
+
+A challenger makes no draw for exploration. So it is compared with what each logged decision was before its draw.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,6 +13,7 @@ import sqlalchemy as sa
 
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
+from creditgate.decisions.draws import verdict_before_draw, was_explored
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.service import scan
 from creditgate.decisions.tables import decisions
@@ -22,6 +26,7 @@ from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
+from creditgate_models.policy.exploration import NOT_DRAWN
 from creditgate_models.scoring.range_check import OUTSIDE_DECLARED_RANGE
 from creditgate_models.training.unused_settings import changed, unused
 
@@ -59,7 +64,7 @@ class _AnswerTally:
         self.fired.update(rule["code"] for rule in answer.get("rules", ()))
         expected_loss = answer.get("expected_loss")
         self.priced_count += expected_loss is not None
-        if answer["decision"] == "accept":
+        if verdict_before_draw(answer) == "accept":
             self.accepted_loss += expected_loss or 0
             self.unpriced_accepted_count += expected_loss is None
 
@@ -73,6 +78,7 @@ class _ChallengeTally:
         self.decisions_by_move = Counter[_Move]()
         self.defaults_by_move = Counter[_Move]()
         self.left_out_count = 0
+        self.explored_count = 0
         self.refusals = Counter[str]()
         self.is_priced_alike = True
         self.logged = _AnswerTally()
@@ -94,11 +100,12 @@ class _ChallengeTally:
                 else:
                     self.left_out_count += 1
                 continue
-            move = _Move(row.decision, answer["decision"])
+            logged_answer = orjson.loads(row.answer)
+            self.explored_count += was_explored(logged_answer)
+            move = _Move(verdict_before_draw(logged_answer), answer["decision"])
             outcome = mature_outcome(row, self._request)
             self.decisions_by_move[move] += 1
             self.defaults_by_move[move] += outcome or 0
-            logged_answer = orjson.loads(row.answer)
             self.logged.add(logged_answer)
             self.challenger.add(answer)
             if "accept" in move and (logged_answer.get("expected_loss") is None) != (
@@ -125,7 +132,7 @@ def challenge(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     champion_name = job.pop("champion")
     request = ChallengeRequest.model_validate(job)
     challenger_name = str(request.model)
-    policy, warnings = plan_policy(store, challenger_name, request)
+    policy, warnings = plan_policy(store, challenger_name, request.model_copy(update={"exploration": None}))
     model = training.load_model(store, challenger_name, request.version)
 
     tally = _ChallengeTally(LoadedRelease(policy, model, reference={}), request)
@@ -175,6 +182,14 @@ def _challenge_warnings(tally: _ChallengeTally, request: ChallengeRequest) -> li
             applications = count_of(side.unpriced_accepted_count, "accepted application")
             message = f"The {title} expected loss leaves out {applications}, for which it is unknown."
             warnings.append(Notice(code="economics_unknown", message=message))
+    if tally.explored_count:
+        message = (
+            "A challenge makes no draw, so the loans that exploration accepted count as logged declines: "
+            f"{count_of(tally.explored_count, 'application')}."
+        )
+        warnings.append(Notice(code=NOT_DRAWN, message=message))
+    if request.exploration is not None:
+        warnings.append(unused("exploration", "a challenge makes no draw. A trial shows what the draw would cost"))
     for setting in changed(request):
         may_be_read = setting == "rating_scale_id" and request.expression_texts  # They can use the grade.
         if setting in _SETTINGS_WITHOUT_EFFECT and not may_be_read:

@@ -27,6 +27,8 @@ class LogFilter(Period):
     """Only decisions with at least this PD, as a fraction."""
     max_pd: Probability | None = None
     """Only decisions with at most this PD, as a fraction."""
+    explored: bool | None = None
+    """True for only the decisions that exploration accepted, and false for all others."""
 
 
 class LogQuery(LogFilter, PageRequest):

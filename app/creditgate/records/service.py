@@ -10,6 +10,7 @@ from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.paging import Page
 from creditgate.core.store import Store
 from creditgate.decisions import service as log
+from creditgate.decisions.draws import WAS_EXPLORED
 from creditgate.decisions.loaded_release import LoadedRelease
 from creditgate.decisions.schemas import LoggedDecision
 from creditgate.decisions.tables import decisions
@@ -24,6 +25,8 @@ def matching(filters: LogFilter) -> sa.Select[Any]:
     exact_values = filters.model_dump(include={"model", "release", "application_id", "decision"}, exclude_none=True)
     for column, value in exact_values.items():
         query = query.where(decisions.c[column] == value)
+    if filters.explored is not None:
+        query = query.where(WAS_EXPLORED if filters.explored else ~WAS_EXPLORED)
     min_pd = filters.min_pd or 0
     max_pd = 1 if filters.max_pd is None else filters.max_pd
     return query.where(decisions.c.pd.between(min_pd, max_pd))

@@ -7,7 +7,7 @@
 - `units`: warnings of a constant that seems to be in other units.
 - `examples`: running a policy's example applications.
 - `money`: measuring its economics on the held-out loans, which `money_loans` reads. `money_table` is what is stored.
-- `exploration`: checking a request's exploration.
+- `exploration`: checking a request's exploration. `exploration_cost` measures it, and `exploration_text` words both.
 - `changes`: warnings about how a release differs from the one before.
 - `repeating`: turning a release back into a request.
 - `findings`: which of a version's warnings are red or amber. A release repeats the red ones.

@@ -1,25 +1,38 @@
 """Warnings about how a release differs from the one that it replaces."""
 
 from creditgate.core.store import Store
+from creditgate.releases.exploration_text import describe_exploration
 from creditgate.releases.schemas import Policy, Release
 from creditgate.training import service as training
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice
 from creditgate_models.data.names import name_key
+from creditgate_models.policy.exploration import Exploration
 from creditgate_models.policy.parsed import ParsedPolicy
 from creditgate_models.policy.rules import MAX_RULES
 
-CHANGE_CODES = ("settings_dropped", "rules_dropped", "new_inputs")
+CHANGE_CODES = ("settings_dropped", "rules_dropped", "new_inputs", "exploration_started", "exploration_redrawn")
 """The codes of these warnings."""
 
 # A release that lacks one of these, where the release before had it, gets a warning.
-_OPTIONAL_SETTINGS = ("decline_threshold", "calibration", "pd_floor", "rating_scale_id", "economics", "examples")
+_OPTIONAL_SETTINGS = (
+    "decline_threshold",
+    "calibration",
+    "pd_floor",
+    "rating_scale_id",
+    "economics",
+    "exploration",
+    "examples",
+)
 
 _MAX_INPUTS_NAMED = 50  # As many as a refused decision names.
 
 
-def change_warnings(store: Store, live: Release, version: int, policy: Policy) -> list[Notice]:
-    """Warn of what a policy drops from the live one, and of what it newly requires of callers."""
+def change_warnings(store: Store, live: Release, version: int, policy: Policy, *, keeps_draw: bool) -> list[Notice]:
+    """Warn of what a policy drops from the live one, and of what it newly requires of callers.
+
+    `keeps_draw` says that the new release is to have the live one's secret, as a rollback can.
+    """
     warnings = []
     before = live.policy
     settings = [name for name in _OPTIONAL_SETTINGS if getattr(before, name) and not getattr(policy, name)]
@@ -41,7 +54,25 @@ def change_warnings(store: Store, live: Release, version: int, policy: Policy) -
             "not need. An application that lacks one is refused with 422."
         )
         warnings.append(Notice(code="new_inputs", message=message))
+    if policy.exploration is not None and not keeps_draw:
+        warnings.append(_draw_warning(before.exploration, policy.exploration))
     return warnings
+
+
+def _draw_warning(before: Exploration | None, after: Exploration) -> Notice:
+    if before is None:
+        message = (
+            f"The release before did not explore. This one accepts {describe_exploration(after)}. "
+            "Only an application with an application_id can be drawn."
+        )
+        return Notice(code="exploration_started", message=message)
+    message = (
+        "This release draws with another secret than the one before. An application that is sent again gets a new "
+        "draw: one that was declined may be accepted, and one that was explored may be declined."
+    )
+    if after != before:
+        message += f" It accepts {describe_exploration(after)}. Before, it was {describe_exploration(before)}."
+    return Notice(code="exploration_redrawn", message=message)
 
 
 def _dropped(what: str) -> str:

@@ -5,11 +5,15 @@ from collections.abc import Sequence
 from creditgate.core.errors import InputError
 from creditgate.releases.schemas import ExampleApplication, Policy
 from creditgate_models.policy.decision import Decider, DecisionResult
+from creditgate_models.policy.exploration import is_explorable
 from creditgate_models.scoring.model import Model
+from creditgate_models.scoring.range_check import OUT_OF_RANGE
+
+_UNSEEN_CODES = ("unseen_value", OUT_OF_RANGE)
 
 
 def check_examples(model: Model, policy: Policy) -> None:
-    """Decide each of a policy's examples as the service would, without logging it.
+    """Decide each of a policy's examples as the service would, without logging it and without a draw.
 
     Raises
     ------
@@ -48,7 +52,11 @@ def _fault(example: ExampleApplication, decider: Decider, codes: set[str]) -> st
     expected = (
         example.decision if example.rules is None else f"{example.decision} with {_rules_in_words(example.rules)}"
     )
-    return f"expects {expected}, but gets {_result_in_words(result)}"
+    fault = f"expects {expected}, but gets {_result_in_words(result)}"
+    has_unseen = any(warning.code in _UNSEEN_CODES for warning in result.warnings)
+    if example.decision == "accept" and is_explorable(decider.policy, result.pd, has_unseen, bool(result.rules)):
+        return f"{fault} Exploration could draw it, but an example makes no draw."
+    return fault
 
 
 def _result_in_words(result: DecisionResult) -> str:

@@ -2,6 +2,7 @@
 
 from creditgate.core.errors import InputError
 from creditgate.releases.schemas import Threshold
+from creditgate_models.common.records import Notice
 from creditgate_models.policy.exploration import Exploration
 from creditgate_models.policy.score_scale import score_range, threshold_pd
 from creditgate_models.scoring.model import Model
@@ -35,3 +36,11 @@ def refuse_idle_exploration(exploration: Exploration, decline: Threshold | None,
             "so nobody can be drawn. Raise it."
         )
         raise InputError(_IDLE, message, "exploration.max_pd")
+
+
+def share_warnings(exploration: Exploration) -> list[Notice]:
+    """Warn of a share of 1, which may have been meant as 1%."""
+    if exploration.share < 1:
+        return []
+    message = "exploration.share is 1, so all who could be drawn are accepted. For 1%, write 0.01."
+    return [Notice(code="explores_all", message=message)]

@@ -9,7 +9,7 @@ from creditgate.core.store import Store
 from creditgate.releases.adjustments import find_grades, find_level
 from creditgate.releases.credit_policy import check_expressions
 from creditgate.releases.examples import check_examples
-from creditgate.releases.exploration import refuse_idle_exploration
+from creditgate.releases.exploration import refuse_idle_exploration, share_warnings
 from creditgate.releases.schemas import Policy, ReleaseRequest, Threshold
 from creditgate.training import service as training
 from creditgate_models.common.records import Notice
@@ -69,9 +69,9 @@ def plan_policy(store: Store, name: str, request: ReleaseRequest) -> tuple[Polic
         fails. Also if `max_profit` has no economics, or none that can be measured on the held-out loans, or if
         exploration could draw nobody.
     """
-    if request.economics is None:
+    if request.economics is None and request.exploration is None:
         return _plan(store, name, request)
-    # Economics are measured on the loans' rows, which a serving process does not read.
+    # Both are measured on the loans' rows, which a serving process does not read.
     planned: tuple[Policy, list[Notice]] = run_heavy(store, f"{__name__}:_plan", name, request)
     return planned
 
@@ -137,6 +137,10 @@ def _plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, lis
         money=money_table,
     )
     check_examples(model, policy)
+    if policy.exploration is not None:
+        warnings += share_warnings(policy.exploration)
+        policy, cost_warnings = _with_exploration_cost(store, name, version, model, policy)
+        warnings += cost_warnings
     warnings += _unused_threshold_warnings(request, policy, served.model)
     warnings += _score_warnings(review, served.model, "review")
     if decline is not None:
@@ -173,6 +177,16 @@ def _measure_money(
         inputs=inputs,
     )
     return measure_money(store, training.get_version(store, name, request.version), model, without_thresholds)
+
+
+def _with_exploration_cost(
+    store: Store, name: str, version: int, model: Model, policy: Policy
+) -> tuple[Policy, list[Notice]]:
+    from creditgate.releases.exploration_cost import measure_exploration  # Deferred: it loads polars.
+
+    stored_version = training.get_version(store, name, version)
+    cost, warnings = measure_exploration(store, stored_version, model, policy.as_decision_policy())
+    return policy.model_copy(update={"exploration_cost": cost}), warnings
 
 
 def _place_threshold(rule: ThresholdRule, served: _Served, field: str) -> Threshold:

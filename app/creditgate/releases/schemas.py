@@ -25,6 +25,7 @@ from creditgate_models.forecast.records import Estimator
 from creditgate_models.policy.decision import DecisionPolicy, Verdict
 from creditgate_models.policy.economics import Economics
 from creditgate_models.policy.exploration import Exploration
+from creditgate_models.policy.exploration_cost import ExplorationCost
 from creditgate_models.policy.grading import GradeBand
 from creditgate_models.policy.rules import MAX_RULES, Rule
 from creditgate_models.policy.thresholds import Cutoff, ThresholdRule
@@ -191,7 +192,8 @@ class _SharedSettings(Record):
     examples: Annotated[
         tuple[ExampleApplication, ...], Field(max_length=MAX_EXAMPLES), AfterValidator(_within_limits)
     ] = ()
-    """Applications with the decisions that they must get. If one gets another, the release is refused."""
+    """Applications with the decisions that they must get. If one gets another, the release is refused. They are
+    decided without a draw for exploration."""
 
 
 class ReleaseRequest(_SharedSettings):
@@ -291,6 +293,9 @@ class Policy(_SharedSettings):
     """How the rules and the economics read each input that the model does not define for them."""
     money: MoneyTable | None = None
     """The cut-off table in money. Null without economics, or if they cannot be measured on the version's loans."""
+    exploration_cost: ExplorationCost | None = None
+    """What exploration is expected to cost, by the version's validation loans. The other figures leave it out. Null
+    without exploration, or if the version has no loans."""
 
     @property
     def log_odds_shift(self) -> float:

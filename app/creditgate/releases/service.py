@@ -61,14 +61,15 @@ def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -
     earlier = get_release(store, name, number)
     warnings = [warning for warning in earlier.warnings if warning.code not in _WARNINGS_MADE_AFRESH]
     warnings += older_reasons_warnings(earlier)
-    repeated = _with_standing_warnings(store, name, earlier.version, earlier.policy, warnings)
+    secret = exploration_secret(store, earlier)
+    repeated = _with_standing_warnings(store, name, earlier.version, earlier.policy, warnings, repeated_secret=secret)
     return _go_live(
         store,
         actor,
         name,
         earlier.version,
         earlier.policy,
-        secret=exploration_secret(store, earlier),
+        secret=secret,
         note=request.note,
         warnings=repeated,
         rollback_of=number,
@@ -99,17 +100,16 @@ def exploration_secret(store: Store, release: Release) -> bytes | None:
 
     Raises
     ------
-    LookupError
+    NotFound
         If the release explores and its secret is gone, which only a change to the database by hand can cause.
     """
     if release.policy.exploration is None:
         return None
-    is_release = (releases.c.model == release.model) & (releases.c.release == release.release)
-    with store.read() as connection:
-        stored = connection.scalar(sa.select(releases.c.exploration_secret).where(is_release))
-    if not stored:
-        raise LookupError(f"Release {release.release} of {release.model!r} has lost the secret of its exploration.")
-    return bytes.fromhex(stored)
+    secret = _stored_secret(store, release)
+    if secret is None:
+        message = f"Release {release.release} has lost the secret of its draw. Restore a backup, or release again."
+        raise NotFound("exploration_secret_lost", message)
+    return secret
 
 
 def live_numbers(store: Store) -> dict[str, int]:
@@ -117,6 +117,13 @@ def live_numbers(store: Store) -> dict[str, int]:
     query = sa.select(models.c.name, models.c.live_release).where(models.c.live_release.is_not(None))
     with store.read() as connection:
         return {row.name: row.live_release for row in connection.execute(query)}
+
+
+def _stored_secret(store: Store, release: Release) -> bytes | None:
+    is_release = (releases.c.model == release.model) & (releases.c.release == release.release)
+    with store.read() as connection:
+        stored = connection.scalar(sa.select(releases.c.exploration_secret).where(is_release))
+    return bytes.fromhex(stored) if stored else None
 
 
 def _number_before_live(store: Store, name: str) -> int:
@@ -178,13 +185,15 @@ def _go_live(
 
 
 def _with_standing_warnings(
-    store: Store, name: str, version: int, policy: Policy, warnings: list[Notice]
+    store: Store, name: str, version: int, policy: Policy, warnings: list[Notice], repeated_secret: bytes | None = None
 ) -> tuple[Notice, ...]:
     """Add the version's grave findings to a policy's warnings, and then how it differs from the live release."""
     findings = [notice for notice in _repeated_findings(store, name, version) if notice not in warnings]
     if training.get_model(store, name).live_version is None:
         return (*warnings, *findings)
-    return (*warnings, *findings, *change_warnings(store, live_release(store, name), version, policy))
+    live = live_release(store, name)
+    keeps_draw = repeated_secret is not None and repeated_secret == _stored_secret(store, live)
+    return (*warnings, *findings, *change_warnings(store, live, version, policy, keeps_draw=keeps_draw))
 
 
 def _repeated_findings(store: Store, name: str, version: int) -> list[Notice]:

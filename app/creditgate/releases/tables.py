@@ -16,7 +16,7 @@ releases = sa.Table(
     sa.Column("warnings", sa.JSON, nullable=False),
     sa.Column("created_at", Timestamp, nullable=False),
     sa.Column("created_by", sa.Text, nullable=False),
-    # The key of the draw, in hexadecimal. Only `service.exploration_secret` reads it, and no record has a field for it.
+    # The key of the draw, in hexadecimal. Only `service` reads it, and no record has a field for it.
     sa.Column("exploration_secret", sa.Text),
     sa.ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.version"]),
 )

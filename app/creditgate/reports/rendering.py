@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from creditgate.artefacts.drawing import render
 from creditgate.core.clock import now
 from creditgate.core.formatting import figure, percent
+from creditgate.releases import exploration_text
 from creditgate.releases.cutoff_text import cutoff_score
 from creditgate.reports import plots
 from creditgate.training.range_table import RANGE_HEADINGS, range_rows
@@ -21,6 +22,7 @@ def render_page(template_name: str, **variables: Any) -> str:
 
     Besides `variables`, a template can use the time `made_at`, the filters `percent`, `figure`, `cutoff_score` and
     `utc_time`, `plot_url(plots.name, ...)`, which gives the `src` of an image, and `range_rows` with `range_headings`.
+    It can also use the module `exploration_text`.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("creditgate.reports"),
@@ -31,6 +33,7 @@ def render_page(template_name: str, **variables: Any) -> str:
     )
     environment.filters.update(percent=percent, figure=figure, cutoff_score=cutoff_score, utc_time=_utc_time)
     environment.globals.update(plots=plots, plot_url=_plot_url, range_headings=RANGE_HEADINGS, range_rows=range_rows)
+    environment.globals.update(exploration_text=exploration_text)
     return environment.get_template(template_name).render(**variables, made_at=now())
 
 

@@ -32,7 +32,7 @@ from creditgate.reports.rendering import render_page
 from creditgate.reports.score_bands import measure_score_tables
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
-from creditgate.trials.comparison import compare_sides, describe_basis
+from creditgate.trials.comparison import compare_sides, describe_basis, describe_explorations, exploration_costs
 from creditgate.trials.schemas import TrialRequest
 from creditgate.trials.service import get_trial
 from creditgate_models.data.columns import as_column, find_column
@@ -123,6 +123,8 @@ def trial_report(store: Store, name: str, job_id: str) -> str:
         dataset=dataset,
         figures=compare_sides(trial),
         basis=describe_basis(trial),
+        exploration_costs=exploration_costs(trial),
+        exploration_basis=describe_explorations(trial),
     )
 
 

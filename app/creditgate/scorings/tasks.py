@@ -21,9 +21,12 @@ from creditgate.releases import service as releases
 from creditgate.scorings.tables import scorings
 from creditgate.training import service as training
 from creditgate_models.common.errors import RowError
+from creditgate_models.common.messages import count_of
+from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import find_column
 from creditgate_models.policy.book import score_book
 from creditgate_models.policy.decision import DecisionPolicy
+from creditgate_models.policy.exploration import NOT_DRAWN
 from creditgate_models.policy.parsed import ParsedPolicy
 from creditgate_models.scoring.model import Model
 
@@ -40,6 +43,7 @@ class _Totals:
     pd_sum: float = 0.0
     rows_with_unseen_values: int = 0
     rows_out_of_range: int = 0
+    rows_explorable: int = 0
     verdicts: Counter[str] = field(default_factory=Counter)
     rules: Counter[str] = field(default_factory=Counter)
 
@@ -49,6 +53,8 @@ class _Totals:
         self.rows_with_unseen_values += scored["unseen"].count()
         if "out_of_range" in scored.columns:
             self.rows_out_of_range += scored["out_of_range"].count()
+        if "explorable" in scored.columns:
+            self.rows_explorable += int(scored["explorable"].sum())
         if "decision" in scored.columns:
             self.verdicts.update(dict(scored["decision"].value_counts().rows()))
         if "rules" in scored.columns:
@@ -97,6 +103,16 @@ def score_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
             )
             if policy is not None and policy.rules:
                 result.update(rules={rule.code: totals.rules[rule.code] for rule in policy.rules})
+            if policy is not None and policy.exploration is not None:
+                result.update(rows_explorable=totals.rows_explorable, warnings=[_no_draw_warning(totals).model_dump()])
+
+
+def _no_draw_warning(totals: _Totals) -> Notice:
+    message = (
+        "Scoring a book makes no draw for exploration, so all who could be drawn are declined: "
+        f"{count_of(totals.rows_explorable, 'row')}. See the column 'explorable'."
+    )
+    return Notice(code=NOT_DRAWN, message=message)
 
 
 def _scored_parts(

@@ -5,8 +5,10 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from creditgate.core.formatting import figure, percent
+from creditgate.releases.exploration_text import BOOKED_ONLY, describe_cost
 from creditgate.trials.schemas import Trial
 from creditgate_models.common.records import Estimate
+from creditgate_models.policy.exploration_cost import ExplorationCost
 
 _RATES = {"Accepted": "approval_rate", "Sent to review": "review_rate", "Declined": "decline_rate"}
 _MONEY = {
@@ -54,6 +56,24 @@ def describe_basis(trial: Trial) -> str:
     if trial.live is None:
         return reviews
     return f"{reviews} The {trial.priced_by} economics price both sides."
+
+
+def exploration_costs(trial: Trial) -> dict[str, ExplorationCost | None]:
+    """Give each side's cost of exploration, by the side's title. It is empty if neither side explores."""
+    sides = {"Live": trial.live, "Proposed": trial.proposed}
+    costs = {title: side.exploration_cost for title, side in sides.items() if side is not None}
+    return costs if any(costs.values()) else {}
+
+
+def describe_explorations(trial: Trial) -> str:
+    """Say what the proposed cost of exploration rests on, or else the live one."""
+    if trial.proposed.exploration_cost is not None:
+        text = describe_cost(trial.proposed.exploration_cost)
+    elif trial.live is not None and trial.live.exploration_cost is not None:
+        text = f"Only the live release explores. {describe_cost(trial.live.exploration_cost)}"
+    else:
+        return ""
+    return text if trial.dataset_id is None else f"{text} {BOOKED_ONLY}"
 
 
 def _compare(trial: Trial, title: str, path: str, write: Callable[[float | None], str]) -> ComparedFigure | None:

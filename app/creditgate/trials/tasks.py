@@ -17,6 +17,7 @@ from creditgate.trials.schemas import Trial, TrialRequest
 from creditgate_models.common.records import Notice
 from creditgate_models.monitoring.trials.trial import TrialRun
 from creditgate_models.monitoring.trials.tried_policy import TriedPolicy
+from creditgate_models.policy.exploration_cost import COST_UNCERTAIN
 
 
 def run_trial(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
@@ -36,6 +37,8 @@ def run_trial(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     warnings = [Notice.model_validate(warning) for warning in job.pop("warnings")]
     request = TrialRequest.model_validate(job)
     policy, policy_warnings = plan_policy(store, name, request)
+    # The trial measures that cost on its own applications, so doubts about the held-out loans do not apply.
+    policy_warnings = [warning for warning in policy_warnings if warning.code != COST_UNCERTAIN]
     proposed = TriedPolicy(training.load_model(store, name, request.version), policy.as_decision_policy())
     version_numbers = {request.version}
     live = None

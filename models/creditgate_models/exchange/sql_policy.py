@@ -32,6 +32,7 @@ Creditgate's decision on each row of a table. The results come first, and then t
    are null, and CREDITGATE_UNREAD names that value. Send such rows to Creditgate."""
 _NO_RISK_WEIGHT = "There is no risk weight, since SQL has no normal distribution."
 _NO_REASONS = "There are no reasons, since this model's tables are too large to rank them in SQL."
+_NO_DRAW = "No draw is made for exploration. A row that Creditgate might accept by its draw is declined here."
 _CLOSE_CALLS = "A row is also unread if an unseen value puts its PD or its score within rounding error of a limit."
 
 # Starts the name of every result. A table often has a `grade` or a `decision` of its own, and of two columns with one
@@ -67,9 +68,9 @@ def policy_to_sql(model: Model, policy: DecisionPolicy, table: str, dialect: Dia
     -------
     str
         A SELECT of the results, and then of every column of `table`. The results are the columns of `score_book`,
-        without `risk_weight` and the derived features, and with `unread`. Each name starts with `creditgate_`, and the
-        database refuses a table that has one of these names already. A lattice of more than two features gives no
-        reasons. A comment at the top says what is left out.
+        without `risk_weight`, `explorable` and the derived features, and with `unread`. Each name starts with
+        `creditgate_`, and the database refuses a table that has one of these names already. A lattice of more than two
+        features gives no reasons, and exploration makes no draw. A comment at the top says what is left out.
 
     Raises
     ------
@@ -134,7 +135,7 @@ class _Decision:
         amounts = [self._parsed.exposure, self._parsed.loss_given_default]
         self._expressions = [*self._parsed.rules, *filter(None, amounts)]
         self.row = ScoredRow(self._scorer, self._parsed.calculator, self._expressions, syntax)
-        self.notes: list[str] = []
+        self.notes = [] if self._policy.exploration is None else [_NO_DRAW]
 
     def outputs(self) -> list[Output]:
         """Add the steps, and list the results."""

@@ -11,6 +11,7 @@ What a lender chooses when it releases a model belongs here. What is learnt from
 - `rules`: the conditions under which a decision is made stricter, and the wording of their reasons.
 - `parsed`: a policy's expressions, checked against its model, and the inputs that they need.
 - `exploration`: who can be accepted by a draw although their PD declines them, and the draw.
+- `exploration_cost`: what that is expected to book and to lose.
 - `decision_policy`: all these settings together.
 - `verdicts`: from a PD and the rules that fired to a verdict and ranked reasons, for one applicant or for many.
 - `decision`: the one function that decides. Serving, replay and challengers call it. `decision_result` is its answer.

@@ -16,6 +16,7 @@ from creditgate_models.expressions.expression import Expression
 from creditgate_models.expressions.scope import result_key
 from creditgate_models.policy.decision import VERDICTS, Decider, DecisionPolicy, apply_policy
 from creditgate_models.policy.economics import Economics, price_rows
+from creditgate_models.policy.exploration import is_explorable
 from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.policy.parsed import ParsedPolicy
 from creditgate_models.policy.rules import Rule
@@ -31,7 +32,9 @@ _NO_RULES = DecisionPolicy(review_pd=1)  # Without a policy, this says which inp
 def score_book(
     model: Model, frame: Any, policy: DecisionPolicy | None = None, *, percentages: Collection[str] = ()
 ) -> pl.DataFrame:
-    """Score every row of a table and, given a policy, decide on it as `Decider.decide` would.
+    """Score every row of a table and, given a policy, decide on it as `Decider.decide` would without an id.
+
+    So no draw is made for `exploration`, and a row that could be drawn is declined.
 
     Parameters
     ----------
@@ -56,6 +59,7 @@ def score_book(
         - with rules, `rules` and `rules_unknown`: the codes of those that fired, and of those whose condition is
           unknown, with semicolons between them, or null;
         - with economics, `expected_loss` and `risk_weight`;
+        - with exploration, `explorable`: whether the row would be in the draw;
         - `unseen`: the features whose value training never saw, or null;
         - if the model has ranges, `out_of_range`: the features whose number is far outside what training saw, or in
           other units, or null;
@@ -93,6 +97,8 @@ def score_book(
         columns += _reason_columns(codes, code_numbers, np.asarray(reasons))
         columns += _rule_columns(policy.rules, decided)
         columns += _money_columns(policy.economics, book.parsed, decided)
+        if policy.exploration is not None:
+            columns.append(pl.Series("explorable", decided.explorable))
     columns.append(_names_column("unseen", book.unseen, row_count))
     if book.outside:
         columns.append(_names_column("out_of_range", book.outside, row_count))
@@ -118,6 +124,8 @@ class BookDecisions:
     """A matrix of rows by rules: whether the rule's condition is unknown."""
     values: dict[str, pl.Series]
     """The inputs, derived features and results that the policy reads, as `Expression.column` takes them."""
+    explorable: Mask
+    """Whether exploration could draw the row. No draw is made, so its verdict is to decline."""
 
 
 def decide_book(model: Model, frame: Any, policy: DecisionPolicy, percentages: Collection[str] = ()) -> BookDecisions:
@@ -198,6 +206,7 @@ class _ScoredBook:
             rule_verdicts=rule_verdicts,
             rule_unknown=rule_unknown,
             values=values,
+            explorable=is_explorable(policy, self.pds, self.has_unseen, strictest_rule[:, 0] > 0),
         )
 
 

@@ -23,6 +23,9 @@ MIN_SHARE = 1e-6
 MIN_SECRET_BYTES = 16
 """The shortest secret. 128 random bits cannot be found by trying."""
 
+NOT_DRAWN = "exploration_not_drawn"
+"""The code of the warning that a result was worked out without the draw."""
+
 _DRAW_BITS = 53  # As many as a float holds exactly, so the number stays below 1.
 _DIGEST_BITS = 256
 

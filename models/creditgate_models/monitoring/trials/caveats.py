@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
 from creditgate_models.monitoring.trials.records import TrialGroup, TrialOmission, TrialResult
+from creditgate_models.policy.exploration import NOT_DRAWN
+from creditgate_models.policy.exploration_cost import too_few_warning
 
 _CAUSES_LISTED = 8  # The result's `left_out` has them all.
 _CAUSES_IN_WORDS = {
@@ -56,7 +58,7 @@ def caveats(result: TrialResult, *, unpriced_rows: int, live_mean_pd: float | No
     Returns
     -------
     list of Notice
-        The warnings about rows, then outcomes, then PDs and money.
+        The warnings about rows, then outcomes, then PDs and money, then exploration.
     """
     warnings = []
     if result.left_out:
@@ -77,6 +79,21 @@ def caveats(result: TrialResult, *, unpriced_rows: int, live_mean_pd: float | No
             "The amounts of money that need it leave those out."
         )
         warnings.append(Notice(code="economics_unknown", message=message))
+    return warnings + _exploration_warnings(result)
+
+
+def _exploration_warnings(result: TrialResult) -> list[Notice]:
+    cost = result.proposed.exploration_cost
+    if cost is None and (result.live is None or result.live.exploration_cost is None):
+        return []
+    message = (
+        "A trial makes no draw for exploration. All who could be drawn count as declined, so the draw swaps nobody. "
+        "Its cost is shown apart."
+    )
+    warnings = [Notice(code=NOT_DRAWN, message=message)]
+    if cost is not None and cost.too_few:
+        advice = "If the applications are booked loans only, try the policy on all applicants."
+        warnings.append(too_few_warning(cost, advice))
     return warnings
 
 

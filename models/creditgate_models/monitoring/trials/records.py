@@ -4,6 +4,7 @@ from typing import Literal
 
 from creditgate_models.common.records import Estimate, Notice, Record
 from creditgate_models.policy.decision import Verdict
+from creditgate_models.policy.exploration_cost import ExplorationCost
 
 Side = Literal["proposed", "live"]
 """One of the two policies that a trial compares."""
@@ -107,6 +108,9 @@ class TrialSide(Record):
     """Those that it would have accepted without any of its rules."""
     rules: tuple[TrialRule, ...]
     """What each of its rules did, in the policy's order."""
+    exploration_cost: ExplorationCost | None = None
+    """What its exploration is expected to add. No draw is made, so the other figures count all who could be drawn as
+    declined. Null if it does not explore."""
 
 
 class TrialMove(TrialGroup):

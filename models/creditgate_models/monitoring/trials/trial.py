@@ -18,14 +18,16 @@ from creditgate_models.common.arguments import (
 )
 from creditgate_models.common.arrays import Floats, Ints
 from creditgate_models.common.errors import InputError
+from creditgate_models.common.messages import count_of
 from creditgate_models.data.columns import as_columns, raw_columns
 from creditgate_models.monitoring.trials.caveats import caveats, omissions_in_words
-from creditgate_models.monitoring.trials.records import Side, TrialOmission, TrialResult
+from creditgate_models.monitoring.trials.records import Side, TrialOmission, TrialResult, TrialSide
 from creditgate_models.monitoring.trials.refusals import Refusals
 from creditgate_models.monitoring.trials.tally import MoveTally, SideTally, measures_of
 from creditgate_models.monitoring.trials.tried_policy import Decided, Inputs, TriedPolicy
 from creditgate_models.policy.decision import VERDICTS, DecisionPolicy
 from creditgate_models.policy.economics import LoanFigures
+from creditgate_models.policy.exploration_cost import ExplorationTally
 from creditgate_models.scoring.model import Model
 
 ROWS_PER_PART = 25_000
@@ -99,6 +101,9 @@ def try_policy(
     Both sides are measured alike, so that they differ only in whom they accept. Expected figures use the proposed
     policy's PDs. Money uses the proposed policy's economics, or the live one's if it has none.
 
+    No draw is made for `exploration`. Those who could be drawn count as declined, and `exploration_cost` says what the
+    draw would add.
+
     See Also
     --------
     score_book : Each row's verdict under one policy.
@@ -160,6 +165,11 @@ class TrialRun:
         self._priced_by = next((side for side, tried in self._policies.items() if tried.policy.economics), None)
         economics = None if self._priced_by is None else self._policies[self._priced_by].policy.economics
         self._tallies = {side: SideTally(tried.rule_codes, economics) for side, tried in self._policies.items()}
+        self._explorations = {
+            side: ExplorationTally(tried.policy.exploration, counts=counts)
+            for side, tried in self._policies.items()
+            if tried.policy.exploration is not None
+        }
         self._moves = MoveTally(economics)
         self._left_out = Counter[tuple[str, str | None]]()
         self._rows = 0
@@ -267,13 +277,13 @@ class TrialRun:
         if not self._applications:
             causes = f" Left out: {omissions_in_words(left_out)}." if left_out else ""
             raise InputError("no_applications", f"There is no application to try the policy on.{causes}")
-        live = self._tallies["live"].result() if "live" in self._tallies else None
+        live = self._side("live") if "live" in self._tallies else None
         result = TrialResult(
             rows=self._rows,
             applications=self._applications,
             left_out=left_out,
             priced_by=self._priced_by,
-            proposed=self._tallies["proposed"].result(),
+            proposed=self._side("proposed"),
             live=live,
             moves=() if live is None else self._moves.moves,
             swapped_in=None if live is None else self._moves.swapped_in,
@@ -285,6 +295,13 @@ class TrialRun:
             live_mean_pd = self._live_accepted_pd_sum / live.accepted.applications
         warnings = caveats(result, unpriced_rows=self._unpriced_rows, live_mean_pd=live_mean_pd)
         return result.model_copy(update={"warnings": tuple(warnings)})
+
+    def _side(self, side: Side) -> TrialSide:
+        figures = self._tallies[side].result()
+        if side not in self._explorations:
+            return figures
+        cost = self._explorations[side].result(f"the trial's {count_of(self._applications, 'application')}")
+        return figures.model_copy(update={"exploration_cost": cost})
 
     def _add(
         self,
@@ -308,6 +325,8 @@ class TrialRun:
         self._applications += float(weights.sum())
         for side, tally in self._tallies.items():
             tally.add(decided[side].verdicts, measures)
+        for side, exploration in self._explorations.items():
+            exploration.add(decided[side].explorable, proposed.pds, defaulted, weights, amounts)
 
         live = decided.get("live")
         if live is None:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from creditgate_models.common.arguments import as_instance
-from creditgate_models.common.arrays import Floats, Ints
+from creditgate_models.common.arrays import Floats, Ints, Mask
 from creditgate_models.common.errors import InputError
 from creditgate_models.data.columns import Column, as_column, find_column, raw_columns
 from creditgate_models.data.names import spellings
@@ -33,6 +33,7 @@ class Decided(NamedTuple):
     inputs: Inputs
     values: dict[str, pl.Series]
     """As `BookDecisions.values`."""
+    explorable: Mask
 
 
 class TriedPolicy:
@@ -170,7 +171,7 @@ class TriedPolicy:
         # A policy that reads nothing still needs one column, or the table would have no rows.
         book = decide_book(self._model, kept or {"position": positions}, self.policy, percentages)
         verdicts = Verdicts(book.verdicts, book.verdicts_without_rules, book.rule_verdicts > 0, book.rule_unknown)
-        return Decided(book.pds, verdicts, kept, book.values)
+        return Decided(book.pds, verdicts, kept, book.values, book.explorable)
 
     def price(self, decided: Decided, pds: Floats, defaulted: Floats) -> LoanFigures:
         """Work out each application's money under the policy's economics, which it must have.
