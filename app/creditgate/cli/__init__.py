@@ -7,6 +7,7 @@ The commands, by module:
 
 - `inspections`: `inspect`, whose tables `inspection_text` prints.
 - `training`: `train` and `show`.
+- `retraining`: `retrain` and `outcome-dataset`.
 - `adjustments`: `adjust`.
 - `trials`: `trial`.
 - `releases`: `release` and `rollback`.
@@ -31,6 +32,7 @@ What the commands share:
 - `requests`: building a request from a `--settings` file and flags.
 - `policy_files`: reading a policy file, with `yaml_reader`. `policy_text` writes one.
 - `derived`: the flag `--derived`, and printing formulas.
+- `declined`: the flags for declined applications, and printing what was assumed about them.
 - `aliases`: the older names of renamed columns.
 - `store`: opening the store, and who is acting.
 - `files`: importing the input file, and writing the output file.

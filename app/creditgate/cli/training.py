@@ -5,6 +5,16 @@ from typing import Annotated
 
 import typer
 
+from creditgate.cli.declined import (
+    DeclinedColumn,
+    DeclinedFile,
+    DeclinedValue,
+    OddsFactor,
+    ProbabilityColumn,
+    add_declined_file,
+    add_declined_flags,
+    print_declined,
+)
 from creditgate.cli.derived import print_formulas, with_derived_flags
 from creditgate.cli.files import import_file
 from creditgate.cli.jobs import run_job
@@ -69,6 +79,11 @@ def train(
     read: ReadOptions = None,
     as_json: AsJson = False,
     derived: Derived = None,
+    declined_column: DeclinedColumn = None,
+    declined_value: DeclinedValue = None,
+    declined_file: DeclinedFile = None,
+    probability_column: ProbabilityColumn = None,
+    odds_factor: OddsFactor = None,
 ) -> None:
     """Train a model's next version on a file of past loans.
 
@@ -90,8 +105,16 @@ def train(
         selection=None if selection is None else {"method": selection},
     )
     request = with_derived_flags(request, derived)
+    add_declined_flags(
+        request,
+        column=declined_column,
+        values=declined_value,
+        probability_column=probability_column,
+        odds_factor=odds_factor,
+    )
     store = open_store()
     request["dataset_id"] = import_file(store, file, read).id
+    add_declined_file(request, store, declined_file, read)
     job = training.request_training(store, current_user(), name, TrainRequest.model_validate(request))
     result = run_job(store, job)
     trained = training.get_version(store, name, result["version"])
@@ -170,6 +193,7 @@ def print_version(version: Version) -> None:
     if unscored:
         stdout.print(f"Derived, but not scored: {', '.join(unscored)}. A rule that reads one needs its inputs too.")
     _print_performance(version)
+    print_declined(version)
     if version.pairs:
         pair_names = [" by ".join(pair.features) for pair in version.pairs]
         stdout.print(f"Pair tables: {'; '.join(pair_names)}.")
