@@ -8,6 +8,7 @@ from creditgate.datasets import service as datasets
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.training import service as training
+from creditgate.training.declined_text import assumption_warnings
 from creditgate.training.schemas import VersionSettings
 from creditgate_models.adjustment.applying import edited_draft
 from creditgate_models.data.columns import find_column
@@ -21,11 +22,18 @@ def request_adjustment(store: Store, actor: Actor, name: str, number: int, reque
     NotFound
         If there is no such version or dataset.
     InputError
-        If an edit cannot be made, the dataset lacks a column, or a refit would have no loans.
+        If an edit cannot be made, the dataset lacks a column, or a refit would have no loans or would undo
+        an assumption about the declined.
     """
     version = training.get_version(store, name, number)
     model = training.load_model(store, name, number)
     edited_draft(model, request)
+    if request.refit and assumption_warnings(version):
+        message = (
+            "This version's points rest on assumed outcomes for the declined, which a refit would undo. Adjust it "
+            "without refit, or train it again with the bins and exclusions that you want."
+        )
+        raise InputError("refit_drops_assumption", message, "refit")
     if request.dataset_id is not None:
         columns = datasets.get_dataset(store, request.dataset_id, "dataset_id").column_names
         find_column(columns, target_of(request.target, version.settings), "target")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
+from creditgate.adjustments.declined import with_declined
 from creditgate.adjustments.parents import Evidence, ParentVersion
 from creditgate.core.actors import Actor
 from creditgate.core.store import Store
@@ -15,6 +16,7 @@ from creditgate.training.storage import staged_version
 from creditgate_models.adjustment.editing import Adjusted
 from creditgate_models.adjustment.measuring import keep_measurements, measure
 from creditgate_models.common.records import Notice
+from creditgate_models.training.declined_records import Applicants, DeclinedReport
 from creditgate_models.training.trainer import Assessed
 
 
@@ -28,17 +30,30 @@ class Child:
     """The dataset that its bins were counted on."""
     settings: TrainRequest | None
     """Its parent's settings. None if the line began with an import."""
+    declined: DeclinedReport | None
+    """Which outcomes its line assumed, and whom its validation stands for."""
+    applicants: Applicants | None
+    """All applicants in its bins, if its dataset had declined applications."""
 
     def staged(
         self, store: Store, actor: Actor, owner: str | None = None
     ) -> AbstractContextManager[Callable[[sa.Connection, str], int]]:
         """Stage it as `training.storage.staged_version` does."""
         return staged_version(
-            store, actor, self.assessed, self.dataset_id, self.settings, owner, adjustment=self.adjustment
+            store,
+            actor,
+            self.assessed,
+            self.dataset_id,
+            self.settings,
+            owner,
+            adjustment=self.adjustment,
+            applicants=self.applicants,
+            declined_report=self.declined,
         )
 
 
 def measured_child(
+    store: Store,
     adjusted: Adjusted,
     parent: ParentVersion,
     evidence: Evidence,
@@ -63,8 +78,12 @@ def measured_child(
     measured = None
     if stored is not None and not is_given_loans:
         measured = keep_measurements(adjusted, parent.known, evidence.training, held_out=stored.held_out)
+    has_parents_figures = measured is not None
     if measured is None:
         measured = measure(adjusted, parent.known, evidence.training, evidence.test, held_out=evidence.held_out)
+    measured, declined, applicants = with_declined(
+        store, measured, parent, evidence, has_parents_figures=has_parents_figures
+    )
 
     before = measured.gini_before
     after = measured.gini_after
@@ -87,7 +106,7 @@ def measured_child(
         gini_after=after,
         gini_cost=None if before is None or after is None else before - after,
     )
-    return Child(measured.assessed, adjustment, evidence.training_id, _settings(parent, evidence))
+    return Child(measured.assessed, adjustment, evidence.training_id, _settings(parent, evidence), declined, applicants)
 
 
 def _hash_of(parent: ParentVersion) -> str:

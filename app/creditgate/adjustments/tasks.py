@@ -51,7 +51,7 @@ def adjust_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     lease.progress(_PROGRESS_BEFORE_CHECKS, "Checking")
     is_given_loans = request.dataset_id is not None
     child = measured_child(
-        adjusted, parent, evidence, note=request.note, is_given_loans=is_given_loans, refit=request.refit
+        store, adjusted, parent, evidence, note=request.note, is_given_loans=is_given_loans, refit=request.refit
     )
     with child.staged(store, actor, lease.token) as add_version, lease.publish() as (connection, result):
         result.update(
@@ -78,7 +78,7 @@ def child_of_model(
     evidence = gather_evidence(store, parent, request, [parent.known.model, model])
     evidence = _doubted_if_fitted_elsewhere(evidence, parent, model)
     adjusted = _compared_with(parent, Adjusted(model=model, changes=(), set_by_hand={}))
-    return measured_child(adjusted, parent, evidence, note=note, is_given_loans=request.dataset_id is not None)
+    return measured_child(store, adjusted, parent, evidence, note=note, is_given_loans=request.dataset_id is not None)
 
 
 def child_of_file(
@@ -109,7 +109,7 @@ def child_of_file(
     adjusted = replace(adjusted, warnings=(*adjusted.warnings, *_parent_warnings(parent, table, number)))
     is_given_loans = request.dataset_id is not None
     return measured_child(
-        adjusted, parent, evidence, note=note, is_given_loans=is_given_loans, points_dataset_id=points_dataset_id
+        store, adjusted, parent, evidence, note=note, is_given_loans=is_given_loans, points_dataset_id=points_dataset_id
     )
 
 

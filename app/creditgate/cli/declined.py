@@ -81,7 +81,7 @@ def print_declined(version: Version) -> None:
     if declined is None:
         return
     if declined.sensitivity:
-        print_table("The declined without an outcome", SENSITIVITY_HEADINGS, sensitivity_rows(declined))
+        print_table("How much the odds factor matters", SENSITIVITY_HEADINGS, sensitivity_rows(declined))
     explored_factor = explored_factor_text(declined)
     if explored_factor is not None:
         stdout.print(explored_factor)

@@ -52,6 +52,13 @@ _COMMANDS = {
 }
 """Where each command's function is, in the order of `--help`."""
 
+_FLAGS_OF_NESTED_FIELDS = {
+    "declined.column": "--declined-column",
+    "declined.values": "--declined-value",
+    "declined.dataset_id": "--declined-file",
+}
+"""The flags that are not named after the last part of their field."""
+
 
 def build(first_argument: str) -> typer.Typer:
     """Make the command-line application.
@@ -123,6 +130,7 @@ def _flag_hint(field: str | None, app: typer.Typer, command_name: str) -> str:
         return ""
     innermost_field = field.rpartition(".")[2]
     flag = flag_to_suggest(innermost_field, arguments=sys.argv[2:])
+    flag = _FLAGS_OF_NESTED_FIELDS.get(field, flag)
     has_flag = any(flag in parameter.opts for parameter in commands[command_name].params)
     return f" See {flag}." if has_flag else ""
 

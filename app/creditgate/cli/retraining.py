@@ -96,7 +96,8 @@ def retrain(
     if file is None:
         made = _make_dataset(store, name, LogDatasetRequest(**period, include_declined=True))
         stderr.print(f"The log: {_contents(made)}.", style="dim")
-        print_warnings(Notice.model_validate(warning) for warning in made["warnings"])
+        for warning in made["warnings"]:  # Standard output is for the version, which may be JSON.
+            stderr.print(f"Warning: {warning['message']}", style="yellow")
         fields["dataset_id"] = made["dataset_id"]
     else:
         fields["dataset_id"] = import_file(store, file, read).id

@@ -270,6 +270,8 @@ def _print_ranges(version: Version) -> None:
 
 
 def _print_bins(version: Version) -> None:
+    if version.declined is not None and version.declined.assumed:
+        stdout.print("The bins count real outcomes only. Their points also rest on the assumed ones.")
     for feature in version.features:
         rows: list[tuple[str, ...]] = [
             (

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from creditgate.core.store import Store
 from creditgate.training import service as training
+from creditgate.training.declined_text import ASSUMED_OUTCOMES
 from creditgate.training.tables import versions
 from creditgate_models.adjustment.changes import unchanged_features
 from creditgate_models.adjustment.inherited_warnings import inherited_warnings
@@ -20,7 +21,8 @@ _VERSIONS_SEARCHED = 100  # Each is read whole. Those of the model that is impor
 def lookalike_warnings(store: Store, name: str, model: Model, found: tuple[Notice, ...]) -> list[Notice]:
     """Find the recent version that shares most tables with a model, and give its warnings about the model's features.
 
-    Those that the model's own checks have `found` are not repeated.
+    A warning that those tables rest on assumed outcomes is given too. Those that the model's own
+    checks have `found` are not repeated.
     """
     query = (
         sa.select(versions.c.model, versions.c.version)
@@ -45,4 +47,5 @@ def lookalike_warnings(store: Store, name: str, model: Model, found: tuple[Notic
     candidate, stored_model = closest
     warnings = training.get_version(store, candidate.model, candidate.version).warnings
     names = {feature.name for feature in model.features}
-    return [notice for notice in inherited_warnings(stored_model, warnings, model, found) if notice.feature in names]
+    inherited = inherited_warnings(stored_model, warnings, model, found)
+    return [notice for notice in inherited if notice.feature in names or notice.code == ASSUMED_OUTCOMES]

@@ -14,6 +14,7 @@ from creditgate.datasets.tasks import load
 from creditgate.forecasts.loans import name_logged_period, score_current_loans
 from creditgate.forecasts.schemas import BandDataset, ForecastRequest, PeriodDataset, ScoredLoans, StoredForecast
 from creditgate.training import service as training
+from creditgate.training.declined_text import assumption_warnings, held_out_population
 from creditgate_models.common.errors import RowError
 from creditgate_models.common.records import Notice
 from creditgate_models.data.columns import find_column
@@ -53,15 +54,16 @@ def _forecast_current_book(
 
 
 def _with_warnings(forecast: Forecast, warnings: list[Notice]) -> Forecast:
-    return forecast.model_copy(update={"warnings": (*forecast.warnings, *warnings)})
+    new_warnings = [warning for warning in warnings if warning not in forecast.warnings]
+    return forecast.model_copy(update={"warnings": (*forecast.warnings, *new_warnings)})
 
 
 def _read_history(store: Store, source: PeriodDataset) -> tuple[History, list[Notice]]:
     frame = load(store, source.dataset_id)
     if source.model is None:
         return History(frame, source), []
-    warnings = []
     version = training.get_version(store, source.model.name, source.model.version)
+    warnings = assumption_warnings(version)
     if datasets.may_overlap(store, version.dataset_id, source.dataset_id):
         message = (
             "The model was trained on these loans, later periods included, so the back-test knows more than was "
@@ -75,12 +77,30 @@ def _read_history(store: Store, source: PeriodDataset) -> tuple[History, list[No
 def _forecast_scored_loans(
     store: Store, source: ScoredLoans, loans: pl.DataFrame, request: ForecastRequest, back_test: BackTest | None
 ) -> Forecast:
-    """Compare the current loans' PDs with those of the loans that the version was trained on."""
-    reference = _population_of(training.reference_curve(store, source.name, source.version))
-    rescored = _population_of(training.load_curve(store, source.name, source.version, fitted=True))
+    """Compare the current loans' PDs with those of the loans that the version was trained on.
+
+    Logged applications include the declined, so they are compared with all its applicants if it knows them.
+    """
+    reference_curve = training.reference_curve(store, source.name, source.version)
+    fitted_curve = training.load_curve(store, source.name, source.version, fitted=True)
+    version = training.get_version(store, source.name, source.version)
+    warnings = assumption_warnings(version)
+    applicants = training.applicant_curve(store, source.name, source.version)
+    if applicants is not None and source.decisions is not None:
+        reference_curve = fitted_curve = applicants
+    elif applicants is not None:
+        population = held_out_population(version) or "all applicants"
+        message = (
+            f"The reference is the version's loans, which stand for {population}. "
+            "Check that the current loans were selected in the same way."
+        )
+        warnings.append(Notice(code="reference_population", message=message))
+    reference = _population_of(reference_curve)
+    rescored = _population_of(fitted_curve)
     current = Population.of(loans["pd"].to_numpy(), size=len(loans))
     exposures = loans["exposure"].to_numpy() if source.exposure_column else None
-    return forecast_loans(reference, current, request, back_test, exposures=exposures, rescored=rescored)
+    forecast = forecast_loans(reference, current, request, back_test, exposures=exposures, rescored=rescored)
+    return _with_warnings(forecast, warnings)
 
 
 def _population_of(curve: Curve) -> Population:

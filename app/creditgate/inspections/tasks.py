@@ -9,6 +9,7 @@ from creditgate.datasets.tasks import load
 from creditgate.inspections import service
 from creditgate.inspections.schemas import DatasetInspection, InspectionRequest, StoredInspection
 from creditgate.training.adaptation import adapt_to_dataset, with_percentages
+from creditgate.training.declined import complete_declined
 from creditgate.training.panel_warnings import panel_warnings
 from creditgate_models.common.records import Notice
 from creditgate_models.fitting.data_checks.findings import DataFinding
@@ -34,7 +35,9 @@ def inspect_dataset(store: Store, dataset_id: str, request: InspectionRequest) -
     """
     dataset = datasets.get_dataset(store, dataset_id)
     missing_values = datasets.missing_values(store, dataset_id, request.missing_values)
-    adapted = adapt_to_dataset(request, dataset, store.settings).model_copy(update={"missing_values": missing_values})
+    declined, _ = complete_declined(request.declined, dataset)
+    adapted = adapt_to_dataset(request.model_copy(update={"declined": declined}), dataset, store.settings)
+    adapted = adapted.model_copy(update={"missing_values": missing_values})
     with threadpool_limits(limits=1):
         inspection = inspect_book(load(store, dataset_id), with_percentages(adapted, dataset))
     from_panel = panel_warnings(dataset, adapted, inspection.warnings)

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from creditgate.core.clock import now
 from creditgate.core.store import Store
+from creditgate.decisions.draws import was_explored
 from creditgate.decisions.service import scan
 from creditgate.decisions.tables import decisions
 from creditgate.jobs.lease import Lease
@@ -104,7 +105,7 @@ def _marked(row: _Row, features: dict[str, Any], defaulted: int | None) -> Logge
     """Say who declined an application, and whether its outcome can stand for others that were declined."""
     answer = orjson.loads(row.answer)
     probability = answer.get("exploration_probability")
-    if row.decision == "accept" and probability is not None:  # It was drawn.
+    if was_explored(answer):
         return LoggedRow(features, defaulted, "threshold", probability)
     if row.decision != "decline":
         return LoggedRow(features, defaulted, "reviewer" if row.verdict == "decline" else None)

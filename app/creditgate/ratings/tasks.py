@@ -6,6 +6,8 @@ from creditgate.core.store import Store
 from creditgate.datasets.tasks import load
 from creditgate.ratings.schemas import MigrationRequest, ScaleRequest, SeriesRequest
 from creditgate.training import service as training
+from creditgate.training.declined_text import assumption_warnings, held_out_population
+from creditgate.training.schemas import Version
 from creditgate_models.common.arrays import Matrix
 from creditgate_models.common.errors import InputError
 from creditgate_models.common.records import Notice
@@ -30,6 +32,7 @@ def calculate_scale(store: Store, request: ScaleRequest) -> RatingScale:
     elif request.model is not None:
         curve = training.load_curve(store, request.model.name, request.model.version)
         grades, boundaries = grades_from_pds(curve, request.model)
+        reading_warnings = _declined_warnings(training.get_version(store, request.model.name, request.model.version))
     else:
         grades = list(request.grades or ())
     _check_grade_count(store, len(grades), field="grades")
@@ -148,3 +151,14 @@ def _book_table(migration: Migration) -> pl.DataFrame:
         for state, amount in (horizon.book or {}).items():
             rows.append((horizon.years, state, amount))
     return pl.DataFrame(rows, schema=["years", "state", "amount"], orient="row")
+
+
+def _declined_warnings(version: Version) -> list[Notice]:
+    """Say whom a scale stands for, if its version was trained with declined applications."""
+    warnings = assumption_warnings(version)
+    if version.declined is None:
+        return warnings
+    message = f"The grades count real outcomes, and stand for {held_out_population(version) or 'all applicants'}."
+    if version.declined.explored:
+        message += " Each explored loan counts 1 / probability times, so the worst grades are less sure than they look."
+    return [*warnings, Notice(code="scale_population", message=message)]

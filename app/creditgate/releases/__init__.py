@@ -10,6 +10,7 @@
 - `exploration`: checking a request's exploration. `exploration_cost` measures it, and `exploration_text` words both.
 - `changes`: warnings about how a release differs from the one before.
 - `repeating`: turning a release back into a request.
+- `populations`: whom the figures stand for, if outcomes are known for only some applicants.
 - `findings`: which of a version's warnings are red or amber. A release repeats the red ones.
 - `adjustments`: the level of a release's PDs and its grades, which can come from stored results.
 - `cutoff_text`: how a cut-off's score is written.

@@ -8,6 +8,8 @@ from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.releases.schemas import Calibration, Level
 from creditgate.training import service as training
+from creditgate.training.declined_text import held_out_population
+from creditgate.training.schemas import Version
 from creditgate_models.bayes.posteriors import Posterior
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.common.records import Notice
@@ -37,15 +39,17 @@ def find_level(store: Store, name: str, version: int, calibration: Calibration) 
         If the forecast or the posterior gives no usable rate, or the rate is too far from the version's PDs.
     """
     wanted = _wanted_rate(store, name, version, calibration)
+    warnings = list(wanted.warnings)
     shift = wanted.log_odds_shift
     if shift is None:
         curve = training.reference_curve(store, name, version)
         shift = shift_to_mean(curve.pds, curve.goods + curve.bads, wanted.rate)
+        warnings += _weighted_level_warnings(training.get_version(store, name, version), wanted.rate)
     if abs(shift) >= LARGEST_SHIFT:
         message = f"A rate of {wanted.rate:.3g} is too far from the version's PDs."
         raise InputError("unreachable_rate", message, "calibration")
     level = Level(**dict(calibration), rate=wanted.rate, log_odds_shift=shift)
-    return level, list(wanted.warnings)
+    return level, warnings
 
 
 def find_grades(store: Store, name: str, version: int, scale_id: str) -> tuple[tuple[GradeBand, ...], list[Notice]]:
@@ -77,6 +81,18 @@ def find_grades(store: Store, name: str, version: int, scale_id: str) -> tuple[t
 
     bands = tuple(GradeBand(name=grade.name, pd=grade.pd, from_pd=grade.from_pd or 0) for grade in best_first)
     return bands, warnings
+
+
+def _weighted_level_warnings(version: Version, rate: float) -> list[Notice]:
+    """Say whose default rate a calibration's must be, if the version was trained with declined applications."""
+    if version.declined is None:
+        return []
+    population = held_out_population(version) or "all applicants, the declined included"
+    message = (
+        f"The rate of {rate:.2%} was made the mean PD of the version's loans, which stand for {population}. "
+        "Check that it is the default rate of the same people."
+    )
+    return [Notice(code="calibration_population", message=message)]
 
 
 def _wanted_rate(store: Store, name: str, version: int, calibration: Calibration) -> _WantedRate:

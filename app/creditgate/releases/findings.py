@@ -37,6 +37,7 @@ NOTE_CODES = frozenset(
         "date",
         "leak",
         "dropped_by_hand",
+        "unknown_for_declined",
         # A code among real numbers got a bin of its own.
         "sentinel",
         # The modeller vouches for a column that has next to no defaults at some values.

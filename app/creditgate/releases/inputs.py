@@ -14,6 +14,7 @@ from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.datasets.schemas import ColumnProfile, Dataset
 from creditgate.releases.schemas import InputDeclaration, ReleaseRequest
+from creditgate.training.declined import marking_columns
 from creditgate.training.schemas import Version
 from creditgate_models.data.names import name_key, spellings
 from creditgate_models.data.values import category_key
@@ -21,6 +22,7 @@ from creditgate_models.expressions.inputs import ValueType
 from creditgate_models.scoring.features import CategoricalFeature, Feature
 from creditgate_models.scoring.inputs import ApplicationInput, input_of
 from creditgate_models.scoring.model import Model
+from creditgate_models.training.settings import barred_columns
 
 TYPE_OF_COLUMN: dict[str, ValueType] = {
     "numeric": "number",
@@ -78,7 +80,8 @@ def find_inputs(store: Store, version: Version, model: Model, request: ReleaseRe
     declarations = {name: request.declaration_of(given) for name, given in known.declared_as.items()}
     _check_declarations(known.declared_as, declarations, version, model)
 
-    for name in (*_outcome_columns(version), *derived_names):
+    marks = () if dataset is None else marking_columns(dataset)
+    for name in (*_outcome_columns(version), *marks, *derived_names):
         columns.pop(name, None)
     for name, column in columns.items():
         if name not in described:
@@ -110,10 +113,10 @@ def _dataset_of(store: Store, version: Version) -> Dataset | None:
 
 
 def _outcome_columns(version: Version) -> list[str]:
-    """Name the columns that no application has: the target and the weights."""
+    """Name the columns that no application has: the target, the weights and those that mark the declined."""
     if version.settings is None:
         return []
-    return [name for name in (version.settings.target, version.settings.weight_column) if name is not None]
+    return list(barred_columns(version.settings))
 
 
 def _categories_of(model: Model) -> dict[str, Categories]:
@@ -143,7 +146,9 @@ def _check_declarations(
     declared_as: Mapping[str, str], declarations: Mapping[str, InputDeclaration], version: Version, model: Model
 ) -> None:
     """Refuse to declare an outcome or a derived feature, or to change how a derived feature is computed."""
-    faults = dict.fromkeys(_outcome_columns(version), "is the target or the weight, which no application has")
+    faults = dict.fromkeys(
+        _outcome_columns(version), "is the target, the weight or a mark of the declined, which no application has"
+    )
     faults |= {feature.name: "is a derived feature, which the model computes" for feature in model.derived}
     for item in model.inputs:
         if item.name in declarations and declarations[item.name].applied_to(item.name, item) != item:

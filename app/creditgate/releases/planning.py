@@ -10,6 +10,7 @@ from creditgate.releases.adjustments import find_grades, find_level
 from creditgate.releases.credit_policy import check_expressions
 from creditgate.releases.examples import check_examples
 from creditgate.releases.exploration import refuse_idle_exploration, share_warnings
+from creditgate.releases.populations import population_warnings
 from creditgate.releases.schemas import Policy, ReleaseRequest, Threshold
 from creditgate.training import service as training
 from creditgate_models.common.records import Notice
@@ -47,6 +48,8 @@ class _Served:
     held_out: Curve
     fitted: Curve
     """The training loans, with the PDs that the model itself gives them."""
+    applicants: Curve | None
+    """All applicants in the training data, if the version knows them. Only flag rates can be read from them."""
     shift: float
     """The calibration's, in log-odds."""
     money: "Money | None"
@@ -96,10 +99,12 @@ def _plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, lis
     model = training.load_model(store, name, version)
     held_out = training.load_curve(store, name, version, required=False)
     fitted = training.load_curve(store, name, version, fitted=True, required=False)
+    applicants = training.applicant_curve(store, name, version)
     served = _Served(
         model=adjusted_model(model, shift, request.pd_floor),
         held_out=adjusted_curve(held_out, shift, request.pd_floor),
         fitted=adjusted_curve(fitted, shift, request.pd_floor),
+        applicants=None if applicants is None else adjusted_curve(applicants, shift, request.pd_floor),
         shift=shift,
         money=_measure_money(store, name, request, model, shift=shift, grades=grades, inputs=inputs),
     )
@@ -147,9 +152,16 @@ def _plan(store: Store, name: str, request: ReleaseRequest) -> tuple[Policy, lis
         warnings += _score_warnings(decline, served.model, "decline")
     if len(held_out.pds):
         warnings += _all_or_nothing_warnings(review, decline)
+    if len(held_out.pds) and applicants is None:
         warnings += _flag_rate_warnings(review)
         if decline is not None:
             warnings += _flag_rate_warnings(decline)
+    warnings += population_warnings(
+        store,
+        training.get_version(store, name, version),
+        {"review": review, "decline": decline},
+        knows_applicants=applicants is not None,
+    )
     return policy, warnings
 
 
@@ -190,7 +202,7 @@ def _with_exploration_cost(
 
 
 def _place_threshold(rule: ThresholdRule, served: _Served, field: str) -> Threshold:
-    """Apply a rule to the held-out PDs. `field` names the rule in the request."""
+    """Apply a rule to the held-out PDs, or a limit on flags to all applicants. `field` is the rule's name."""
     if rule.needs_loans and not len(served.held_out.pds):
         message = "This version was imported without loans, so give each threshold with the rule fixed or score."
         raise InputError("not_validated", message, field)
@@ -200,6 +212,8 @@ def _place_threshold(rule: ThresholdRule, served: _Served, field: str) -> Thresh
             message = "max_profit needs economics. Give them, with exposure, loss_given_default and margin."
             raise InputError("economics_required", message, field)
         curve = served.money.curve_to_search(field)
+    if rule.rule == "max_flag_rate" and served.applicants is not None:
+        curve = served.applicants
     try:
         cutoff = choose_threshold(curve, rule, served.model.scaling)
     except InputError as error:
@@ -207,12 +221,16 @@ def _place_threshold(rule: ThresholdRule, served: _Served, field: str) -> Thresh
     pd = cutoff.threshold
     if rule.needs_loans and _may_be_served_lower(cutoff, served):
         pd *= 1 - _ROUNDING_MARGIN
+    if curve is served.applicants:
+        cutoff = cutoff_at(served.held_out, pd).model_copy(
+            update={"threshold": cutoff.threshold, "score": cutoff.score}
+        )
     return Threshold(
         **rule.model_dump(),
         pd=pd,
         score=cutoff.score,
         expected=cutoff,
-        training_flag_rate=cutoff_at(served.fitted, pd).flag_rate or 0,
+        training_flag_rate=cutoff_at(served.applicants or served.fitted, pd).flag_rate or 0,
     )
 
 

@@ -268,7 +268,8 @@ class Threshold(ThresholdRule):
     expected: Cutoff
     """What the threshold does on the version's validation loans. Its `held_out` says whether they are held-out."""
     training_flag_rate: float
-    """The share of its training loans that the served model flags at this threshold."""
+    """The share of its training loans that the served model flags at this threshold. If its training data had declined
+    applications, it is the share of all applicants."""
 
 
 class Policy(_SharedSettings):

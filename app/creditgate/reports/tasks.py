@@ -31,6 +31,12 @@ from creditgate.reports.monitoring_layout import arrange_lights, month_rows, pop
 from creditgate.reports.rendering import render_page
 from creditgate.reports.score_bands import measure_score_tables
 from creditgate.training import service as training
+from creditgate.training.declined_text import (
+    SENSITIVITY_HEADINGS,
+    explored_factor_text,
+    held_out_population,
+    sensitivity_rows,
+)
 from creditgate.training.schemas import Version
 from creditgate.trials.comparison import compare_sides, describe_basis, describe_explorations, exploration_costs
 from creditgate.trials.schemas import TrialRequest
@@ -82,6 +88,7 @@ def version_report(store: Store, name: str, number: int, attributes: Sequence[st
         settings=_listed_settings(version),
         lineage=[] if version.dataset_id is None else datasets.lineage(store, version.dataset_id),
         validation_dataset=_validation_dataset(store, version),
+        **_declined_variables(store, version),
         fairness=version_fairness(store, name, number, attributes),
         **loan_variables,
     )
@@ -180,6 +187,22 @@ def _measure_loans(store: Store, version: Version, scaling: Scaling, release: Re
         "release_cutoffs": [] if release is None else _release_cutoffs(release, scaling),
         "cutoffs": cutoff_table(held_out, _THRESHOLDS_PLOTTED, scaling),
         "heat_maps": measure_heat_maps(store, version),
+    }
+
+
+def _declined_variables(store: Store, version: Version) -> dict[str, Any]:
+    """Gather what a validation report says about declined applications."""
+    declined = version.declined
+    if declined is None:
+        return {"declined_dataset": None, "population": None}
+    setting = None if version.settings is None else version.settings.declined
+    dataset_id = None if setting is None else setting.dataset_id
+    return {
+        "declined_dataset": None if dataset_id is None else datasets.get_dataset(store, dataset_id),
+        "population": held_out_population(version) or "all applicants",
+        "sensitivity_headings": SENSITIVITY_HEADINGS,
+        "sensitivity_rows": sensitivity_rows(declined),
+        "explored_factor": explored_factor_text(declined),
     }
 
 

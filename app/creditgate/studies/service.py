@@ -15,6 +15,7 @@ from creditgate.studies.schemas import ComparisonRequest, RankingRequest
 from creditgate.training import service as training
 from creditgate.training.adaptation import adapt_to_dataset
 from creditgate.training.declarations import with_declarations, with_text_as_categories
+from creditgate.training.declined import marking_columns
 from creditgate.training.derived import plan_for
 from creditgate.training.limits import within_limits
 from creditgate_models.data.columns import find_column
@@ -34,6 +35,8 @@ def request_comparison(store: Store, actor: Actor, name: str, request: Compariso
     """Check a comparison against its dataset, and queue it. Its candidates will become versions of the model `name`."""
     training.check_name(name)
     dataset = datasets.get_dataset(store, request.dataset_id, "dataset_id")
+    if marks := marking_columns(dataset):
+        request = request.model_copy(update={"exclude": tuple(dict.fromkeys([*request.exclude, *marks]))})
     _check_comparison(store, request, dataset)
     job_request = {"model": name, **_comparison_settings(store, request, dataset)}
     return jobs.submit(store, actor, "comparison", name, job_request)

@@ -18,6 +18,7 @@ from creditgate.studies.schemas import (
     VersionReference,
 )
 from creditgate.training import service as training
+from creditgate.training.declined import marking_columns
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
 from creditgate_models.common.records import Notice
@@ -77,8 +78,11 @@ def _publish_study(
     stored_versions: dict[str, VersionReference],
 ) -> None:
     """Store the study's loans, and then add all its versions and the job's result in one transaction."""
+    # In a part of the loans, the marks of the declined would mean nothing, and could be taken for features.
+    marks = marking_columns(datasets.get_dataset(lease.store, dataset_id))
 
     def save_loans(frame: pl.DataFrame, side: str) -> str:
+        frame = frame.drop(marks, strict=False)
         source = {"dataset_id": dataset_id, "comparison": lease.job_id, "part": side}
         return save(lease.store, actor, frame, f"{model_name}: {side} loans", source, notes=[]).id
 

@@ -11,7 +11,8 @@
 - `panel_warnings`: what only the panel behind an acceptance sample could show.
 - `storage`: storing a model as a version, whether it was trained, imported or adjusted.
 - `range_table`: a version's ranges as text, for its report and for the terminal.
-- `declined_text`: the same for what it assumed about the declined.
+- `declined_text`: what a version assumed about the declined, in words.
+- `applicants`: reading and counting all applicants of a version, with an outcome or without.
 - `routes`, `schemas`: training and versions over HTTP.
 - `tables`: the tables of models and versions.
 

@@ -114,7 +114,7 @@ def declined_to_repeat(
         return given, []
     marking = logged_marking(dataset)
     declined = _with_carried_columns(given or StoredDeclined(), previous, dataset)
-    has_declined_rows = declined.column is not None if marking is None else bool(marking.values)
+    has_declined_rows = bool(declined.columns) if marking is None else bool(marking.values)
     if given is None and has_declined_rows and previous.odds_factor is not None:
         message = (
             f"Version {version} assumed outcomes for the declined, at an odds factor of {previous.odds_factor:g}. "
@@ -158,13 +158,13 @@ def _with_carried_columns(declined: StoredDeclined, previous: Declined, dataset:
 
 
 def _check_complete(declined: StoredDeclined, dataset: Dataset) -> None:
-    if declined.column is None and declined.dataset_id is None:
+    if not declined.columns and declined.dataset_id is None:
         if logged_marking(dataset) is not None:
             message = "This dataset has no declined applications. Leave out declined, or take a longer period."
         elif "decisions_of" in dataset.source:
             message = "This dataset has only booked loans. Make it again with include_declined."
         else:
-            message = "Say which applications were declined: with declined.column, or as a second file."
+            message = "Say which applications were declined: with declined.column, or as a second dataset."
         raise InputError("no_declined", message, "declined.column")
     if declined.values is not None and declined.column is None:
         raise InputError("invalid_request", "declined.values needs declined.column.", "declined.column")

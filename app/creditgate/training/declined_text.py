@@ -1,10 +1,33 @@
-"""What a version says about its declined applications, as text for its report and for the terminal."""
+"""What a version says about its declined applications, in words: for its report, the terminal and whatever uses it."""
 
 from creditgate.core.formatting import figure, percent
+from creditgate.training.schemas import Version
+from creditgate_models.common.records import Notice
 from creditgate_models.training.declined_records import DeclinedReport, Sensitivity
 
-SENSITIVITY_HEADINGS = ("Odds factor", "Their mean PD", "Mean PD of all", "Decided differently")
+ASSUMED_OUTCOMES = "assumed_outcomes"
+"""The code of the warning that says which of a version's outcomes were assumed."""
+
+SENSITIVITY_HEADINGS = ("Odds factor", "Mean PD, declined", "Mean PD, all", "Decided differently")
 """The headings of the cells that `sensitivity_rows` gives."""
+
+_NEARLY_ALL = 0.99  # A share below 1 is never rounded up to all.
+
+
+def assumption_warnings(version: Version) -> list[Notice]:
+    """Find the warning that a version rests on assumed outcomes. An adjusted or imported copy has it too."""
+    return [warning for warning in version.warnings if warning.code == ASSUMED_OUTCOMES]
+
+
+def held_out_population(version: Version) -> str | None:
+    """Say whom the held-out loans stand for, in a version whose data had declined rows. None if it is all of them."""
+    declined = version.declined
+    has_own_test = version.settings is not None and version.settings.validation.method == "dataset"
+    if declined is None or not declined.covered_share or not (declined.explored or has_own_test):
+        return "booked loans only"
+    if declined.covered_share == 1:
+        return None
+    return f"the accepted and about {min(declined.covered_share, _NEARLY_ALL):.0%} of the declined"
 
 
 def sensitivity_rows(declined: DeclinedReport) -> list[tuple[str, str, str, str]]:

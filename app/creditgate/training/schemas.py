@@ -188,7 +188,7 @@ class Version(ModelReport, VersionSummary):
     """What was changed by hand, why, and at what cost. Null unless the version was made from another in that way."""
     declined: DeclinedReport | None = Field(default=None, exclude_if=is_empty)
     """Which outcomes were assumed, how much that matters, and whom validation stands for. Absent unless it was trained
-    with declined applications. An adjusted version has that of the training which it began with."""
+    with declined applications. An adjusted version has the counts and the table of its first training."""
     software: dict[str, str]
     """The versions of Creditgate and its numerical libraries that trained it."""
 

@@ -214,7 +214,7 @@ def load_curve(store: Store, name: str, version: int, *, fitted: bool = False, r
 def load_applicants(store: Store, name: str, version: int) -> Applicants | None:
     """Read all applicants in a version's training data, declined or not, by PD and by bin, or raise `NotFound`.
 
-    Return None unless the version was trained with declined applications. Only its loans are known then.
+    Return None unless that data had declined applications, and said which. Only its loans are known then.
     """
     with _open_curves(store, name, version) as archive:
         if "applicant_pds" not in archive:
@@ -225,6 +225,20 @@ def load_applicants(store: Store, name: str, version: int) -> Applicants | None:
             counts=archive["applicant_counts"],
             bin_counts=tuple(archive[f"applicant_bins_{position}"] for position in range(feature_count)),
         )
+
+
+def applicant_curve(store: Store, name: str, version: int) -> Curve | None:
+    """Read what `load_applicants` does as a curve, for its PDs and its flag rates. It holds no outcomes.
+
+    Every applicant stands among its `goods`.
+    """
+    applicants = load_applicants(store, name, version)
+    if applicants is None:
+        return None
+    nobody = np.zeros(len(applicants.pds))
+    return Curve(
+        applicants.pds, goods=applicants.counts, bads=nobody, good_squares=applicants.counts, bad_squares=nobody
+    )
 
 
 def reference_curve(store: Store, name: str, version: int) -> Curve:

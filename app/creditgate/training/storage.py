@@ -20,7 +20,7 @@ from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.training.schemas import Adjustment, TrainRequest
 from creditgate.training.tables import declined_datasets, models, versions
-from creditgate_models.training.declined_records import Applicants
+from creditgate_models.training.declined_records import Applicants, DeclinedReport
 from creditgate_models.training.trainer import Assessed
 
 _RECORDED_PACKAGES = ("creditgate", "numpy", "scipy")
@@ -39,6 +39,7 @@ def staged_version(
     adjustment: Adjustment | None = None,
     note: str | None = None,
     applicants: Applicants | None = None,
+    declined_report: DeclinedReport | None = None,
 ) -> Iterator[Callable[[sa.Connection, str], int]]:
     """Store a model's files, and yield a function that makes it a version. If the block fails, the files are removed.
 
@@ -61,7 +62,9 @@ def staged_version(
     note : str, optional
         Why a model without a parent was imported, for the audit trail.
     applicants : Applicants, optional
-        All applicants as the model scores them, if it was trained with declined applications.
+        All applicants as the model scores them, if its data had declined applications.
+    declined_report : DeclinedReport, optional
+        What an adjusted model keeps of its parent's assumption. A trained model has that in its own report.
 
     Yields
     ------
@@ -74,6 +77,8 @@ def staged_version(
     values = _version_values(store, actor, assessed, dataset_id, request)
     if adjustment is not None:
         values["report"]["adjustment"] = adjustment.model_dump(mode="json")
+    if declined_report is not None:
+        values["report"]["declined"] = declined_report.model_dump(mode="json")
     if any(warning.code == "not_held_out" for warning in assessed.report.warnings):
         values["validation_gini"] = None  # Lists and monitoring take this column for a held-out figure.
     details: dict[str, Any] = {"dataset_id": dataset_id}

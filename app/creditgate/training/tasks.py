@@ -4,16 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 from creditgate.core.actors import Actor
+from creditgate.core.errors import InputError
 from creditgate.datasets.service import get_dataset
 from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training.adaptation import with_percentages
+from creditgate.training.applicants import count_applicants, read_applicants
+from creditgate.training.declined import logged_marking
 from creditgate.training.panel_warnings import panel_warnings
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
 from creditgate_models.common.records import Notice
 from creditgate_models.fitting.presets import with_original_defaults
-from creditgate_models.training.trainer import train
+from creditgate_models.training.trainer import Trained, train
 
 
 def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
@@ -26,13 +29,12 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     warnings = [Notice.model_validate(warning) for warning in job.pop("warnings", ())]
     request = TrainRequest.model_validate(with_original_defaults(job))
     lease.progress(0, "Loading the data")
-    test_frame = None
-    if request.validation.dataset_id is not None:
-        test_frame = load(store, request.validation.dataset_id)
     dataset = get_dataset(store, request.dataset_id)
     settings = with_percentages(request, dataset)
-    # The training table gets no name here, so that its memory is freed before the version is stored.
-    trained = train(load(store, request.dataset_id), settings, test_frame=test_frame, progress=lease.progress)
+    trained = _train(lease, settings)
+    if trained.applicants is None and logged_marking(dataset) is not None:
+        table = read_applicants(store, dataset.id, request, [trained.model])
+        trained = replace(trained, applicants=count_applicants(trained.model, [table.frame], table.weights))
     warnings += panel_warnings(dataset, settings, trained.report.warnings)
     report = trained.report.model_copy(update={"warnings": (*warnings, *trained.report.warnings)})
     trained = replace(trained, report=report)
@@ -49,3 +51,22 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
             validation_gini=trained.report.metrics.validation.gini,
             warnings=[warning.model_dump() for warning in trained.report.warnings],
         )
+
+
+def _train(lease: Lease, request: TrainRequest) -> Trained:
+    """Load the request's datasets and train. They have no name outside, so they are freed before anything is stored."""
+    store = lease.store
+    test_id = request.validation.dataset_id
+    declined_id = None if request.declined is None else request.declined.dataset_id
+    try:
+        return train(
+            load(store, request.dataset_id),
+            request,
+            test_frame=None if test_id is None else load(store, test_id),
+            declined_frame=None if declined_id is None else load(store, declined_id),
+            progress=lease.progress,
+        )
+    except InputError as error:
+        if error.field == "declined_frame":
+            raise InputError(error.code, error.message, "declined.dataset_id") from None
+        raise
