@@ -84,6 +84,7 @@ nav:
   - After the decision:
       - decision-log.md
       - outcomes.md
+      - declined.md
       - monitoring.md
       - monitoring-series.md
       - fairness.md

@@ -20,6 +20,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 METHOD_PAGES = [
+    "declined.md",
     "derived.md",
     "exploration.md",
     "fairness.md",
