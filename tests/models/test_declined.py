@@ -176,6 +176,7 @@ def test_weighted_figures_are_near_the_truth_on_all_applicants():
     assert "few_explored_loans" in codes(trained_on(applicants(share=0.05), EXPLORING))
 
 
+METHODS = ["out_of_fold", "group", "time", "dataset"]
 VALIDATIONS = [
     {"folds": 2},
     {"method": "group", "column": "customer", "folds": 2},
@@ -184,35 +185,54 @@ VALIDATIONS = [
 ]
 
 
-@pytest.mark.parametrize("validation", VALIDATIONS, ids=lambda validation: validation.get("method", "out_of_fold"))
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_second_table_is_the_same_as_marked_rows(kind, validation):
+def weighted_case(validation):
+    """A book with the rows that lack an outcome last, and settings with weights and a derived feature."""
     book = applicants(1500).with_columns(weight=pl.col("month") % 3).sort(pl.col("bad").is_null(), maintain_order=True)
     test_frame = applicants(1500, seed=1).with_columns(weight=1) if validation.get("method") == "dataset" else None
-    settings = {
-        "kind": kind,
+    return book, {
         "validation": validation,
         "test_frame": test_frame,
         "weight_column": "weight",
         "derived": {"total": "x + z"},
         "include": ["total", "z"],
     }
+
+
+@pytest.mark.parametrize("validation", VALIDATIONS, ids=METHODS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_only_real_outcomes_are_validated_on(kind, validation):
+    book, settings = weighted_case(validation)
+    trained = trained_on(book, BOTH, kind=kind, **settings)
+    held_out = trained.held_out
+    validated = (book if settings["test_frame"] is None else settings["test_frame"])[held_out.rows]
+    assert held_out.defaulted.tolist() == validated["bad"].to_list()
+    assert held_out.weights.tolist() == (validated["weight"] / validated["chance"].fill_null(1)).to_list()
+    pds = Scorer(trained.model).predict(book)
+    assert trained.applicants.pds @ trained.applicants.counts == pytest.approx(pds @ book["weight"].to_numpy())
+    assert TrainingReport.model_validate_json(trained.report.model_dump_json()) == trained.report
+
+
+@pytest.mark.parametrize("validation", VALIDATIONS, ids=METHODS)
+def test_a_second_table_is_the_same_as_marked_rows(validation):
+    book, settings = weighted_case(validation)
     whole = trained_on(book, BOTH, **settings)
-    second = book.filter(pl.col("bad").is_null()).drop("bad", "declined").rename(str.upper).to_dict(as_series=False)
+    second = book.filter(pl.col("bad").is_null()).drop("bad", "declined").rename(str.upper).to_dicts()
     declined = {"probability_column": "chance", "odds_factor": 3}
     apart = trained_on(book.drop_nulls("bad").drop("declined"), declined, declined_frame=second, **settings)
     assert apart.model == whole.model
     assert apart.report == whole.report
-    assert TrainingReport.model_validate_json(whole.report.model_dump_json()) == whole.report
-
-    validated = (book if test_frame is None else test_frame)[whole.held_out.rows]
-    assert whole.held_out.defaulted.tolist() == validated["bad"].to_list()
-    assert whole.held_out.weights.tolist() == (validated["weight"] / validated["chance"].fill_null(1)).to_list()
-    pds = Scorer(whole.model).predict(book)
-    assert whole.applicants.pds @ whole.applicants.counts == pytest.approx(pds @ book["weight"].to_numpy())
 
 
-@pytest.mark.parametrize("validation", VALIDATIONS[:3], ids=["out_of_fold", "group", "time"])
+def test_a_second_table_may_write_its_values_otherwise():
+    book = cells(*((" AB".index(row[0]), *row[1:]) for row in ACCEPTED))
+    settings = {"missing_values": ["unknown", -1]}
+    as_numbers = on_cells(book, ASSUMING, declined_frame={"grade": [2, 2, -1] * 100}, **settings)
+    as_text = on_cells(book, ASSUMING, declined_frame={"grade": ["2", " 2.0", "unknown"] * 100}, **settings)
+    assert as_text.model == as_numbers.model
+    assert as_text.applicants.bin_counts[0].tolist() == [400, 400, 100, 0]
+
+
+@pytest.mark.parametrize("validation", VALIDATIONS[:3], ids=METHODS[:3])
 def test_a_fold_is_scored_as_if_its_rows_were_not_in_the_data(validation):
     book = applicants()
     settings = {"selection": {"count": 2}}
@@ -279,7 +299,7 @@ def test_the_declined_hide_no_leak_and_their_blanks_are_no_feature():
 
 def test_a_value_that_only_the_declined_have_is_shown_to_lack_loans():
     trained = on_cells(cells(*ACCEPTED, ("C", 1, None, None, 700)), ASSUMING, kind="logistic")
-    assert "points_without_loans" in codes(trained)
+    assert {"points_without_loans", "rests_on_assumption"} <= set(codes(trained))
     unseen = on_cells(cells(*ACCEPTED, *EXPLORED, ("C", 1, None, None, 700)), EXPLORING)
     assert unseen.applicants.bin_counts[0].tolist() == [400, 1200, 700]
 
@@ -289,6 +309,7 @@ def test_a_value_that_only_the_declined_have_is_shown_to_lack_loans():
     [
         ([("B", 1, None, 0, 700)], ASSUMING, "declined_with_outcomes"),
         ([*EXPLORED[:2], ("B", 1, 0.1, 0, 900)], EXPLORING, "too_many_explored"),
+        ([("C", 0, None, 1, 3), ("C", 1, None, None, 700)], ASSUMING, "rests_on_assumption"),
         ([], ASSUMING, "unused_setting"),
         ([("B", 1, 0.1, None, 30)], EXPLORING, "unused_setting"),
         ([("B", 1, 0.1, 1, 3), ("B", 1, 0.1, None, 30)], EXPLORING, "few_explored_loans"),
@@ -305,8 +326,9 @@ def test_explored_loans_stand_for_the_undrawn_that_the_data_lack():
 
 def test_a_book_of_explored_loans_alone_needs_no_base_model():
     book = cells(*((grade, 1, 0.5, bad, count) for grade, _, _, bad, count in ACCEPTED), ("B", 1, 0.5, None, 600))
-    report = on_cells(book, EXPLORING).report.declined
-    assert [row.odds_factor for row in report.sensitivity] == [None]
+    trained = on_cells(book, EXPLORING)
+    assert [row.odds_factor for row in trained.report.declined.sensitivity] == [None]
+    assert "sensitivity_incomplete" in codes(trained)
     with pytest.raises(InputError, match="without its explored loans"):
         on_cells(book, BOTH)
 

@@ -29,8 +29,8 @@ class Declined(Record):
     """
 
     column: str | None = None
-    """The column that marks the rows which the policy declined, also those that were booked after all. It is not needed
-    if the declined come as a second table."""
+    """The column that marks the rows which the policy declined, also those that were booked after all. Without it, the
+    declined are those in a second table, and the rows with a probability below 1."""
     values: TargetValues | None = None
     """That column's value, or values, that mean declined. Needed unless it is 1/0 or true/false."""
     probability_column: str | None = None

@@ -7,7 +7,21 @@ from creditgate_models.common.records import Estimate, Record
 
 
 class Sensitivity(Record):
-    """What the model would be under one assumption about the declined applications that have no outcome."""
+    """What the model would be under one assumption about the declined applications that have no outcome.
+
+    Examples
+    --------
+    >>> from creditgate_models import Declined, TrainingSettings, train
+    >>> from creditgate_models.synthetic import mortgage_book
+    >>> book = mortgage_book(10_000)
+    >>> is_declined = book["loan_to_value"] > 1
+    >>> declined = Declined(odds_factor=2)
+    >>> settings = TrainingSettings(target="defaulted", include=["bureau_grade", "loan_to_value"], declined=declined)
+    >>> trained = train(book.filter(~is_declined), settings, declined_frame=book.filter(is_declined).drop("defaulted"))
+    >>> mildest, *_, harshest = trained.report.declined.sensitivity
+    >>> harshest.odds_factor, harshest.declined_mean_pd > mildest.declined_mean_pd
+    (4.0, True)
+    """
 
     odds_factor: float | None
     """The assumed factor on their odds of default. Null for the model of real outcomes only."""

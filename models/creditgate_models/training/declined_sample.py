@@ -1,7 +1,7 @@
 """Reading the applications that have no outcome, from the training table and from a second one."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from creditgate_models.data.columns import Column, as_columns, as_labels, raw_co
 from creditgate_models.data.loans import Loans, read_weights
 from creditgate_models.data.names import spellings
 from creditgate_models.data.stacking import stack_columns, stack_loans
-from creditgate_models.data.values import category_key
+from creditgate_models.data.values import as_number, category_key
 from creditgate_models.fitting.binning import is_numeric
 from creditgate_models.fitting.derived_columns import Derived
 from creditgate_models.scoring.derived import Derivation
@@ -202,8 +202,12 @@ def _in_second_table(error: InputError) -> InputError:
 
 
 def _are_blank(column: Column, missing_values: Sequence[str] = ()) -> Mask:
-    if isinstance(column, np.ndarray) and not missing_values:
-        return np.isnan(column)
+    if isinstance(column, np.ndarray):
+        numbers = []
+        for value in missing_values:
+            with suppress(ValueError):  # It is a word.
+                numbers.append(as_number(value))
+        return np.isnan(column) | np.isin(column, np.array(numbers, dtype=np.float64))
     labels = as_labels(column)
     missing_keys = {None, *map(category_key, missing_values)}
     is_blank: Mask = np.array([category_key(value) in missing_keys for value in labels.values], dtype=bool)

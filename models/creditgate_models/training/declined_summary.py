@@ -21,7 +21,12 @@ from creditgate_models.training.declined_marks import Marks, read_marks
 from creditgate_models.training.declined_records import Applicants, DeclinedReport, Sensitivity
 from creditgate_models.training.declined_sample import DeclinedSample
 from creditgate_models.training.declined_splits import unbooked_folds
-from creditgate_models.training.declined_wording import assumption_sentence, declined_warnings, validation_sentence
+from creditgate_models.training.declined_wording import (
+    assumed_bin_warnings,
+    assumption_sentence,
+    declined_warnings,
+    validation_sentence,
+)
 from creditgate_models.training.explored import Population, weighted_metrics, weighted_rate
 from creditgate_models.training.report import Performance
 from creditgate_models.training.sample import Sample
@@ -119,6 +124,9 @@ def summarise_declined(
         explored_odds_factor=shown_factor,
         sensitivity=sensitivity,
     )
+    warnings = list(declined_warnings(settings.declined, report, trained, validated, declined.declined_only))
+    if assumed:
+        warnings += assumed_bin_warnings(model, loans, declined.unbooked)
     return DeclinedSummary(
         held_out=held_out,
         curve=curve,
@@ -126,7 +134,7 @@ def summarise_declined(
         metrics=Performance(train=weighted_metrics(fitted_curve), validation=weighted_metrics(curve, held_out.auc())),
         report=report,
         applicants=_applicants(model, everyone),
-        warnings=list(declined_warnings(settings.declined, report, trained, validated, declined.declined_only)),
+        warnings=warnings,
     )
 
 

@@ -4,9 +4,13 @@ from collections.abc import Iterator, Sequence
 
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
+from creditgate_models.data.loans import Loans
+from creditgate_models.fitting.evidence import ENOUGH_LOANS
+from creditgate_models.scoring.model import Model
 from creditgate_models.training.declined import Declined
 from creditgate_models.training.declined_records import DeclinedReport
 from creditgate_models.training.explored import Population
+from creditgate_models.training.sensitivity import USUAL_FACTORS
 from creditgate_models.training.unused_settings import unused
 
 FEW_EXPLORED = 50
@@ -92,12 +96,48 @@ def declined_warnings(
     if declined.probability_column is not None and not report.explored:
         yield unused("declined.probability_column", "no declined row has both a probability and an outcome")
     yield from _noise_warnings(validated)
+    untried = sorted(set(USUAL_FACTORS) - {row.odds_factor for row in report.sensitivity})
+    if report.sensitivity and untried:
+        message = (
+            f"The sensitivity table lacks the odds factor {', '.join(f'{factor:g}' for factor in untried)}, which "
+            "could not be fitted. Train with it to see why."
+        )
+        yield Notice(code="sensitivity_incomplete", message=message)
     if declined_only:
         message = (
             f"Only the declined vary in {quoted_names(declined_only)}, so the model cannot learn what that means. "
             "Keep any rule that declines on it."
         )
         yield Notice(code="varies_among_declined_only", message=message)
+
+
+def assumed_bin_warnings(model: Model, loans: Loans, assumed: Loans) -> Iterator[Notice]:
+    """Warn of bins that have enough loans for points of their own only because assumed outcomes are counted.
+
+    Parameters
+    ----------
+    model : Model
+        The fitted model.
+    loans, assumed : Loans
+        The rows with real outcomes, and the applications with assumed ones.
+
+    Yields
+    ------
+    Notice
+        At most one `rests_on_assumption` warning for each feature.
+    """
+    for feature in model.features:
+        real_counts, assumed_counts = (
+            rows.tally(feature.locate(rows.columns[feature.name]), feature.size + 1)[0] for rows in (loans, assumed)
+        )
+        is_assumed = (real_counts < ENOUGH_LOANS) & (real_counts + assumed_counts >= ENOUGH_LOANS)
+        labels = [label for label, is_listed in zip(feature.labels, is_assumed[:-1], strict=True) if is_listed]
+        if labels:
+            message = (
+                f"In {feature.name!r}, fewer than {ENOUGH_LOANS} real outcomes lie in {quoted_names(labels)}. "
+                "The PDs there rest on the assumed ones."
+            )
+            yield Notice(code="rests_on_assumption", message=message, feature=feature.name)
 
 
 def _data_warnings(report: DeclinedReport, trained: Population) -> Iterator[Notice]:

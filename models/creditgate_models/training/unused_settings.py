@@ -198,6 +198,8 @@ def unused_in_sample(settings: TrainingSettings, candidates: Collection[str]) ->
     if not barred:
         return []
     reason = "an excluded column, the target, the weights and the validation column are never features"
+    if settings.declined is not None:
+        reason += ", and nor are the columns of declined"
     return [unused(f"include, for {quoted_names(barred)},", reason)]
 
 
