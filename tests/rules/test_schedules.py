@@ -142,8 +142,9 @@ def test_a_run_is_an_ordinary_job_on_the_live_version_with_the_schedules_setting
     service.work()
 
     (run,) = audit_runs(service, "cards", every_seconds=5)
+    job = service.read(f"/v1/admin/jobs/{run['job_id']}")
     result = service.read(f"{REPORTS}/{run['job_id']}")
-    requested = service.run(REPORTS, **settings)
+    requested = service.run(REPORTS, until=job["created_at"], **settings)
     assert result | {"report": None} == requested | {"report": None}
     assert service.get(result["report"]).status_code == 200
     assert (run["status"], run["light"], run["error"]) == ("succeeded", "red", None)
