@@ -87,6 +87,7 @@ nav:
       - declined.md
       - monitoring.md
       - monitoring-series.md
+      - monitoring-schedule.md
       - fairness.md
       - challengers.md
   - Ratings and forecasts:

@@ -31,6 +31,7 @@ METHOD_PAGES = [
     "low-default.md",
     "migration.md",
     "models.md",
+    "monitoring-schedule.md",
     "monitoring.md",
     "panels.md",
     "policy-files.md",
