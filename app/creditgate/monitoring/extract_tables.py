@@ -1,4 +1,4 @@
-"""The tables of monitoring's extracts. Both can be emptied while no job runs, and no figure changes."""
+"""The tables of monitoring's extracts. They are a cache of the decision log."""
 
 import sqlalchemy as sa
 

@@ -22,7 +22,7 @@ from creditgate_models.scoring.model import Model
 READING_SHARE_OF_PROGRESS = 0.8
 """The job's progress when `read_decisions` returns."""
 
-_ROWS_PER_PAGE = 20_000  # These rows are narrow, so a page can be longer than one of the log.
+_ROWS_PER_PAGE = 2000  # Longer pages are slower, since Python's garbage collector then goes through them.
 _LOOKUP_COST = 3  # Looking a row up by its key takes about as long as reading this many in order.
 
 _CHANGING_COLUMNS = pl.Schema({"verdict": pl.String(), "outcome": pl.Int8(), "is_last": pl.Boolean()})
@@ -129,7 +129,9 @@ def _verdicts(store: Store, logged: pl.DataFrame) -> pl.Series:
 
 def _mature_outcomes(store: Store, name: str, logged: pl.DataFrame, period: MaturePeriod) -> pl.Series:
     """Find the outcome of each decision's application, if it counts as `outcomes.service.mature_outcome` has it."""
-    query = sa.select(*outcomes.c["application_id", "defaulted", "observed_at"]).where(outcomes.c.model == name)
+    horizon = horizon_of(period)
+    observed_at = sa.null() if horizon is None else outcomes.c.observed_at  # Times are the slowest part to read.
+    query = sa.select(*outcomes.c["application_id", "defaulted"], observed_at).where(outcomes.c.model == name)
     if _is_quicker_to_look_up(store, query, logged.height):
         batches = lookups(store, query, outcomes.c.application_id, _distinct(logged["application_id"]))
     else:
@@ -140,7 +142,6 @@ def _mature_outcomes(store: Store, name: str, logged: pl.DataFrame, period: Matu
     )
 
     outcome = pl.col("defaulted").cast(pl.Int8)
-    horizon = horizon_of(period)
     if horizon is not None:
         known_until = pl.when("defaulted").then(pl.lit(now())).otherwise("observed_at")
         outcome = pl.when(pl.col("created_at") + horizon <= known_until).then(outcome)
