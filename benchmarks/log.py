@@ -1,4 +1,4 @@
-"""A page of the review queue as the log grows to a million decisions, and monitoring over all of them."""
+"""A page of the review queue as the log grows to a million decisions, and first and later runs of monitoring."""
 
 import statistics
 import time
@@ -44,36 +44,46 @@ def serving(book, batches):
         yield server
 
 
-def monitor(server):
-    """Its result, its time, and the peak memory of any process that the server started."""
-    job, start, peak = (
-        server.submit("/v1/admin/models/bench/monitoring-reports", fairness=["group_0"]),
-        time.perf_counter(),
-        0,
-    )
+def send_outcomes(server, book, batches):
+    for number in batches:
+        outcomes = [
+            {"application_id": f"{number}-{at}", "defaulted": bool(bad)} for at, bad in enumerate(book["defaulted"])
+        ]
+        server.create("/v1/admin/models/bench/outcomes", outcomes=outcomes)
+
+
+def monitor(server, title, **request):
+    """A row of the table for one run over the model's whole life. Processor time and memory are the job process's."""
+    parent = psutil.Process(server.process.pid)
+    others = set(parent.children())
+    start, processor_seconds, peak = time.perf_counter(), 0, 0
+    job = server.submit("/v1/admin/models/bench/monitoring-reports", **request)
     while (job := server.read(f"/v1/admin/jobs/{job['id']}"))["status"] in ("queued", "running"):
-        for child in psutil.Process(server.process.pid).children():
-            with suppress(OSError, IndexError):
+        for child in set(parent.children()) - others:
+            with suppress(OSError, IndexError, psutil.Error):
                 peak = max(peak, int(Path(f"/proc/{child.pid}/status").read_text().split("VmHWM:")[1].split()[0]))
+                processor_seconds = max(processor_seconds, sum(child.cpu_times()[:2]))
         time.sleep(0.2)
-    return job["result"], time.perf_counter() - start, peak / 1000
+    seconds = time.perf_counter() - start
+    psutil.wait_procs(set(parent.children()) - others, timeout=60)  # The next run gets a process of its own.
+    counts = (f"{job['result'][name]:,}" for name in ("decisions", "outcomes"))
+    return title, *counts, f"{seconds:.0f}", f"{processor_seconds:.0f}", f"{peak / 1000:.0f}"
 
 
 if __name__ == "__main__":
     book = wide_book(BATCH)
     with serving(book, 1) as young, serving(book, 100) as server:
         small, large = page_milliseconds([young, server])
-        for number in range(100):
-            outcomes = [
-                {"application_id": f"{number}-{at}", "defaulted": bool(bad)} for at, bad in enumerate(book["defaulted"])
-            ]
-            server.create("/v1/admin/models/bench/outcomes", outcomes=outcomes)
-        result, seconds, memory = monitor(server)
+        send_outcomes(server, book, range(100))
+        runs = [monitor(server, "First")]
+        ((extract_bytes,),) = server.sql("SELECT sum(length(parquet)) FROM extracts")
+        fill(server, book.drop("defaulted").to_dicts(), [100])
+        server.create("/v1/admin/erasures", application_id="50-0")
+        runs.append(monitor(server, "After 10,000 more decisions and an erasure"))
+        runs.append(monitor(server, "Again, with a fairness attribute", fairness=["group_0"]))
     print_rows(
         ["Queue page at 10,000, ms", "At 1,000,000, ms", "Ratio"],
         [(f"{small:.1f}", f"{large:.1f}", f"{large / small:.2f}")],
     )
-    print_rows(
-        ["Decisions monitored", "With outcomes", "Seconds", "Peak MB"],
-        [(f"{result['decisions']:,}", f"{result['outcomes']:,}", f"{seconds:.0f}", f"{memory:.0f}")],
-    )
+    print_rows(["Run", "Decisions", "With outcomes", "Seconds", "Processor seconds", "Peak MB"], runs)
+    print(f"The extracts of the first run take {extract_bytes / 1e6:.0f} MB.")
