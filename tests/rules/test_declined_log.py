@@ -163,3 +163,15 @@ def test_an_odds_factor_needs_declined_applications(service, include_declined, a
     assert codes(result["warnings"]) == ["none_declined" if include_declined else "declined_missing"]
     request = {"dataset_id": result["dataset_id"], "target": "defaulted", "declined": {"odds_factor": 2}}
     assert advice in problem(service.post("/v1/admin/models/new/train", json=request), 422, "no_declined")["detail"]
+
+
+def test_a_log_in_which_nobody_was_declined_trains_without_a_warning_about_them(service):
+    applications = {f"A{number}": SAFE | {"ltv": 0.1 + number % 7 / 10} for number in range(200)}
+    decide_all(service, "cards", applications)
+    defaults = {who: sent["ltv"] > 0.5 and int(who[1:]) % 2 == 0 for who, sent in applications.items()}
+    send_outcomes(service, "cards", defaults)
+    dataset_id = service.run(DATASETS, include_declined=True)["dataset_id"]
+    service.train("new", dataset_id, kind="logistic", validation={"folds": 2})
+    retrained = service.run("/v1/admin/models/new/retrain", dataset_id=dataset_id, declined={})
+    said = codes([*retrained["warnings"], *service.release("new", 2)["warnings"]])
+    assert {"declined_unused", "declined_not_carried_over", "booked_loans_only"}.isdisjoint(said)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.releases.schemas import Threshold
+from creditgate.training.declined import DECLINED_UNUSED
 from creditgate.training.declined_text import assumption_warnings, held_out_population
 from creditgate.training.schemas import Version
 from creditgate_models.common.records import Notice
@@ -31,7 +32,8 @@ def population_warnings(
     warnings = assumption_warnings(version)
     if knows_applicants:
         population = held_out_population(version)
-        if population is not None:
+        had_declined = version.declined is not None or any(item.code == DECLINED_UNUSED for item in version.warnings)
+        if had_declined and population is not None:
             rates = [_rates(verdict, threshold) for verdict, threshold in thresholds.items() if threshold is not None]
             message = f"The held-out loans stand for {population}, and so do the figures that are measured on them."
             warnings.append(Notice(code=_CODE, message=" ".join([message, *rates])))

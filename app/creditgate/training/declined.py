@@ -17,6 +17,9 @@ Request = TypeVar("Request", bound=TrainingSettings)
 MARKING_KEY = "declined"
 """The key of a dataset's `source` that holds its `LoggedMarking`."""
 
+DECLINED_UNUSED = "declined_unused"
+"""The code of the warning that a version's data had declined rows, from which nothing was learnt."""
+
 
 class LoggedMarking(Record):
     """How a dataset that was made from the log marks its declined rows."""
@@ -110,8 +113,9 @@ def declined_to_repeat(
         If the version assumed outcomes, the dataset has declined rows, and the request says nothing about them.
     """
     previous = settings.declined
+    asks_nothing = given is None or given == StoredDeclined()
     if previous is None:
-        return given, []
+        return None if asks_nothing else given, []
     marking = logged_marking(dataset)
     declined = _with_carried_columns(given or StoredDeclined(), previous, dataset)
     has_declined_rows = bool(declined.columns) if marking is None else bool(marking.values)
@@ -121,7 +125,6 @@ def declined_to_repeat(
             "That is not carried over: give declined.odds_factor again, or an empty declined to assume nothing."
         )
         raise InputError("odds_factor_required", message, "declined.odds_factor")
-    asks_nothing = given is None or given == StoredDeclined()
     has_explored_loans = declined.probability_column is not None if marking is None else bool(marking.explored)
     if not asks_nothing or (has_declined_rows and has_explored_loans):
         return declined, []
@@ -181,4 +184,4 @@ def _declined_unused() -> Notice:
         "No declined application was explored, and no odds factor was stated. So the model learns from booked loans "
         "alone, and may understate the risk of those who would be declined."
     )
-    return Notice(code="declined_unused", message=message)
+    return Notice(code=DECLINED_UNUSED, message=message)
