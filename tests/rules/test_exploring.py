@@ -4,6 +4,7 @@ import base64
 import hmac
 import io
 import json
+import traceback
 from contextlib import closing
 
 import polars as pl
@@ -14,14 +15,17 @@ from prometheus_client import REGISTRY
 from creditgate.cli.policy_text import policy_text
 from creditgate.cli.releases import print_release
 from creditgate.cli.yaml_reader import read_yaml
+from creditgate.core.actors import Actor
 from creditgate.core.backup import back_up, restore
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
 from creditgate.decisions.tables import decisions
 from creditgate.records.schemas import LogFilter
 from creditgate.records.service import replay_all
+from creditgate.releases import service as release_service
 from creditgate.releases.schemas import Release, ReleaseCheck, ReleaseRequest
 from creditgate.releases.tables import releases
+from creditgate.training.tables import models
 from tests.support.card import (
     CARD,
     DOUBTFUL,
@@ -306,6 +310,37 @@ def test_a_cost_says_when_the_loans_cannot_tell(bare):
     assert without_loans["policy"]["exploration_cost"] is None
     assert "imported without loans" in doubts(without_loans)[0]
     assert "imported without loans, so what exploration" in bare.get(f"{MODEL}/releases/1/report").text
+
+
+def test_a_cost_from_booked_loans_is_doubted_and_uses_all_applicants_if_it_can(bare):
+    # Each kind has 300 loans. Beside them, 600 applicants of the worse kind were declined.
+    rows = [{"kind": "good", "declined": False, "defaulted": int(row < 15)} for row in range(300)]
+    rows += [{"kind": "poor", "declined": False, "defaulted": int(row < 120)} for row in range(300)]
+    rows += [{"kind": "poor", "declined": True, "defaulted": None}] * 600
+    declined = {"column": "declined", "odds_factor": 1}
+    bare.train("cards", bare.upload(pl.DataFrame(rows)), kind="logistic", declined=declined)
+    checked = check(bare, decline_threshold=fixed(0.2))
+    assert checked["policy"]["exploration_cost"]["explored_per_1000"] == pytest.approx(250)
+    assert "all 1,200 applicants in the training data, and before any rule, 375.0 of 1,000" in doubts(checked)[0]
+
+    bare.release("cards", review_threshold=fixed(0.9))
+    decide_all(bare, "cards", {str(number): {"kind": row["kind"]} for number, row in enumerate(rows[:600])})
+    send_outcomes(bare, "cards", {str(number): bool(row["defaulted"]) for number, row in enumerate(rows[:600])})
+    from_log = bare.run(f"{MODEL}/outcome-datasets")
+    bare.train("cards", from_log["dataset_id"], kind="logistic", include=["kind"])
+    assert "come from the log" in doubts(check(bare, version=2, decline_threshold=fixed(0.2)))[0]
+
+
+def test_a_release_that_fails_halfway_keeps_no_secret_and_shows_none(exploring, monkeypatch):
+    with exploring.store.write() as connection:  # The next release's row will collide with that of the first.
+        connection.execute(models.update().values(live_release=0))
+    before = everything_stored(exploring)
+    monkeypatch.setattr(release_service.secrets, "token_bytes", lambda size: b"\xab" * size)
+    request = ReleaseRequest(version=1, **POLICY)
+    with pytest.raises(sa.exc.IntegrityError) as caught:
+        release_service.create_release(exploring.store, Actor("tester", "admin"), "cards", request)
+    assert "abab" not in "".join(traceback.format_exception(caught.value))
+    assert everything_stored(exploring) == before
 
 
 def test_what_makes_no_draw_says_so_and_nothing_shows_the_secret(exploring):

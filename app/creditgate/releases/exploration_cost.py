@@ -122,7 +122,8 @@ def _missing_applicants(store: Store, version: Version) -> str | None:
         covered = version.declined.covered_share
         if covered >= _NEARLY_ALL:
             return None
-        return f"The held-out loans stand for only {covered:.0%} of the applicants who were declined."
+        part = f"only {covered:.0%}" if covered else "none"
+        return f"The held-out loans stand for {part} of the applicants who were declined."
     try:
         lineage = datasets.lineage(store, held_out_dataset_id(version))
     except NotFound:
