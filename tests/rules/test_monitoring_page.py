@@ -62,8 +62,9 @@ def test_the_lights_and_their_sentences_come_first_then_the_months_then_the_deta
     page = opened("real")
     headings = ["Lights", "Warnings", "By month", "Checks", "Performance", "Fairness", "Populations", "Data lineage"]
     assert page.locator("h2").all_inner_texts() == headings == page.locator("nav a").all_inner_texts()
-    expected = [[check.light, f"{check.title}. {check.text}"] for check in real.checks]
-    assert sorted(rows_of(page, "#lights")) == sorted(expected)
+    shown = [(light, finding.split(". ", 1)[1]) for light, finding in rows_of(page, "#lights")]
+    assert sorted(shown) == sorted((check.light, check.text) for check in real.checks)
+    assert re.match("(?s)Green: .*Taken alone, 2024-04 had a PSI of 0.1 or more", page.inner_text(".summary"))
     assert page.evaluate("[...document.querySelectorAll('#months img')].filter(plot => plot.naturalWidth).length") == 6
     assert not re.search(r"\b(nan|inf|None)\b", page.inner_text("#months"))
 
@@ -127,10 +128,20 @@ def test_in_print_nothing_is_split_or_stranded_and_no_sheet_is_nearly_empty(open
         assert (min(fills) > 0.55, last_fill > 0.2) == (True, True), (paper, fills, last_fill)
 
 
+def test_the_lineage_never_stands_alone_on_the_last_sheet(opened):
+    page = opened("crowded")
+    others = "main > section:not(#populations, #lineage), #populations > div:nth-of-type(n + 7)"
+    page.locator(others).evaluate_all("others => others.forEach(other => other.remove())")
+    for height in range(0, 240, 40):  # Each puts the last break elsewhere.
+        page.locator("#populations > div").last.evaluate(f"row => row.style.paddingTop = '{height}px'")
+        _, last_fill = sheets_of(page.pdf(format="A4"))[-1]
+        assert last_fill > 0.2, height
+
+
 def drawn(figure, label):
     """The marks with this label, as months after January 2020 and values. A NaN is a break in the line."""
     (line,) = [line for line in figure.axes[0].lines if line.get_label() == label]
-    return np.c_[line.get_xdata() - JANUARY_2020, line.get_ydata()]
+    return line.get_xydata() - [JANUARY_2020, 0]
 
 
 def test_a_line_breaks_at_a_gap_and_at_a_change_of_version_which_is_marked():

@@ -17,6 +17,7 @@ MARK_FOR_PRINT = """() => {
         element.insertAdjacentHTML(where, `<span style="${style}">${word}</span>`);
         return word;
     };
+    const length = cell => cell.textContent.trim().length;
     const together = [];
     for (const image of document.querySelectorAll("img")) {
         const frame = document.createElement("figure");
@@ -37,7 +38,7 @@ MARK_FOR_PRINT = """() => {
     for (const table of document.querySelectorAll("table")) {
         const head = table.tHead && mark(table.tHead.rows[0].cells[0], "beforeend");
         const starts = [...table.tBodies[0].rows].map(row => {
-            const longest = [...row.cells].sort((a, b) => b.textContent.length - a.textContent.length)[0];
+            const longest = [...row.cells].sort((a, b) => length(b) - length(a))[0];
             const start = mark(longest, "afterbegin");
             together.push([start, mark(longest, "beforeend"), ...(head ? [head] : [])]);
             return start;

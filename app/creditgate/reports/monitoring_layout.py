@@ -76,6 +76,17 @@ def month_rows(series: Sequence[MonthlyFigures]) -> list[MonthRow]:
     return rows
 
 
+def shifted_months(monitoring: Monitoring) -> list[str]:
+    """List the months in which a PSI of the tested version reached its amber limit. A long period can hide them."""
+    amber_limit, _ = monitoring.limits.psi
+    return [
+        figures.month
+        for figures in monitoring.series
+        if figures.version == monitoring.version
+        and any(psi is not None and psi >= amber_limit for psi in (figures.score_psi, figures.largest_feature_psi))
+    ]
+
+
 def population_rows(monitoring: Monitoring) -> list[list[Population]]:
     """Lay out the populations in rows of one or two. The score comes first, and then the features by falling PSI."""
     checks = {check.subject: check for check in monitoring.checks if check.kind in ("score_psi", "feature_psi")}

@@ -162,7 +162,7 @@ class _MonthPlot:
             markersize=self._mark_size,
             linewidth=1,
             clip_on=False,
-            zorder=3,
+            zorder=3 if is_secondary else 4,
             label=label,
         )
 

@@ -27,7 +27,7 @@ from creditgate.releases.schemas import Release
 from creditgate.reports import series_plots
 from creditgate.reports.feature_plots import lay_out_plots
 from creditgate.reports.heat_maps import measure_heat_maps
-from creditgate.reports.monitoring_layout import arrange_lights, month_rows, population_rows
+from creditgate.reports.monitoring_layout import arrange_lights, month_rows, population_rows, shifted_months
 from creditgate.reports.rendering import render_page
 from creditgate.reports.score_bands import measure_score_tables
 from creditgate.training import service as training
@@ -106,6 +106,7 @@ def monitoring_report(store: Store, name: str, job_id: str) -> str:
         version=training.get_version(store, name, monitoring.version),
         lights=arrange_lights(monitoring.checks),
         months=month_rows(monitoring.series),
+        shifted_months=shifted_months(monitoring),
         populations=population_rows(monitoring),
         series_plots=series_plots,
         series_text=series_text,
