@@ -174,6 +174,15 @@ def test_one_month_that_is_far_off_does_not_flatten_the_others():
     assert drawn(figure, "off the scale").tolist() == [[3.5, top]]
 
 
+@pytest.mark.parametrize("red_limit", [99, 1.7e308])
+def test_a_limit_that_is_set_out_of_reach_is_left_off_the_plot(red_limit):
+    figure = series_plots.psi([month(0, score_psi=0.02, largest_feature_psi=0.3)], (0.1, red_limit))
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    assert 0.3 < axes.get_ylim()[1] < 0.5
+    assert [label for label in axes.get_legend_handles_labels()[1] if " from " in label] == ["amber from 0.1"]
+
+
 def test_versions_that_share_a_month_are_stacked():
     figure = series_plots.volume([month(0, 1, decisions=30), month(0, 2, decisions=5), month(1, 2, decisions=8)])
     assert [(bar.get_y(), bar.get_height()) for bar in figure.axes[0].patches] == [(0, 30), (30, 5), (0, 8)]

@@ -37,6 +37,7 @@ _VERSION_LABEL_WIDTH = 0.08  # Of the axis. A version that starts sooner after t
 _HEADROOM = 1.1  # The top of a scale, as a multiple of its highest figure.
 _FAR_OFF = 5  # A figure beyond this multiple of the usual one is off the scale, so that it cannot flatten the rest.
 _SMALLEST_TOP = 1e-4  # A scale needs a height, even if every figure is 0.
+_HIGHEST_PSI_LIMIT = 1  # A higher limit is meant never to be reached, and would flatten the plot.
 
 
 def volume(series: Sequence[MonthlyFigures]) -> Figure:
@@ -76,16 +77,19 @@ def mean_pd(series: Sequence[MonthlyFigures]) -> Figure:
 
 
 def psi(series: Sequence[MonthlyFigures], limits: tuple[float, float]) -> Figure:
-    """Draw the PSI of the score and the largest PSI of a feature, with the amber and the red limit."""
+    """Draw the PSI of the score and the largest PSI of a feature, with the limits that are within reach."""
     plot = _MonthPlot(series, "Population stability index (PSI)")
     score_psis = _as_floats([row.score_psi for row in series])
     feature_psis = _as_floats([row.largest_feature_psi for row in series])
     amber_limit, red_limit = limits
-    plot.axes.set_ylim(0, _top_of_scale(np.fmax(score_psis, feature_psis), reference=red_limit))
+    drawn_limits = [limit for limit in limits if 0 <= limit <= _HIGHEST_PSI_LIMIT]
+    plot.axes.set_ylim(0, _top_of_scale(np.fmax(score_psis, feature_psis), reference=max(drawn_limits, default=0)))
     plot.draw_line(score_psis, "score")
     plot.draw_line(feature_psis, "largest of a feature", is_secondary=True)
-    plot.axes.axhline(amber_limit, color=ORANGE, linestyle="--", linewidth=1, label=f"amber from {amber_limit:g}")
-    plot.axes.axhline(red_limit, color=ORANGE, linewidth=1.4, label=f"red from {red_limit:g}")
+    if amber_limit in drawn_limits:
+        plot.axes.axhline(amber_limit, color=ORANGE, linestyle="--", linewidth=1, label=f"amber from {amber_limit:g}")
+    if red_limit in drawn_limits:
+        plot.axes.axhline(red_limit, color=ORANGE, linewidth=1.4, label=f"red from {red_limit:g}")
     plot.shade([not has_psi(row) for row in series], "too few decisions")
     return plot.finish()
 
