@@ -24,7 +24,7 @@ from creditgate.outcomes.service import mature_outcome, with_outcomes
 from creditgate.records import erasure
 from creditgate.records.schemas import ErasureRequest
 from creditgate.training.service import load_model
-from tests.support.card import CARD, RISKY, SAFE, decide_all, fixed, ids, pd_at, publish, review, send_outcomes
+from tests.support.card import CARD, SAFE, decide_all, fixed, ids, pd_at, publish, review, send_outcomes
 from tests.support.race import Race
 from tests.support.server import expect, new_database
 from tests.support.trials import ECONOMICS, INPUTS, RULES, draw_loans, fired_on, pd_of, unknown_on
@@ -135,11 +135,9 @@ def expected_row(answer, loan, verdicts):
         "created_at": datetime.fromisoformat(answer["created_at"]),
         "release": answer["model"]["release"],
         "version": version,
-        "exploration_probability": None,
         "erased": False,
         "fired_rules": [rule["code"] for rule in answer["rules"]],
         "out_of_range": [],
-        "has_unseen": loan["job"] == "juggler",
         "bins": [(loan["ltv"] >= 0.8) + (loan["ltv"] >= 1), job_bin] if version == 1 else [job_bin],
         "verdict": verdicts.get(answer["id"]),
     }
@@ -166,14 +164,6 @@ def test_each_row_says_what_was_answered_and_what_the_card_gives(bare, history):
         [Counter(bins[position] for bins in first_version)[number] for number in range(size)]
         for position, size in enumerate([4, 3])
     ]
-
-
-def test_an_explored_decision_keeps_its_probability_even_when_it_is_erased(bare):
-    publish(bare, "cards", exploration={"share": 0.5, "max_pd": 0.99})
-    decide_all(bare, "cards", {"safe": SAFE, "risky": RISKY, "gone": RISKY})
-    bare.create(ERASURES, application_id="gone")
-    read(bare.store)
-    assert read(bare.store)["exploration_probability"].to_list() == [None, 0.5, 0.5]
 
 
 def test_any_period_has_the_outcomes_that_the_database_joins_to_it(bare, history):

@@ -34,19 +34,16 @@ SCHEMA = pl.Schema(
         "pd": pl.Float64(),
         "model_pd": pl.Float64(),
         "decision": pl.String(),
-        "exploration_probability": pl.Float64(),
         "erased": pl.Boolean(),
         "fired_rules": pl.List(pl.String()),
         "unknown_rules": pl.List(pl.String()),
         "out_of_range": pl.List(pl.String()),
-        "has_unseen": pl.Boolean(),
         "expected_loss": pl.Float64(),
         "bins": pl.List(pl.UInt16()),  # A feature has at most 10,000 groups.
     }
 )
 """The columns of a row. `logged.read_decisions` describes them."""
 
-_UNSEEN_CODES = ("unseen_value", OUT_OF_RANGE)
 _LOGGED_COLUMNS = ("id", "created_at", "release", "application_id", "pd", "decision", "features", "answer")
 
 
@@ -120,11 +117,9 @@ def _facts_of(answer: dict[str, Any]) -> dict[str, Any]:
     """Take a row's columns from a logged answer. One that an earlier release logged lacks the newer fields."""
     warnings = answer["warnings"]
     return {
-        "exploration_probability": answer.get("exploration_probability"),
         "fired_rules": [rule["code"] for rule in answer.get("rules", ())],
         "unknown_rules": [unknown_rule_code(each["message"]) for each in warnings if each["code"] == RULE_UNKNOWN],
         "out_of_range": [each["feature"] for each in warnings if each["code"] == OUT_OF_RANGE],
-        "has_unseen": any(each["code"] in _UNSEEN_CODES for each in warnings),
         "expected_loss": answer.get("expected_loss"),
     }
 

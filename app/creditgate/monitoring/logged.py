@@ -50,11 +50,10 @@ def read_decisions(lease: Lease, name: str, period: MaturePeriod) -> pl.DataFram
         - `id`, `created_at`, `release`, `version`, `decision`: as they were logged.
         - `pd`: the PD that was served.
         - `model_pd`: the version's own PD, before the release's shift and floor. Null if erased.
-        - `exploration_probability`, `expected_loss`: null if the answer has none.
+        - `expected_loss`: null if the answer has none.
         - `erased`: whether the personal data are gone. The three lists below are then empty.
         - `fired_rules`, `unknown_rules`: lists of rules' codes.
         - `out_of_range`: a list of the names of features and inputs that have this warning.
-        - `has_unseen`: whether there is a warning `unseen_value` or `out_of_range`.
         - `bins`: a list with the bin of each of the version's features, or its `size` if unseen. Null if erased.
         - `verdict`: the reviewer's, or null.
         - `outcome`: 1 for a default, 0 for a good loan, and null unless it is mature. Only a last decision has one.
