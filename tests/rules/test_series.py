@@ -10,7 +10,9 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from creditgate.cli.main import build
+from creditgate.jobs.lease import Lease
 from creditgate.jobs.tables import jobs
+from creditgate.monitoring import attributes
 from tests.support.card import DOUBTFUL, RISKY, SAFE, decide_all, pd_at, send_outcomes
 from tests.support.history import NAME, REPORTS, History
 from tests.support.in_process import InProcess
@@ -171,6 +173,26 @@ def test_an_erased_decision_counts_in_the_volume_and_not_in_the_outcomes(service
     series = service.run(CARD_REPORTS)["series"]
     assert [(row["decisions"], row["approval_rate"], row["outcomes"]) for row in series] == [(1, 0, 0), (2, 0.5, 1)]
     assert series[0]["mean_pd"] == pytest.approx(pd_at(480))
+
+
+def test_the_page_says_why_a_large_month_that_was_erased_has_no_figures(service):
+    lend(service, 2, (SAFE, 29, 1, 220))
+    service.create("/v1/admin/erasures", application_id="2-0")
+    result = service.run(CARD_REPORTS)
+    (figures,) = result["series"]
+    assert (figures["decisions"], figures["largest_feature_psi"]) == (250, None)
+    assert "A PSI needs 250 decisions that have not been erased." in service.get(result["report"]).text
+
+
+def test_a_runs_progress_never_falls(service, monkeypatch):
+    lend(service, 2, (SAFE, 2, 1, 0))
+    lend(service, 3, (SAFE, 2, 1, 0))
+    shares = {}
+    monkeypatch.setattr(attributes, "ROWS_PER_READ", 2)
+    monkeypatch.setattr(Lease, "progress", lambda _lease, share, stage: shares.update({stage: share}))
+    service.run(CARD_REPORTS, fairness=["job"])
+    assert list(shares)[-2:] == ["Reading attributes", "Measuring each month"]
+    assert list(shares.values()) == sorted(shares.values())
 
 
 def test_a_period_without_decisions_has_no_months_and_still_has_a_page(service):

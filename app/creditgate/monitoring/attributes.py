@@ -19,7 +19,10 @@ from creditgate_models.data.names import spellings
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
 
-_SHARE_OF_PROGRESS = 0.15  # Most of what is left of the job once its decisions are read.
+PROGRESS_AFTER_ATTRIBUTES = 0.95
+"""The most that the job's progress can be when `read_attributes` returns."""
+
+_SHARE_OF_PROGRESS = PROGRESS_AFTER_ATTRIBUTES - READING_SHARE_OF_PROGRESS
 
 
 class AttributeValues:

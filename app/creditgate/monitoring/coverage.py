@@ -68,7 +68,7 @@ def _decision_warnings(
         warnings.append(Notice(code="no_decisions", message=message))
     if other_versions_count:
         decisions = count_of(other_versions_count, "decision")
-        message = f"Made by other versions, and so in volume, flags and overrides only: {decisions}."
+        message = f"Made by other versions, and so only in volume, flags, overrides and the months: {decisions}."
         warnings.append(Notice(code="other_versions", message=message))
     if erased_count:
         decisions = count_of(erased_count, "decision")

@@ -3,9 +3,10 @@
 import polars as pl
 
 from creditgate.jobs.lease import Lease
+from creditgate.monitoring.attributes import PROGRESS_AFTER_ATTRIBUTES
 from creditgate.monitoring.baseline import VersionBaseline
-from creditgate.monitoring.logged import READING_SHARE_OF_PROGRESS
 from creditgate.monitoring.series_schemas import FEWEST_DECISIONS, FEWEST_DEFAULTS, FEWEST_OUTCOMES, MonthlyFigures
+from creditgate.monitoring.tally import FINAL_VERDICT
 from creditgate_models.common.records import Estimate
 from creditgate_models.metrics import Curve, proportion
 from creditgate_models.monitoring.checks import Limits, drift_checks
@@ -43,7 +44,7 @@ def monthly_series(lease: Lease, name: str, decisions: pl.DataFrame, tested: Ver
     figures_by_position: dict[int, MonthlyFigures] = {}
     for (version,), its_months in months.group_by("version", maintain_order=True):
         share_done = len(figures_by_position) / months.height
-        lease.progress(READING_SHARE_OF_PROGRESS + (1 - READING_SHARE_OF_PROGRESS) * share_done, "Measuring each month")
+        lease.progress(PROGRESS_AFTER_ATTRIBUTES + (1 - PROGRESS_AFTER_ATTRIBUTES) * share_done, "Measuring each month")
         baseline = tested if version == tested.version.version else VersionBaseline.load(lease.store, name, version)
         for position, start, rows in zip(its_months["position"], its_months["month"], its_months["row"], strict=True):
             figures_by_position[position] = _measure_month(f"{start:%Y-%m}", decisions[rows], baseline)
@@ -52,7 +53,7 @@ def monthly_series(lease: Lease, name: str, decisions: pl.DataFrame, tested: Ver
 
 def _measure_month(month: str, decisions: pl.DataFrame, baseline: VersionBaseline) -> MonthlyFigures:
     """Measure the decisions that one version made in one month."""
-    is_approved = decisions["verdict"].fill_null(decisions["decision"]) == "accept"
+    is_approved = decisions.select(FINAL_VERDICT).to_series() == "accept"
     not_erased = decisions.filter(~pl.col("erased"))
     score_psi, feature_psis = _measure_psis(not_erased, baseline)
     most_shifted_feature = max(feature_psis, key=lambda feature: feature_psis[feature], default=None)

@@ -9,7 +9,7 @@ from creditgate_models.monitoring.checks import LIGHTS, Check
 
 TOO_FEW = "too few"
 """Stands in for a figure that a month has too few decisions, outcomes or defaults for."""
-PSI_NOTE = f"A PSI needs {FEWEST_DECISIONS} decisions."
+PSI_NOTE = f"A PSI needs {FEWEST_DECISIONS} decisions that have not been erased."
 """Says when a month has too few decisions."""
 OUTCOME_NOTE = (
     f"A default rate needs {FEWEST_OUTCOMES} outcomes. "
