@@ -1,6 +1,10 @@
-"""A page of the review queue as the log grows to a million decisions, and first and later runs of monitoring."""
+"""A page of the review queue as the log grows, and first and later runs of monitoring.
+
+The argument is the number of decisions in the log: a multiple of 10,000, and a million unless given.
+"""
 
 import statistics
+import sys
 import time
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -67,23 +71,32 @@ def monitor(server, title, **request):
     seconds = time.perf_counter() - start
     psutil.wait_procs(set(parent.children()) - others, timeout=60)  # The next run gets a process of its own.
     counts = (f"{job['result'][name]:,}" for name in ("decisions", "outcomes"))
-    return title, *counts, f"{seconds:.0f}", f"{processor_seconds:.0f}", f"{peak / 1000:.0f}"
+    return title, *counts, f"{seconds:.0f}", f"{processor_seconds:.1f}", f"{peak / 1000:.0f}"
+
+
+def print_monitoring(server, book, batches):
+    send_outcomes(server, book, range(batches))
+    runs = [monitor(server, "First")]
+    ((extract_bytes,),) = server.sql("SELECT sum(length(parquet)) FROM extracts")
+    fill(server, book.drop("defaulted").to_dicts(), [batches])
+    server.create("/v1/admin/erasures", application_id=f"{batches // 2}-0")
+    runs.append(monitor(server, "After 10,000 more decisions and an erasure"))
+    runs.append(monitor(server, "Again, with a fairness attribute", fairness=["group_0"]))
+    print_rows(["Run", "Decisions", "With outcomes", "Seconds", "Processor seconds", "Peak MB"], runs)
+    print(f"The extracts of the first run take {extract_bytes / 1e6:.1f} MB.")
+
+
+def main(decisions=1_000_000):
+    book = wide_book(BATCH)
+    batches = decisions // BATCH
+    with serving(book, 1) as young, serving(book, batches) as server:
+        small, large = page_milliseconds([young, server])
+        print_rows(
+            ["Queue page at 10,000, ms", f"At {batches * BATCH:,}, ms", "Ratio"],
+            [(f"{small:.1f}", f"{large:.1f}", f"{large / small:.2f}")],
+        )
+        print_monitoring(server, book, batches)
 
 
 if __name__ == "__main__":
-    book = wide_book(BATCH)
-    with serving(book, 1) as young, serving(book, 100) as server:
-        small, large = page_milliseconds([young, server])
-        send_outcomes(server, book, range(100))
-        runs = [monitor(server, "First")]
-        ((extract_bytes,),) = server.sql("SELECT sum(length(parquet)) FROM extracts")
-        fill(server, book.drop("defaulted").to_dicts(), [100])
-        server.create("/v1/admin/erasures", application_id="50-0")
-        runs.append(monitor(server, "After 10,000 more decisions and an erasure"))
-        runs.append(monitor(server, "Again, with a fairness attribute", fairness=["group_0"]))
-    print_rows(
-        ["Queue page at 10,000, ms", "At 1,000,000, ms", "Ratio"],
-        [(f"{small:.1f}", f"{large:.1f}", f"{large / small:.2f}")],
-    )
-    print_rows(["Run", "Decisions", "With outcomes", "Seconds", "Processor seconds", "Peak MB"], runs)
-    print(f"The extracts of the first run take {extract_bytes / 1e6:.0f} MB.")
+    main(*map(int, sys.argv[1:]))
