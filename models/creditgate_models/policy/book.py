@@ -14,12 +14,13 @@ from creditgate_models.data.names import spellings
 from creditgate_models.data.values import category_key
 from creditgate_models.expressions.expression import Expression
 from creditgate_models.expressions.scope import result_key
-from creditgate_models.policy.decision import VERDICTS, Decider, DecisionPolicy, apply_policy
+from creditgate_models.policy.decision import Decider, DecisionPolicy
 from creditgate_models.policy.economics import Economics, price_rows
 from creditgate_models.policy.exploration import is_explorable
 from creditgate_models.policy.grading import GradeBand, Grader
 from creditgate_models.policy.parsed import ParsedPolicy
 from creditgate_models.policy.rules import Rule
+from creditgate_models.policy.verdicts import VERDICTS, apply_policy, threshold_verdicts
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.range_check import InputRangeCheck, RangeCheck
 from creditgate_models.scoring.reason_finder import reason_finder
@@ -194,19 +195,17 @@ class _ScoredBook:
         row_count = len(self.pds)
         values = self.values | result_columns(policy.grades, self.pds, self.scores)
         rule_verdicts, rule_unknown = check_rules_in_rows(policy.rules, self.parsed.rules, values, row_count)
-        no_impacts = np.zeros((row_count, 0))
-        without_rules = apply_policy(policy, self.pds, self.has_unseen, no_impacts)
-        strictest_rule = rule_verdicts.max(axis=1, initial=0, keepdims=True)
-        with_rules = apply_policy(policy, self.pds, self.has_unseen, no_impacts, strictest_rule)
+        without_rules = np.asarray(threshold_verdicts(policy, self.pds, self.has_unseen))
+        strictest_rule = rule_verdicts.max(axis=1, initial=0)
         return BookDecisions(
             pds=self.pds,
             scores=self.scores,
-            verdicts=np.asarray(with_rules.verdicts),
-            verdicts_without_rules=np.asarray(without_rules.verdicts),
+            verdicts=np.maximum(without_rules, strictest_rule),
+            verdicts_without_rules=without_rules,
             rule_verdicts=rule_verdicts,
             rule_unknown=rule_unknown,
             values=values,
-            explorable=is_explorable(policy, self.pds, self.has_unseen, strictest_rule[:, 0] > 0),
+            explorable=is_explorable(policy, self.pds, self.has_unseen, strictest_rule > 0),
         )
 
 

@@ -71,17 +71,37 @@ def apply_policy(
     >>> [VERDICTS[verdict] for verdict in outcome.verdicts]
     ['accept', 'review', 'decline']
     """
-    decline_pd = math.inf if policy.decline_pd is None else policy.decline_pd
-    reviews_unseen = policy.on_unseen == "review"
-    is_declined = pds >= decline_pd
-    is_reviewed = (pds >= policy.review_pd) | (has_unseen & reviews_unseen)
-    is_only_reviewed = is_reviewed & (pds < decline_pd)
-    verdicts = is_declined * _DECLINE + is_only_reviewed * _REVIEW
+    verdicts = threshold_verdicts(policy, pds, has_unseen)
     if rule_verdicts is None or not policy.rules:
         return PolicyOutcome(verdicts, rank_reasons(impacts, policy.max_reasons))
     if isinstance(impacts, list):
         return _with_rules_for_one(int(verdicts), impacts, list(rule_verdicts), policy.max_reasons)
     return _with_rules_for_many(np.asarray(verdicts), impacts, np.asarray(rule_verdicts), policy.max_reasons)
+
+
+def threshold_verdicts(policy: DecisionPolicy, pds: float | Floats, has_unseen: bool | Mask) -> int | Ints:
+    """Give the verdict before any rule, for one scored applicant or for arrays of many.
+
+    Parameters
+    ----------
+    policy : DecisionPolicy
+        The thresholds, and what an unseen value does.
+    pds : float or array of float
+        As for `apply_policy`.
+    has_unseen : bool or array of bool
+        As for `apply_policy`.
+
+    Returns
+    -------
+    int or array of int
+        Positions in `VERDICTS`.
+    """
+    decline_pd = math.inf if policy.decline_pd is None else policy.decline_pd
+    reviews_unseen = policy.on_unseen == "review"
+    is_declined = pds >= decline_pd
+    is_reviewed = (pds >= policy.review_pd) | (has_unseen & reviews_unseen)
+    is_only_reviewed = is_reviewed & (pds < decline_pd)
+    return is_declined * _DECLINE + is_only_reviewed * _REVIEW
 
 
 def _with_rules_for_one(

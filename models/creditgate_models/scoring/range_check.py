@@ -211,10 +211,7 @@ class InputRangeCheck:
         dict of arrays of bool
             For each input with a range, the rows that are outside it.
         """
-        numbers = []
-        for item in self.inputs:
-            all_numbers = values[item.name].to_numpy()
-            numbers.append((item, np.where(np.isin(all_numbers, item.special_values), np.nan, all_numbers)))
+        numbers = [(item, ordinary_input_numbers(item, values[item.name])) for item in self.inputs]
         return _rows_outside(numbers, sent, percentages, refuses=refuses)
 
 
@@ -235,7 +232,7 @@ def _rows_outside(
             is_outside |= has_sign & ~np.isnan(numbers)
         outside[feature.name] = is_outside
         if refuses and feature.range:
-            is_refused = _is_outside(numbers, *closed(feature.range))
+            is_refused = outside_declared_range(feature, numbers)
             if is_refused.any():
                 refusals.append((int(is_refused.argmax()), position))
     if refusals:
@@ -243,6 +240,43 @@ def _rows_outside(
         feature, _ = numbers_to_check[position]
         raise RowError(OUTSIDE_DECLARED_RANGE, _refusal_message(feature), feature.name, row)
     return outside
+
+
+def ordinary_input_numbers(item: ApplicationInput, values: "pl.Series") -> Floats:
+    """Give the numbers of an input that a range applies to.
+
+    Parameters
+    ----------
+    item : ApplicationInput
+        A numeric input.
+    values : polars.Series
+        Its column, as expressions read it.
+
+    Returns
+    -------
+    array of float
+        With NaN for a missing or a special value.
+    """
+    numbers = values.to_numpy()
+    return np.where(np.isin(numbers, item.special_values), np.nan, numbers)
+
+
+def outside_declared_range(feature: _Ranged, numbers: Floats) -> Mask:
+    """Find the rows that a declared range refuses.
+
+    Parameters
+    ----------
+    feature : NumericFeature or ApplicationInput
+        Without a declared range, it refuses none.
+    numbers : array of float
+        With NaN for any value that needs no check.
+
+    Returns
+    -------
+    array of bool
+        One for each row.
+    """
+    return _is_outside(numbers, *closed(feature.range))
 
 
 def rows_with_percent_signs(column: Column) -> Mask:

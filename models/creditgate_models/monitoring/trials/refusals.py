@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditgate_models.common.arrays import Floats, Mask
+from creditgate_models.common.arrays import Mask
 from creditgate_models.common.errors import InputError, RowError
 from creditgate_models.data.columns import Column, Labels, as_column, as_labels
 from creditgate_models.data.values import category_label
@@ -17,8 +17,7 @@ from creditgate_models.scoring.derived import Calculator
 from creditgate_models.scoring.features import Feature, NumericFeature
 from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.model import Model
-from creditgate_models.scoring.range_check import OUTSIDE_DECLARED_RANGE
-from creditgate_models.scoring.ranges import DeclaredRange, closed
+from creditgate_models.scoring.range_check import OUTSIDE_DECLARED_RANGE, ordinary_input_numbers, outside_declared_range
 
 
 class Refusals:
@@ -163,13 +162,7 @@ def refuse_outside_ranges(
         is_derived = feature.name in calculator.expressions
         column = as_column(values[feature.name]) if is_derived else columns[feature.name]
         numbers = feature.ordinary_numbers(column, feature.locate(column))
-        refusals.refuse(_is_outside(numbers, feature.range), OUTSIDE_DECLARED_RANGE, feature.name)
+        refusals.refuse(outside_declared_range(feature, numbers), OUTSIDE_DECLARED_RANGE, feature.name)
     for item in inputs:
-        numbers = values[item.name].to_numpy()
-        is_refused = _is_outside(numbers, item.range) & ~np.isin(numbers, item.special_values)
-        refusals.refuse(is_refused, OUTSIDE_DECLARED_RANGE, item.name)
-
-
-def _is_outside(numbers: Floats, declared: DeclaredRange | None) -> Mask:
-    least, most = closed(declared)
-    return (numbers < least) | (numbers > most)
+        numbers = ordinary_input_numbers(item, values[item.name])
+        refusals.refuse(outside_declared_range(item, numbers), OUTSIDE_DECLARED_RANGE, item.name)
