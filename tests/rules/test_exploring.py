@@ -11,6 +11,7 @@ import polars as pl
 import pytest
 import sqlalchemy as sa
 from prometheus_client import REGISTRY
+from scipy.stats import beta
 
 from creditgate.cli.policy_text import policy_text
 from creditgate.cli.releases import print_release
@@ -329,6 +330,30 @@ def test_a_cost_from_booked_loans_is_doubted_and_uses_all_applicants_if_it_can(b
     from_log = bare.run(f"{MODEL}/outcome-datasets")
     bare.train("cards", from_log["dataset_id"], kind="logistic", include=["kind"])
     assert "come from the log" in doubts(check(bare, version=2, decline_threshold=fixed(0.2)))[0]
+
+
+def test_a_cost_leaves_out_the_loans_that_an_unseen_value_keeps_from_the_draw(bare):
+    rows = [SAFE | {"defaulted": int(row < 50)} for row in range(1700)]
+    rows += [RISKY | {"job": "pilot" if row % 3 else "temporary", "defaulted": int(row < 75)} for row in range(300)]
+    dataset_id = bare.upload(pl.DataFrame(rows))
+    bare.create(f"{MODEL}/versions", points_table=CARD, dataset_id=dataset_id, target="defaulted")
+    # A pilot scores 500 points, which is a PD of 39%.
+    for on_unseen, explorable in (("review", 100), ("score", 300)):
+        checked = check(bare, decline_threshold=fixed(0.3), on_unseen=on_unseen)
+        assert checked["policy"]["exploration_cost"]["explorable"] == explorable
+
+
+def test_an_explored_loan_is_one_loan_of_evidence_even_if_the_weights_are_counts(bare):
+    # Twenty explored loans stand for 400 declined applicants.
+    rows = [{"kind": "poor", "chance": 0.05, "defaulted": int(row < 10)} for row in range(20)]
+    rows += [{"kind": "poor", "chance": 0.05, "defaulted": None}] * 380
+    rows += [{"kind": "good", "chance": None, "defaulted": int(row < 45)} for row in range(600)]
+    dataset_id = bare.upload(pl.DataFrame(rows).with_columns(loans=1))
+    counted_rows = {"weight_column": "loans", "weights_are_counts": True}
+    bare.train("cards", dataset_id, kind="logistic", declined={"probability_column": "chance"}, **counted_rows)
+    cost = check(bare, decline_threshold=fixed(0.2), exploration=HALF | {"max_pd": 1})["policy"]["exploration_cost"]
+    assert (cost["explorable"], cost["too_few"]) == (pytest.approx(400), True)
+    assert cost["default_rate"]["lower"] == pytest.approx(beta.ppf(0.025, 10.5, 10.5))
 
 
 def test_a_release_that_fails_halfway_keeps_no_secret_and_shows_none(exploring, monkeypatch):

@@ -1,17 +1,21 @@
 """What a policy's exploration would cost, by a version's held-out loans. This module loads polars."""
 
 import numpy as np
+import polars as pl
 
-from creditgate.core.errors import NotFound
+from creditgate.core.errors import InputError, NotFound
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.tasks import scan
 from creditgate.releases.exploration_text import loans_text
 from creditgate.releases.money_loans import HeldOutLoans, held_out_dataset_id
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
-from creditgate_models.common.arrays import Mask
+from creditgate_models.common.arrays import Ints, Mask
 from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
+from creditgate_models.data.columns import find_column
+from creditgate_models.policy.book import score_book
 from creditgate_models.policy.calibration import adjusted_pds
 from creditgate_models.policy.decision_policy import DecisionPolicy
 from creditgate_models.policy.economics import LoanFigures, loan_figures
@@ -42,9 +46,11 @@ def measure_exploration(
 
     loans = HeldOutLoans(store, version, model, policy)
     any_rule_fired, unchecked_codes = _check_rules(loans, policy)
-    counts = version.settings is not None and version.settings.weights_are_counts
-    tally = ExplorationTally(policy.exploration, counts=counts)
-    explorable = is_explorable(policy, loans.pds, False, any_rule_fired)
+    tally = ExplorationTally(policy.exploration, counts=_weights_count_loans(version))
+    has_unseen = np.zeros(len(loans.pds), dtype=bool)
+    is_candidate = is_explorable(policy, loans.pds, False, any_rule_fired)  # Only their rows need to be read.
+    has_unseen[is_candidate] = _find_unseen(store, held_out_dataset_id(version), model, loans.rows[is_candidate])
+    explorable = is_explorable(policy, loans.pds, has_unseen, any_rule_fired)
     tally.add(explorable, loans.pds, loans.defaulted, loans.weights, _amounts(loans, policy))
     cost = tally.result(_loans_in_words(version, loans))
 
@@ -62,6 +68,33 @@ def measure_exploration(
         )
         warnings.append(Notice(code=COST_UNCERTAIN, message=message))
     return cost, warnings
+
+
+def _weights_count_loans(version: Version) -> bool:
+    """Tell whether a weight of 20 is the evidence of 20 loans. That of an explored loan never is."""
+    has_explored = version.declined is not None and version.declined.explored > 0
+    return version.settings is not None and version.settings.weights_are_counts and not has_explored
+
+
+def _find_unseen(store: Store, dataset_id: str, model: Model, rows: Ints) -> Mask:
+    """Tell which of some rows have a value that is unseen or out of range. None do if they cannot be read."""
+    has_unseen = np.zeros(len(rows), dtype=bool)
+    if not len(rows) or not model.input_names:
+        return has_unseen
+    try:
+        dataset = datasets.get_dataset(store, dataset_id)
+        names = {find_column(dataset.column_names, name, "dataset_id") for name in model.input_names}
+        # By position, since polars reads some names as patterns.
+        columns = [pl.nth(dataset.column_names.index(name)).gather(rows) for name in names]
+        with scan(store, dataset_id) as table:
+            frame = table.select(columns).collect()
+        scored = score_book(model, frame, percentages=dataset.percentage_columns)
+    except (NotFound, InputError):
+        return has_unseen
+    for name in ("unseen", "out_of_range"):
+        if name in scored.columns:
+            has_unseen |= scored[name].is_not_null().to_numpy()
+    return has_unseen
 
 
 def _check_rules(loans: HeldOutLoans, policy: DecisionPolicy) -> tuple[Mask, list[str]]:

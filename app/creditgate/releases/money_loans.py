@@ -55,6 +55,8 @@ class HeldOutLoans:
 
     Attributes
     ----------
+    rows : array of int
+        Each loan's position in its dataset, from 0.
     pds, defaulted, weights : array of float
         For each loan. The PDs are after the policy's calibration and floor.
     parsed : ParsedPolicy
@@ -64,6 +66,7 @@ class HeldOutLoans:
     def __init__(self, store: Store, version: Version, model: Model, policy: DecisionPolicy) -> None:
         with blobs.as_file(store, training.predictions_blob(store, version.model, version.version)) as path:
             predictions = pl.read_parquet(path, columns=["row", "defaulted", "weight", "pd"], glob=False)
+        self.rows: Ints = predictions["row"].to_numpy() - 1  # In the file, rows count from 1.
         self.pds: Floats = adjusted_pds(predictions["pd"].to_numpy(), policy.log_odds_shift, policy.pd_floor)
         self.defaulted: Floats = predictions["defaulted"].to_numpy().astype(np.float64)
         self.weights: Floats = predictions["weight"].to_numpy()
@@ -74,11 +77,10 @@ class HeldOutLoans:
         expressions = [*parsed.rules, parsed.exposure, parsed.loss_given_default, parsed.margin]
         needed = parsed.derivation.needed_for(name for item in expressions if item for name in item.names)
         inputs = [item for name, item in parsed.derivation.inputs.items() if name in needed]
-        rows = predictions["row"].to_numpy() - 1  # In the file, rows count from 1.
-        self._values = _read_inputs(store, held_out_dataset_id(version), inputs, rows)
+        self._values = _read_inputs(store, held_out_dataset_id(version), inputs, self.rows)
         for name, expression in parsed.derivation.expressions.items():
             if name in needed and not self.lacks(expression):
-                self._values[name] = expression.column(self._values, len(rows))
+                self._values[name] = expression.column(self._values, len(self.rows))
         scores = Scorer(adjusted_model(model, policy.log_odds_shift, policy.pd_floor)).scores(self.pds)
         self._values |= result_columns(policy.grades, self.pds, scores)
 
