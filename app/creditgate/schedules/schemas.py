@@ -63,7 +63,8 @@ class MonitoringRun(Record):
     due_at: datetime
     """When it was due. No other run of the model has this time."""
     missed: int
-    """How many earlier due times it stands in for. They passed with no worker, or while the run before was open."""
+    """How many earlier due times it stands in for.
+    They passed with no worker, while the run before was open, or before the model was live."""
     version: int
     """The version that it tests, which was live when it was queued."""
     job_id: str

@@ -101,16 +101,26 @@ def has_run(connection: sa.Connection, name: str, due_at: datetime) -> bool:
 def _next_due_time(old_row: _Row, schedule: MonitoringSchedule, present: datetime, is_live: bool) -> datetime | None:
     """Work out when a schedule that is being set is next due. None leaves that to the worker that sees it live."""
     interval = timedelta(seconds=schedule.every_seconds)
+    old_time: datetime | None = old_row.next_run_at
     if schedule.next_run_at is not None:
+        if _restates_overdue_time(old_row, schedule.next_run_at, interval, present):
+            return old_time
         # Times from before the schedule was set were not missed, so only the last of them is kept.
         return schedule.next_run_at + max(0, (present - schedule.next_run_at) // interval) * interval
-    old_time: datetime | None = old_row.next_run_at
     if old_time is None or schedule.every_seconds != old_row.every_seconds:
         return first_due_time(present, interval) if is_live else None
     if old_row.enabled or old_time > present:
         return old_time
     # The times that passed while it was disabled were not wanted.
     return old_time + ((present - old_time) // interval + 1) * interval
+
+
+def _restates_overdue_time(old_row: _Row, start: datetime, interval: timedelta, present: datetime) -> bool:
+    """Tell whether a start and an interval give the due time that the old schedule is still waiting to run."""
+    old_time: datetime | None = old_row.next_run_at
+    if old_time is None or not old_row.enabled or interval != timedelta(seconds=old_row.every_seconds):
+        return False
+    return start <= old_time <= present and (old_time - start) % interval == timedelta(0)
 
 
 def _schedule_of(row: _Row) -> MonitoringSchedule:
