@@ -222,6 +222,19 @@ def test_a_change_does_not_lose_a_run_that_is_due(service):
     assert due_times(service) == [("2025-01-01T01:00:00Z", 0)]
 
 
+def test_sending_a_schedule_again_while_no_worker_runs_hides_no_due_time(service):
+    as_configured = {"every_seconds": 3600, "next_run_at": "2025-01-01T00:00:00Z"}
+    set_schedule(service, "cards", **as_configured)
+    after(service)
+    service.work()
+    service.clock.advance(hours=8)
+    for fields in (schedule_of(service, "cards"), as_configured):
+        set_schedule(service, "cards", **fields)
+        assert samples(service, "overdue_seconds") == {("cards",): pytest.approx(7 * 3600, abs=1)}
+    after(service)
+    assert due_times(service) == [("2025-01-01T00:00:00Z", 0), ("2025-01-01T08:00:00Z", 7)]
+
+
 def test_a_change_is_in_the_audit_trail(service):
     first = set_schedule(service, "cards", horizon_months=12)
     second = set_schedule(service, "cards", enabled=False)
@@ -283,7 +296,7 @@ def test_runs_are_paged_newest_first_and_by_model(service):
     assert second["next_cursor"] is None
 
 
-def test_workers_that_look_at_the_same_moment_queue_one_run(service):
+def test_workers_that_look_at_the_same_moment_queue_one_run(service, caplog):
     workers = 6
     together = Barrier(workers)
 
@@ -297,6 +310,7 @@ def test_workers_that_look_at_the_same_moment_queue_one_run(service):
             service.work()
             service.clock.advance(days=1)
     assert [run["missed"] for run in audit_runs(service, "cards", DAY)] == [0] * 5
+    assert "could not be queued" not in caplog.text  # They took turns, and none ran into the unique index.
 
 
 def test_the_database_refuses_a_second_run_for_a_due_time(service):
@@ -398,7 +412,13 @@ def test_the_metrics_give_each_light_of_the_latest_run(service):
     job = service.read(f"/v1/admin/jobs/{complete_run(service)['job_id']}")
     assert samples(service, "light") == {("cards", "scheduled", "1"): 2}
     assert samples(service, "check_light") == {
-        (check["kind"], "cards", "scheduled", check["subject"] or "", "1"): LIGHTS.index(check["light"])
+        (
+            check["kind"],
+            "cards",
+            "scheduled",
+            check["subject"] if check["kind"] == "feature_psi" else "",
+            "1",
+        ): LIGHTS.index(check["light"])
         for check in job["result"]["checks"]
     }
     finished_at = datetime.fromisoformat(job["finished_at"]).timestamp()
@@ -409,6 +429,26 @@ def test_the_metrics_give_each_light_of_the_latest_run(service):
     send_outcomes(service, "cards", {f"safe-{at}": at < 7 for at in range(200)})  # As many as the PD expects.
     complete_run(service)
     assert samples(service, "check_light")["level", "cards", "scheduled", "", "1"] == 0
+
+
+def test_bands_of_pd_that_move_start_no_new_series(service):
+    book_bad_loans(service)
+    complete_run(service)
+    first_lights = samples(service, "check_light")
+    decide_all(service, "cards", {f"other-{at}": SAFE | {"ltv": 0.9} for at in range(200)})
+    send_outcomes(service, "cards", {f"other-{at}": at < 5 for at in range(200)})
+    result = service.read(f"{REPORTS}/{complete_run(service)['job_id']}")
+    assert sorted(check["light"] for check in result["checks"] if check["kind"] == "grade") == ["green", "red"]
+    assert samples(service, "check_light").keys() == first_lights.keys()
+    assert samples(service, "check_light")["grade", "cards", "scheduled", "", "1"] == 2
+
+
+def test_each_grade_of_a_rating_scale_has_a_series(service):
+    grades = [{"name": name, "obligors": 100, "defaults": defaults} for name, defaults in (("A", 1), ("B", 50))]
+    publish(service, "cards", rating_scale_id=service.create("/v1/admin/rating-scales", grades=grades)["id"])
+    book_bad_loans(service)
+    complete_run(service)
+    assert samples(service, "check_light")["grade", "cards", "scheduled", "A", "2"] == 2
 
 
 def test_any_name_stays_a_label_and_namesakes_give_their_worst_light(service):

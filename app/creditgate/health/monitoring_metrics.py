@@ -49,7 +49,7 @@ def _check_lights(summaries: list[Summary]) -> GaugeMetricFamily:
         "Each light of the latest monitoring result: 0 is green, 1 amber and 2 red.",
         labels=[*_LIGHT_LABELS, "check", "subject"],
     )
-    # Narrow bands of PD can share a name, and Prometheus takes only one sample with the same labels.
+    # Bands of PD have no subject to tell them apart, and Prometheus takes only one sample with the same labels.
     worst_lights: dict[tuple[str, ...], int] = {}
     for summary in summaries:
         for check in summary.check_lights:

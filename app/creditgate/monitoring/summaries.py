@@ -11,6 +11,8 @@ from creditgate.core.store import Store
 from creditgate.jobs.lease import Lease
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest
 from creditgate.monitoring.summary_tables import monitoring_summaries
+from creditgate.releases.schemas import Policy
+from creditgate.releases.tables import releases
 from creditgate.training.tables import models
 from creditgate_models.common.records import Record
 from creditgate_models.monitoring.checks import Light
@@ -45,7 +47,7 @@ class CheckLight(NamedTuple):
     kind: str
     """What was tested."""
     subject: str | None
-    """The feature or the grade. None for a check of the whole model."""
+    """The feature, or the grade of a rating scale. None for a check of the whole model, or of a band of PD."""
     light: Light
     """The check's light."""
 
@@ -86,7 +88,7 @@ def record_summary(
         version=result.version,
         source=source,
         light=result.light,
-        check_lights=tuple(CheckLight(check.kind, check.subject, check.light) for check in result.checks),
+        check_lights=_check_lights(result, _grade_names(connection, result)),
         created_at=present,
     )
     values = summary.model_dump() | {
@@ -111,6 +113,25 @@ def latest_summaries(store: Store) -> list[Summary]:
     query = fields_of(Summary, monitoring_summaries).where(monitoring_summaries.c.id.in_(sa.union_all(*latest_ids)))
     with store.read() as connection:
         return [from_row(Summary, row) for row in connection.execute(query)]
+
+
+def _grade_names(connection: sa.Connection, result: Monitoring) -> set[str]:
+    """Read the names in every rating scale that the tested version was released with."""
+    policies = connection.scalars(sa.select(releases.c.policy).filter_by(model=result.model, version=result.version))
+    return {grade.name for policy in policies for grade in Policy.model_validate(policy).grades}
+
+
+def _check_lights(result: Monitoring, grade_names: set[str]) -> tuple[CheckLight, ...]:
+    """List a result's lights, with only those subjects that stay the same from one result to the next.
+
+    Without a rating scale, the grades are bands of PD that are named by their edges, which move with the loans.
+    As labels, such names would start new series in Prometheus, and new alerts, with every run.
+    """
+    lights = []
+    for check in result.checks:
+        is_band = check.kind == "grade" and check.subject not in grade_names
+        lights.append(CheckLight(check.kind, None if is_band else check.subject, check.light))
+    return tuple(lights)
 
 
 def _headline_figures(result: Monitoring) -> HeadlineFigures:
