@@ -277,6 +277,16 @@ def test_features_are_selected_on_real_outcomes():
     assert any("declined.odds_factor" in notice.message for notice in ranking.warnings)
 
 
+def test_a_ranking_leaves_out_a_column_that_the_declined_lack():
+    book = applicants(600).with_columns(rate=pl.when(pl.col("bad").is_not_null()).then(pl.col("x") + pl.col("z")))
+    settings = {"kind": "logistic", "include": ["x", "z", "rate"], "selection": {"count": 1}}
+    assert rank_features(book, TrainingSettings(target="bad", **settings)).selected == ("rate",)
+    ranking = rank_features(book, TrainingSettings(target="bad", declined=EXPLORING, **settings))
+    trained = trained_on(book, EXPLORING, **settings)
+    assert ranking.selected == tuple(feature.name for feature in trained.model.features) != ("rate",)
+    assert [notice.feature for notice in ranking.warnings if notice.code == "unknown_for_declined"] == ["rate"]
+
+
 def test_the_declined_hide_no_leak_and_their_blanks_are_no_feature():
     is_booked = pl.col("bad").is_not_null()
     book = applicants().select(

@@ -190,10 +190,7 @@ def train(
     _check_declined(settings, declined_frame)
 
     progress(0.0, "Screening features")
-    if settings.declined is None:
-        settings, screened = _screen(frame, settings)
-    else:
-        settings, screened = _screen_with_declined(frame, declined_frame, settings)
+    settings, screened = _screen(frame, settings, declined_frame)
     loans, sample, declined = screened.loans, screened.sample, screened.declined
 
     if test_frame is None:
@@ -228,7 +225,8 @@ def rank_features(frame: Any, settings: TrainingSettings, *, progress: Progress 
         One row for each loan, as for `train`.
     settings : TrainingSettings
         As for `train`. Without a `selection`, the ranking is stepwise. Of the validation, only the method `group`
-        counts. The warnings name each setting that a ranking has no use for.
+        counts. With `declined`, a column that the declined lack is left out. The warnings name each setting that a
+        ranking has no use for.
     progress : callable, optional
         Receives the share of the work that is done, from 0 to 1, and the name of the stage.
 
@@ -298,8 +296,15 @@ def _check_declined(settings: TrainingSettings, declined_frame: Any) -> None:
         raise InputError("invalid_request", message, "declined.column")
 
 
-def _screen(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, _Screened]:
+def _screen(frame: Any, settings: TrainingSettings, declined_frame: Any = None) -> tuple[TrainingSettings, _Screened]:
     """Read and check the sample. Also return the modeller's settings, with the columns spelt as in the data."""
+    if settings.declined is None:
+        return _screen_loans(frame, settings)
+    return _screen_with_declined(frame, declined_frame, settings)
+
+
+def _screen_loans(frame: Any, settings: TrainingSettings) -> tuple[TrainingSettings, _Screened]:
+    """Read and check the rows that have an outcome."""
     settings, sample = prepare(frame, settings)
     screening = check_sample(sample, settings)
     screening.require_features()
@@ -319,7 +324,7 @@ def _screen_with_declined(
 ) -> tuple[TrainingSettings, _Screened]:
     """Check the loans with real outcomes as ever, and only then read the other applicants."""
     columns = as_columns(frame)
-    settings, screened = _screen(columns, settings)
+    settings, screened = _screen_loans(columns, settings)
     sample = screened.sample
     declined = read_declined(columns, declined_frame, sample, screened.loans, screened.settings, screened.derived)
     # The report accounts for the declined, so this warning is left with the accepted rows.
