@@ -30,6 +30,7 @@ These serve all the others:
 - `server`: the HTTP application, and who may call what.
 - `cli`: the commands.
 - `jobs`, `run_job`: the queue of long work, and the process that runs it.
+- `events`: the feed of what has happened, for other systems.
 - `keys`, `audit`, `health`: API keys, the audit trail, and health checks with metrics.
 - `core`: the store, settings, errors and other plumbing.
 - `schema`: every table, for Alembic.

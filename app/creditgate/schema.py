@@ -9,6 +9,7 @@ from creditgate.core import blobs
 from creditgate.core.store import metadata
 from creditgate.datasets import tables as datasets
 from creditgate.decisions import tables as decisions
+from creditgate.events import tables as events
 from creditgate.inspections import tables as inspections
 from creditgate.jobs import tables as jobs
 from creditgate.keys import tables as keys
@@ -27,6 +28,7 @@ __all__ = [
     "blobs",
     "datasets",
     "decisions",
+    "events",
     "extracts",
     "inspections",
     "jobs",

@@ -12,8 +12,9 @@ from tests.support.server import ADMIN_KEY, bearer, expect, problem, wait_for
 
 DOCS = {"GET /", "GET /docs", "GET /docs-assets/{file}", "GET /openapi.json", "HEAD /openapi.json"}
 OPEN = {"GET /health/live", "GET /health/ready"} | DOCS
-READING = {"GET /v1/decisions/{decision_id}", "GET /v1/models/{name}/schema", "GET /metrics"}
+READING = {"GET /v1/decisions/{decision_id}", "GET /v1/events", "GET /v1/models/{name}/schema", "GET /metrics"}
 REVIEWING = {"GET /v1/review-queue", "POST /v1/decisions/{decision_id}/reviews"}
+CHECKING = {"POST /v1/admin/models/{name}/releases/check"}
 DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}
 
 
@@ -29,6 +30,7 @@ def routes():
 
 def test_each_role_reaches_its_routes_and_no_other(api, routes):
     allowed = {"reviewer": OPEN | READING | REVIEWING, "scorer": OPEN | READING | DECIDING, "admin": routes}
+    allowed["auditor"] = OPEN | READING | CHECKING | {route for route in routes if route.startswith("GET ")}
     assert allowed.keys() == set(get_args(Role))
     revoked = api.new_key("admin")
     expect(api.delete(f"/v1/admin/keys/{revoked['id']}"), 200)
@@ -38,7 +40,7 @@ def test_each_role_reaches_its_routes_and_no_other(api, routes):
         statuses = {}
         for route in routes:
             method, path = re.sub(r"\{\w+\}", "1", route).split()
-            params = {"unknown": 1} if own is routes else None  # Stops an admin's request just past the guard.
+            params = {"unknown": 1} if "/admin/" in path else None  # Stops the request just past the guard.
             statuses[route] = api.request(method, path, headers=headers, params=params).status_code
         assert {route for route, status in statuses.items() if status not in (401, 403)} == own
         assert {statuses[route] for route in routes - own} <= {refusal}

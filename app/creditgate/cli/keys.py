@@ -24,7 +24,8 @@ def create(
     role: Annotated[
         Role,
         typer.Option(
-            help="A scorer makes and reads decisions, a reviewer reads and settles them, and an admin does everything."
+            help="A scorer makes and reads decisions, a reviewer reads and settles them, and an admin does everything. "
+            "An auditor reads what an admin can, and changes nothing."
         ),
     ] = "scorer",
 ) -> None:

@@ -1,8 +1,9 @@
 """Who is acting."""
 
+import unicodedata
 from typing import Literal, NamedTuple
 
-Role = Literal["scorer", "reviewer", "admin"]
+Role = Literal["scorer", "reviewer", "admin", "auditor"]
 """What a key may do. `server.access` lists the routes of each role."""
 
 
@@ -15,3 +16,13 @@ class Actor(NamedTuple):
     """What the actor may do."""
     key_id: str | None = None
     """The id of the stored key. None for the command line, and for the key in CREDITGATE_ADMIN_KEY."""
+
+
+def is_same_person(name: str, other_name: str) -> bool:
+    """Tell whether two actors' names stand for one person. Case, spacing and the form of a letter do not count."""
+    return _plain(name) == _plain(other_name)
+
+
+def _plain(name: str) -> str:
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    return " ".join(folded.split())

@@ -52,6 +52,8 @@ class Lock(IntEnum):
     """Held alone by an erasure, and shared by whatever adds personal data to a logged decision."""
     EXTRACTS = 0x43524449
     """Held while an extract of the log is stored, so that two never overlap. It is taken after `ERASURE`."""
+    FEED = 0x4352444A
+    """Held while events get their positions in the feed. No other lock is held with it."""
 
 
 def is_outage(error: BaseException) -> bool:

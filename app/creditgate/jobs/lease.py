@@ -12,6 +12,8 @@ from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, now
 from creditgate.core.errors import Failure
 from creditgate.core.store import UNREACHABLE, Store
+from creditgate.events import service as events
+from creditgate.jobs.schemas import Status
 from creditgate.jobs.tables import jobs
 
 
@@ -63,8 +65,7 @@ class Lease:
             lease = cls(store, row.id, new_id("lease"))
             update_job = jobs.update().where(jobs.c.id == row.id)
             if row.attempts >= store.settings.job_attempts:
-                failure = _out_of_attempts(row.attempts)
-                connection.execute(update_job.values(_failed_values(failure)))
+                end_job(connection, update_job, "failed", error=_out_of_attempts(row.attempts).model_dump())
                 return None
             connection.execute(
                 update_job.values(
@@ -132,14 +133,12 @@ class Lease:
             if not updated.rowcount:
                 raise LeaseLost
             yield connection, result
-            succeed = self._update_if_held().values(
-                status="succeeded", stage=None, result=result, lease=None, finished_at=now()
-            )
-            connection.execute(succeed)
+            end_job(connection, self._update_if_held(), "succeeded", stage=None, result=result)
 
     def fail(self, failure: Failure) -> None:
         """End the job as failed. Nothing happens if the lease is no longer held."""
-        self._write_if_held(**_failed_values(failure))
+        with self.store.write() as connection:
+            end_job(connection, self._update_if_held(), "failed", error=failure.model_dump())
 
     def give_back(self) -> None:
         """Queue the job again, without counting this attempt. Nothing happens if the lease is no longer held."""
@@ -166,14 +165,22 @@ def is_claimable(store: Store) -> sa.ColumnElement[bool]:
     return is_queued | has_run_out
 
 
+def end_job(connection: sa.Connection, update: sa.Update, status: Status, **values: Any) -> bool:
+    """Give a job its final status, with the event that says so, and tell whether it was still there to end.
+
+    `update` matches the job's row, or none if the job may not be ended. `values` are further columns to set.
+    """
+    ending = update.values(status=status, lease=None, finished_at=now(), **values)
+    job = connection.execute(ending.returning(jobs.c.id, jobs.c.kind)).first()
+    if job is None:
+        return False
+    events.record(connection, "job.finished", job_id=job.id, kind=job.kind, status=status)
+    return True
+
+
 def _out_of_attempts(attempts: int) -> Failure:
     detail = (
         f"The job lost its worker or the database {attempts} times. "
         "Check the workers' memory and the database's disk, and submit it again."
     )
     return Failure(code="worker_lost", detail=detail)
-
-
-def _failed_values(failure: Failure) -> dict[str, Any]:
-    """Give the column values that end a job as failed."""
-    return {"status": "failed", "error": failure.model_dump(), "lease": None, "finished_at": now()}

@@ -11,7 +11,7 @@ from creditgate.core.clock import new_id, new_id_at, now
 from creditgate.core.errors import Conflict, NotFound, TooManyRequests
 from creditgate.core.paging import Page, fields_of, from_row, read_page
 from creditgate.core.store import Store
-from creditgate.jobs.lease import is_claimable
+from creditgate.jobs.lease import end_job, is_claimable
 from creditgate.jobs.schemas import Job, JobQuery
 from creditgate.jobs.tables import jobs
 
@@ -103,8 +103,7 @@ def cancel_job(store: Store, actor: Actor, job_id: str) -> Job:
     """
     with store.write() as connection:
         update_if_open = jobs.update().where(jobs.c.id == job_id, jobs.c.status.in_(["queued", "running"]))
-        cancelled = connection.execute(update_if_open.values(status="cancelled", lease=None, finished_at=now()))
-        if cancelled.rowcount:
+        if end_job(connection, update_if_open, "cancelled"):
             audit.record(connection, actor, "job.cancelled", job_id)
     job = get_job(store, job_id)
     if job.status != "cancelled":

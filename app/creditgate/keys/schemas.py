@@ -12,7 +12,8 @@ class _Holder(Record):
     name: str = Field(pattern=r"^[^:\x00-\x1f]{1,100}$")
     """Who holds the key; it appears in the audit trail. Give a replacement key the same name. No colons."""
     role: Role
-    """A scorer makes and reads decisions, a reviewer reads and settles them, and an admin does everything."""
+    """A scorer makes and reads decisions, a reviewer reads and settles them, and an admin does everything.
+    An auditor reads what an admin can, and changes nothing."""
 
 
 class KeyRequest(_Holder):

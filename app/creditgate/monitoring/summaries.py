@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from creditgate.core.actors import Actor
 from creditgate.core.paging import fields_of, from_row
 from creditgate.core.store import Store
+from creditgate.events import service as events
 from creditgate.jobs.lease import Lease
 from creditgate.monitoring.schemas import Monitoring, MonitoringRequest
 from creditgate.monitoring.summary_tables import monitoring_summaries
@@ -72,9 +73,9 @@ class Summary(Record):
 def record_summary(
     connection: sa.Connection, lease: Lease, actor: Actor, request: MonitoringRequest, result: Monitoring
 ) -> None:
-    """Keep a result's summary, in the transaction that publishes it.
+    """Keep a result's summary and record its event, in the transaction that publishes it.
 
-    A requested report on a past period, or on a version that is not live, says nothing of the present and gets none.
+    A requested report on a past period, or on a version that is not live, says nothing of the present and gets neither.
     """
     present = lease.store.present(connection)
     source: Source = "scheduled" if actor.name == SCHEDULE_ACTOR.name else "requested"
@@ -97,6 +98,15 @@ def record_summary(
         "figures": _headline_figures(result).model_dump(),
     }
     connection.execute(monitoring_summaries.insert().values(values))
+    events.record(
+        connection,
+        "monitoring.reported",
+        model=result.model,
+        version=result.version,
+        job_id=lease.job_id,
+        source=source,
+        light=result.light,
+    )
 
 
 def latest_summaries(store: Store) -> list[Summary]:

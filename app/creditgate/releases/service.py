@@ -11,6 +11,7 @@ from creditgate.core.clock import now
 from creditgate.core.errors import Conflict, NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
 from creditgate.core.store import Store
+from creditgate.events import service as events
 from creditgate.releases.changes import CHANGE_CODES, change_warnings
 from creditgate.releases.findings import older_reasons_warnings, version_findings
 from creditgate.releases.planning import plan_policy
@@ -180,6 +181,9 @@ def _go_live(
         connection.execute(releases.insert().values(row))
         audit.record(
             connection, actor, "release.created", name, release=number, version=version, rollback_of=rollback_of
+        )
+        events.record(
+            connection, "release.created", model=name, release=number, version=version, rollback_of=rollback_of
         )
     return release
 

@@ -1,4 +1,4 @@
-"""Who may call what. Whatever is not listed here is for admins only, so a new route starts closed."""
+"""Who may call what. A new route starts closed: only admins may call it, and auditors if its method is GET."""
 
 import re
 
@@ -13,14 +13,25 @@ ASSETS = "/docs-assets"
 # Paths that need no key.
 _OPEN_PATHS = (r"/", r"/health/(live|ready)", r"/docs", r"/openapi\.json", rf"{ASSETS}/[\w.-]+")
 # Requests that each role may make, as a method and a path.
-_FOR_EVERY_ROLE = (r"GET /v1/decisions/[^/]+", r"GET /v1/models/[^/]+/schema", r"GET /metrics")
+_FOR_EVERY_ROLE = (
+    r"GET /v1/decisions/[^/]+",
+    r"POST /v1/decisions/[^/]+/explanations",
+    r"GET /v1/events",
+    r"GET /v1/models/[^/]+/schema",
+    r"GET /metrics",
+)
 _FOR_SCORERS = (r"POST /v1/models/[^/]+/decisions(/batch)?",)
 _FOR_REVIEWERS = (r"GET /v1/review-queue", r"POST /v1/decisions/[^/]+/reviews")
+_FOR_AUDITORS = (
+    r"GET /.*",
+    r"POST /v1/admin/models/[^/]+/releases/check",  # It stores nothing, and is a POST only for its body.
+)
 
 _OPEN = re.compile("|".join(_OPEN_PATHS))
 _ALLOWED: dict[Role, re.Pattern[str]] = {
     "scorer": re.compile("|".join(_FOR_SCORERS + _FOR_EVERY_ROLE)),
     "reviewer": re.compile("|".join(_FOR_REVIEWERS + _FOR_EVERY_ROLE)),
+    "auditor": re.compile("|".join(_FOR_AUDITORS + _FOR_EVERY_ROLE)),
 }
 
 
@@ -62,5 +73,5 @@ async def admit(keys: StoreCache[str, Actor], authorization: bytes, method: str,
     if actor is None:
         raise Unauthorised("invalid_key", "The API key is unknown or revoked.")
     if not allows(actor.role, method, path):
-        raise Forbidden("forbidden", f"A {actor.role} key may not use this route.")
+        raise Forbidden("forbidden", f"A key with the role {actor.role} may not use this route.")
     return actor

@@ -30,6 +30,7 @@ from creditgate.core.store import Store
 from creditgate.datasets import routes as datasets
 from creditgate.decisions import routes as decisions
 from creditgate.decisions.serving import DecisionService
+from creditgate.events import routes as events
 from creditgate.exchange import routes as exchange
 from creditgate.forecasts import routes as forecasts
 from creditgate.health import routes as health
@@ -67,6 +68,7 @@ _CAPABILITIES = (
     forecasts,
     bayes,
     reviews,
+    events,
     outcomes,
     monitoring,
     schedules,

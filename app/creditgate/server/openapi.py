@@ -26,6 +26,7 @@ TAGS = [
     {"name": "Releases", "description": "Choose thresholds and rules, try them, go live, roll back."},
     {"name": "Decisions", "description": "What a loan origination system calls."},
     {"name": "Reviews", "description": "The queue of flagged applications, and verdicts."},
+    {"name": "Events", "description": "What has happened, as a feed to poll and as webhooks."},
     {"name": "Outcomes and monitoring", "description": "What became of the loans, drift, back-tests and challengers."},
     {"name": "Decision log", "description": "Search, export, replay, erasure and retention."},
     {
