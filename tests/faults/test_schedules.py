@@ -1,6 +1,6 @@
-"""Real workers on PostgreSQL produce each scheduled run exactly once, whatever befalls them or the database.
+"""Real workers produce each scheduled run exactly once, whatever befalls them or the database.
 
-To stop a worker at a chosen step, a test locks the table which that step writes to, and sees who waits for it.
+To stop a worker at a chosen step on PostgreSQL, a test locks the table which that step writes to, and sees who waits.
 """
 
 import itertools
@@ -35,15 +35,15 @@ SETTINGS = {"store_timeout_seconds": 60, "job_lease_seconds": 3, "job_attempts":
 class Installation:
     """A database, a server that runs no jobs, and workers. The model `m` is live, with its schedule disabled."""
 
-    def __init__(self, stack, folder):
+    def __init__(self, stack, folder, url):
+        self._url = url
         self._folder = folder
         self._names = (f"worker-{number}" for number in itertools.count())
         self.workers = {}
-        self.postgres = stack.enter_context(postgres())
-        self.store = stack.enter_context(closing(Store(Settings(database_url=self.postgres.url()))))
+        self.store = stack.enter_context(closing(Store(Settings(database_url=url))))
         migrate(self.store)
         add_model(self.store)
-        self.api = stack.enter_context(Server(self.postgres.url(), folder, "--no-jobs", store_timeout_seconds=60))
+        self.api = stack.enter_context(Server(url, folder, "--no-jobs", store_timeout_seconds=60))
         self.api.release("m")
         self.api.create("/v1/models/m/decisions/batch", applications=[{"features": row} for row in APPLICANTS])
         set_schedule(self.api, "m", enabled=False)
@@ -55,11 +55,14 @@ class Installation:
             self.kill(next(iter(self.workers)))
         while len(self.workers) < count:
             name = next(self._names)
-            env = environment(f"{self.postgres.url()}&application_name={name}", **SETTINGS)
+            env = environment(self.worker_url(name), **SETTINGS)
             with (self._folder / f"{name}.log").open("w") as log:
                 command = [*COMMAND, "worker"]
                 self.workers[name] = subprocess.Popen(command, env=env | {"TMPDIR": str(self._folder)}, stderr=log)
         wait_for(lambda: all("Waiting for jobs" in self.log(name) for name in self.workers))
+
+    def worker_url(self, name):
+        return self._url
 
     def log(self, name):
         return (self._folder / f"{name}.log").read_text()
@@ -74,20 +77,6 @@ class Installation:
             wait_for(lambda: all(map(has_ended, children)))
         finally:
             kill_all(children)
-
-    @contextmanager
-    def stopped_at(self, table, first=None):
-        """Hold up the worker that next writes to a table, and yield its name. `first` can give it cause to write."""
-        waiting = """
-            SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
-            WHERE NOT granted AND relation = %s::regclass AND application_name LIKE 'worker-%%'
-        """
-        with self.postgres.connect() as holder, holder.transaction(), self.postgres.connect() as watcher:
-            holder.execute(f"LOCK TABLE {table} IN SHARE MODE")
-            if first is not None:
-                first()
-            (name,) = wait_for(lambda: watcher.execute(waiting, [table]).fetchone())
-            yield name
 
     def wait_for_runs(self, name, count):
         """Wait until a model has had so many more runs, and they have succeeded."""
@@ -110,10 +99,35 @@ class Installation:
         return runs
 
 
+class PostgresInstallation(Installation):
+    """An installation with a PostgreSQL of its own, which knows each worker by name."""
+
+    def __init__(self, stack, folder):
+        self.postgres = stack.enter_context(postgres())
+        super().__init__(stack, folder, self.postgres.url())
+
+    def worker_url(self, name):
+        return f"{self._url}&application_name={name}"
+
+    @contextmanager
+    def stopped_at(self, table, first=None):
+        """Hold up the worker that next writes to a table, and yield its name. `first` can give it cause to write."""
+        waiting = """
+            SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
+            WHERE NOT granted AND relation = %s::regclass AND application_name LIKE 'worker-%%'
+        """
+        with self.postgres.connect() as holder, holder.transaction(), self.postgres.connect() as watcher:
+            holder.execute(f"LOCK TABLE {table} IN SHARE MODE")
+            if first is not None:
+                first()
+            (name,) = wait_for(lambda: watcher.execute(waiting, [table]).fetchone())
+            yield name
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     with ExitStack() as stack:
-        yield Installation(stack, tmp_path_factory.mktemp("schedules"))
+        yield PostgresInstallation(stack, tmp_path_factory.mktemp("schedules"))
 
 
 def new_model(site, name):
@@ -146,6 +160,20 @@ def test_two_workers_and_a_killed_one_produce_each_run_exactly_once(site):
     published = site.api.sql("SELECT job_id FROM monitoring_summaries WHERE model = 'm' ORDER BY id")
     assert published == [(run["job_id"],) for run in runs]
     assert [worker.poll() for worker in site.workers.values()] == [None, None]
+
+
+def test_workers_on_sqlite_produce_each_run_exactly_once_although_one_is_killed(tmp_path):
+    with ExitStack() as stack:
+        site = Installation(stack, tmp_path, f"sqlite:///{tmp_path}/store.db")
+        site.keep_workers(3)
+        set_schedule(site.api, "m", every_seconds=EVERY_SECONDS)
+        # A worker's first job waits for a new process to load its libraries, which leaves time to kill it.
+        site.kill(wait_for(lambda: [name for name in site.workers if "Job started" in site.log(name)])[0])
+        site.wait_for_runs("m", 2)
+        runs = site.finish("m")
+        assert site.api.read(f"/v1/admin/jobs/{runs[0]['job_id']}")["attempts"] > 1
+        published = site.api.sql("SELECT job_id FROM monitoring_summaries ORDER BY id")
+        assert published == [(run["job_id"],) for run in runs]
 
 
 def test_a_schedule_goes_on_after_the_database_dies_halfway_through_queueing(site):
