@@ -6,6 +6,7 @@ Each makes its versions under a name of its own.
 
 import io
 import json
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ from unittest import mock
 import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import beta
 from sklearn.metrics import roc_auc_score
 
 from creditgate.cli import main as commands
@@ -162,6 +164,38 @@ def test_those_whom_a_rule_declined_can_be_left_out_of_the_assumption(service, l
     by_rule = (log.book["up"] < -2).sum()
     assert (version["declined"]["unused"], by_rule > 0) == (by_rule, True)
     check_applicants(service, version, log.book)
+
+    # They were declined all the same, and no explored loan stands for them.
+    covered_share = 1 - by_rule / (by_rule + log.book["chance"].count())
+    child = service.run(f"{MODELS}/by_pd/versions/1/adjustments", drop=["kind"], note="Not allowed")
+    for report in (version["declined"], version_of(service, "by_pd", child)["declined"]):
+        assert report["covered_share"] == pytest.approx(covered_share)
+        assert f"about {covered_share:.0%} of the declined" in report["validation"]
+    assert "booked_loans_only" in codes(service.release("by_pd")["warnings"])
+
+
+def test_a_misspelt_decliner_is_refused(service, log):
+    declined = {"odds_factor": 2, "values": ["threshold", "rules"]}
+    request = {"dataset_id": log.dataset_id, "target": "defaulted", "declined": declined}
+    refusal = problem(service.post(f"{MODELS}/new/train", json=request), 422, "unknown_declined_value")
+    assert (refusal["field"], "'rules'" in refusal["detail"]) == ("declined.values", True)
+
+
+def test_a_version_names_decliners_that_only_a_later_log_has(log, assumed):
+    assert assumed["settings"]["declined"]["values"] == ["threshold", "rule", "reviewer"]  # Nobody has reviewed yet.
+
+
+def test_explored_loans_that_validation_does_not_weight_are_named(service, log, files):
+    declined = {"dataset_id": files.declined, "odds_factor": 2}
+    validation = {"method": "dataset", "dataset_id": log.dataset_id}
+    version = service.train("tested", files.booked, kind="logistic", declined=declined, validation=validation)
+    explored = log.book.filter("booked")["chance"].count()
+    assert f"{explored:,} explored loans" in message_of(version["warnings"], "explored_unweighted")
+    assert set(predictions(service, version)["weight"]) == {1}
+
+    child = service.run(f"{MODELS}/tested/versions/1/adjustments", drop=["kind"], note="Not allowed")
+    assert set(predictions(service, child)["weight"]) == {1, 1 / SHARE}
+    assert "explored_unweighted" not in codes(child["warnings"])
 
 
 def test_one_file_and_two_give_the_same_model(service, log, files, apart):
@@ -357,6 +391,15 @@ def test_the_report_says_what_was_real_and_what_assumed(service, assumed):
     figures.append(f"{declined['explored_odds_factor']['value']:.2f}")
     assert all(text in section for text in (declined["assumption"], declined["validation"], *figures))
     assert "also rest on the assumed outcomes" in page[page.index('<section id="scorecard">') :]
+
+
+def test_a_score_band_is_only_as_sure_as_its_real_loans(service, assumed):
+    page = service.get(f"{MODELS}/assumed/versions/1/report").text
+    bands = page[page.index('id="score-bands"') :].partition("</table>")[0]
+    worst_band = bands[bands.rindex("Up to") :]
+    loans, defaults = (int(count) * SHARE for count in re.findall(r"<td>(\d+)</td>", worst_band))
+    lower, upper = beta.ppf([0.025, 0.975], defaults + 0.5, loans - defaults + 0.5)  # All of them were explored.
+    assert f"{lower:.2%} to {upper:.2%}" in worst_band
 
 
 # By command.

@@ -19,6 +19,7 @@ from creditgate.training.applicants import (
     read_applicants,
     training_tables,
 )
+from creditgate.training.declined import EXPLORED_UNWEIGHTED
 from creditgate_models.adjustment.measuring import Measured
 from creditgate_models.adjustment.samples import read_loans
 from creditgate_models.common.arrays import Floats, Ints
@@ -71,9 +72,10 @@ def with_declined(
     curve = validated.curve(held_out.pds)
     fitted_curve = trained.curve(_pds(model, tables[0], sample.rows))
     metrics = Performance(train=weighted_metrics(fitted_curve), validation=weighted_metrics(curve))
+    warnings = tuple(warning for warning in assessed.report.warnings if warning.code != EXPLORED_UNWEIGHTED)
     assessed = replace(
         assessed,
-        report=assessed.report.model_copy(update={"metrics": metrics}),
+        report=assessed.report.model_copy(update={"metrics": metrics, "warnings": warnings}),
         held_out=replace(held_out, weights=validated.weights),
         curve=curve,
         fitted_curve=fitted_curve,

@@ -48,10 +48,9 @@ class DeclinedMarks:
         table's, or among `reserved_names`.
         """
         taken = {fold(name) for name in (*frame.columns, *reserved_names)}
-        present = set(self._decliners)
         marking = LoggedMarking(
             column=_free_name(_DECLINED_COLUMN, taken),
-            values=tuple(decliner for decliner in get_args(Decliner) if decliner in present),
+            values=get_args(Decliner) if self.declined_count else (),
             probability_column=_free_name(_PROBABILITY_COLUMN, taken),
             explored=self.explored_count,
         )

@@ -183,7 +183,7 @@ def _measure_loans(store: Store, version: Version, scaling: Scaling, release: Re
     return {
         "held_out": held_out,
         "fitted": training.load_curve(store, version.model, version.version, fitted=True),
-        "score_tables": measure_score_tables(held_out, scaling),
+        "score_tables": measure_score_tables(held_out, scaling, stands_for_declined=version.declined is not None),
         "review_cutoff": _review_cutoff(held_out, scaling, release),
         "release_cutoffs": [] if release is None else _release_cutoffs(release, scaling),
         "cutoffs": cutoff_table(held_out, _THRESHOLDS_PLOTTED, scaling),

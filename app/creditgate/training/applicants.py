@@ -60,12 +60,10 @@ def read_applicants(
     dataset = datasets.get_dataset(store, dataset_id)
     declined: Declined = settings.declined or Declined.model_construct()
     marking = logged_marking(dataset)
-    if marking is not None and declined.column != marking.column:
+    if marking is not None:  # The log knows all who were declined. The settings may name only those to assume for.
         declined = Declined.model_construct(
             column=marking.column, values=marking.values, probability_column=marking.probability_column
         )
-    elif marking is not None:
-        declined = declined.model_copy(update={"probability_column": marking.probability_column})
     if is_all_declined:
         declined = declined.model_copy(update={"column": None})
 

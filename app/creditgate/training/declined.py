@@ -6,8 +6,10 @@ from typing import TypeVar
 from creditgate.core.errors import InputError
 from creditgate.datasets.schemas import Dataset
 from creditgate.training.schemas import StoredDeclined, VersionSettings
+from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice, Record
-from creditgate_models.data.values import fold
+from creditgate_models.data.target import default_values
+from creditgate_models.data.values import category_key, fold
 from creditgate_models.training.declined import Declined
 from creditgate_models.training.settings import TrainingSettings
 
@@ -20,6 +22,9 @@ MARKING_KEY = "declined"
 DECLINED_UNUSED = "declined_unused"
 """The code of the warning that a version's data had declined rows, from which nothing was learnt."""
 
+EXPLORED_UNWEIGHTED = "explored_unweighted"
+"""The code of the warning that the explored loans of a validation dataset each count once."""
+
 
 class LoggedMarking(Record):
     """How a dataset that was made from the log marks its declined rows."""
@@ -27,7 +32,7 @@ class LoggedMarking(Record):
     column: str
     """The column that says who declined each application."""
     values: tuple[str, ...]
-    """Those of its values that mean declined. Empty if no application was."""
+    """The values that mean declined, also those that only a later log may have. Empty if no application was."""
     probability_column: str
     """The column with each application's chance of being explored."""
     explored: int
@@ -69,7 +74,7 @@ def complete_declined(given: StoredDeclined | None, dataset: Dataset) -> tuple[S
     Raises
     ------
     InputError
-        If nothing says which applications were declined, or how to use them.
+        If nothing says which applications were declined or how to use them, or if a value is none of the log's.
     """
     marking = logged_marking(dataset)
     asks_nothing = given is None or given == StoredDeclined()
@@ -82,6 +87,20 @@ def complete_declined(given: StoredDeclined | None, dataset: Dataset) -> tuple[S
         declined = _filled_in(declined, marking)
     _check_complete(declined, dataset)
     return declined, []
+
+
+def unweighted_warnings(declined: StoredDeclined | None, validation_dataset: Dataset) -> list[Notice]:
+    """Warn if a validation dataset from the log has explored loans, and training will not read their chances."""
+    marking = logged_marking(validation_dataset)
+    if marking is None or not marking.explored:
+        return []
+    if declined is not None and fold(declined.probability_column or "") == fold(marking.probability_column):
+        return []
+    message = (
+        f"The validation dataset has {count_of(marking.explored, 'explored loan')}. Each counts once, as any booked "
+        f"loan does, because declined.probability_column is not {marking.probability_column!r}."
+    )
+    return [Notice(code=EXPLORED_UNWEIGHTED, message=message)]
 
 
 def declined_to_repeat(
@@ -138,11 +157,23 @@ def declined_to_repeat(
 def _filled_in(declined: StoredDeclined, marking: LoggedMarking) -> StoredDeclined:
     changes: dict[str, object] = {}
     if declined.column is None or fold(declined.column) == fold(marking.column):
+        _check_values(declined, marking)
         changes["column"] = marking.column
         changes["values"] = marking.values if declined.values is None else declined.values
     if declined.probability_column is None and marking.explored:
         changes["probability_column"] = marking.probability_column
     return declined.model_copy(update=changes)
+
+
+def _check_values(declined: StoredDeclined, marking: LoggedMarking) -> None:
+    """Refuse a value that the log never writes. Those whom it was meant to name would pass for accepted."""
+    if declined.values is None:
+        return
+    known_keys = {category_key(value) for value in marking.values}
+    for value in default_values(declined.values):
+        if category_key(value) not in known_keys:
+            message = f"{value!r} is no decliner in {marking.column!r}. Choose from {quoted_names(marking.values)}."
+            raise InputError("unknown_declined_value", message, "declined.values")
 
 
 def _with_carried_columns(declined: StoredDeclined, previous: Declined, dataset: Dataset) -> StoredDeclined:

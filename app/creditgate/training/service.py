@@ -19,7 +19,7 @@ from creditgate.datasets.schemas import Dataset
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.training.adaptation import adapt_to_dataset
-from creditgate.training.declined import complete_declined, declined_to_repeat, without_features
+from creditgate.training.declined import complete_declined, declined_to_repeat, unweighted_warnings, without_features
 from creditgate.training.retraining import carry_over, without_unmakeable
 from creditgate.training.schemas import (
     CutoffTable,
@@ -79,6 +79,8 @@ def request_training(
         missing_values = datasets.missing_values(store, declined.dataset_id, missing_values)
     request = request.model_copy(update={"missing_values": missing_values})
     _check_validation_dataset(store, request, dataset)
+    if request.validation.dataset_id is not None:
+        warnings += unweighted_warnings(request.declined, datasets.get_dataset(store, request.validation.dataset_id))
     job_request = {"model": name, **request.model_dump(mode="json")}
     if warnings:
         job_request["warnings"] = [warning.model_dump() for warning in warnings]

@@ -5,17 +5,19 @@ from typing import Any
 
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
+from creditgate.core.store import Store
 from creditgate.datasets.service import get_dataset
 from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training.adaptation import with_percentages
-from creditgate.training.applicants import count_applicants, read_applicants
+from creditgate.training.applicants import count_applicants, population_of, read_applicants
 from creditgate.training.declined import logged_marking
 from creditgate.training.panel_warnings import panel_warnings
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
 from creditgate_models.common.records import Notice
 from creditgate_models.fitting.presets import with_original_defaults
+from creditgate_models.training.declined_wording import validation_sentence
 from creditgate_models.training.trainer import Trained, train
 
 
@@ -31,7 +33,7 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     lease.progress(0, "Loading the data")
     dataset = get_dataset(store, request.dataset_id)
     settings = with_percentages(request, dataset)
-    trained = _train(lease, settings)
+    trained = _with_logged_coverage(store, _train(lease, settings), request)
     if trained.applicants is None and logged_marking(dataset) is not None:
         table = read_applicants(store, dataset.id, request, [trained.model])
         trained = replace(trained, applicants=count_applicants(trained.model, [table.frame], table.weights))
@@ -51,6 +53,27 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
             validation_gini=trained.report.metrics.validation.gini,
             warnings=[warning.model_dump() for warning in trained.report.warnings],
         )
+
+
+def _with_logged_coverage(store: Store, trained: Trained, request: TrainRequest) -> Trained:
+    """Say again whom validation stands for, if `declined.values` names only some of those whom a log declined.
+
+    Training takes the others for accepted, and so could claim that the explored loans stand for all applicants.
+    """
+    report = trained.report.declined
+    if report is None or request.declined is None:
+        return trained
+    dataset_id = request.validation.dataset_id or request.dataset_id
+    marking = logged_marking(get_dataset(store, dataset_id))
+    if marking is None or request.declined.probability_column != marking.probability_column:
+        return trained
+    if request.declined.values == marking.values or not report.covered_share:
+        return trained
+    table = read_applicants(store, dataset_id, request, models=[])
+    held_out = trained.held_out
+    validated = population_of([table], held_out.rows, held_out.defaulted, are_counts=request.weights_are_counts)
+    coverage = {"validation": validation_sentence(validated), "covered_share": validated.covered_share}
+    return replace(trained, report=trained.report.model_copy(update={"declined": report.model_copy(update=coverage)}))
 
 
 def _train(lease: Lease, request: TrainRequest) -> Trained:
