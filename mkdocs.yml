@@ -86,6 +86,7 @@ nav:
       - decision-log.md
       - outcomes.md
       - declined.md
+      - declined-methods.md
       - monitoring.md
       - monitoring-series.md
       - monitoring-schedule.md
