@@ -13,8 +13,12 @@ from creditgate_models.metrics import ROUNDING, pd_bands
 from creditgate_models.monitoring.checks import Drift
 from creditgate_models.scoring.features import Feature, NumericFeature
 
+MIN_INTERVAL_SHARE = 0.1
+"""An interval with less than this share of the training data is narrow. The PSI's usual limits are meant for tenths."""
+
 MIN_SHARE = 0.05
-"""A bin with less than this share of the training data is narrow. It is the usual floor for a scorecard's bins."""
+"""The same for categories, which no small move can carry across an edge, and for the score's bands, which are tenths
+but for ties. It is the usual floor for a scorecard's bins."""
 
 _FEWEST_BINS = 2  # With one bin no move could show, such as that of a rare flag which becomes common.
 
@@ -32,7 +36,7 @@ def score_drift(training_pds: Floats, training_counts: Floats, pds: Floats) -> D
     edges, _ = pd_bands(training_pds, training_counts)
     counts = np.bincount(np.searchsorted(edges, training_pds), weights=training_counts, minlength=len(edges) + 1)
     tenths = counts.astype(np.float64)
-    runs = _merge_neighbours(tenths / tenths.sum())  # Many equal PDs can leave a narrow band beside them.
+    runs = _merge_neighbours(tenths / tenths.sum(), MIN_SHARE)
     edges = edges[[run[-1] for run in runs[:-1]]]
     limits = [0, *edges, 1]
     return Drift(
@@ -58,12 +62,12 @@ def feature_drift(feature: Feature, expected: Floats, actual: Floats) -> Drift:
     """
     shares = expected / (expected.sum() or 1)
     if isinstance(feature, NumericFeature):
-        groups = _merge_neighbours(shares[: feature.intervals])
+        groups = _merge_neighbours(shares[: feature.intervals], MIN_INTERVAL_SHARE)
         kept_edges = tuple(feature.edges[run[-1]] for run in groups[:-1])
         labels = feature.model_copy(update={"edges": kept_edges}).labels
         groups += [[position] for position in range(feature.intervals, feature.size)]
     else:
-        groups = _merge_neighbours(shares[: feature.ordered_groups])
+        groups = _merge_neighbours(shares[: feature.ordered_groups], MIN_SHARE)
         groups += _pool_narrow(shares, range(feature.ordered_groups, len(feature.groups)))
         groups += [[position] for position in range(len(feature.groups), feature.size)]
         own_labels = feature.labels
@@ -77,11 +81,11 @@ def feature_drift(feature: Feature, expected: Floats, actual: Floats) -> Drift:
     )
 
 
-def _merge_neighbours(shares: Floats) -> list[list[int]]:
+def _merge_neighbours(shares: Floats, min_share: float) -> list[list[int]]:
     """Join the narrowest bin to its narrower neighbour, until none is narrow. Of equals, the first is taken."""
     runs = [[position] for position in range(len(shares))]
     widths = shares.tolist()
-    while len(runs) > _FEWEST_BINS and _is_narrow(min(widths)):
+    while len(runs) > _FEWEST_BINS and _is_narrow(min(widths), min_share):
         narrowest = widths.index(min(widths))
         neighbours = [at for at in (narrowest - 1, narrowest + 1) if 0 <= at < len(runs)]
         left = min(narrowest, min(neighbours, key=widths.__getitem__))
@@ -110,8 +114,8 @@ def _pool_narrow(shares: Floats, positions: Sequence[int]) -> list[list[int]]:
     return [*wide, *map(sorted, pools)]
 
 
-def _is_narrow(share: float) -> bool:
-    return share < MIN_SHARE * (1 - ROUNDING)
+def _is_narrow(share: float, min_share: float = MIN_SHARE) -> bool:
+    return share < min_share * (1 - ROUNDING)
 
 
 def _summed(counts: Floats, groups: list[list[int]]) -> tuple[float, ...]:
