@@ -19,9 +19,8 @@ def drift_start(request: MonitoringRequest) -> datetime | None:
     if request.drift_days is None:
         return None
     end = now() if request.until is None else min(request.until, now())
-    length = timedelta(days=request.drift_days)
-    earliest = request.since or datetime.min.replace(tzinfo=end.tzinfo)
-    return end - length if end - earliest > length else None
+    start = end - timedelta(days=request.drift_days)
+    return start if request.since is None or request.since < start else None
 
 
 def outcomes_start(decisions: pl.DataFrame, request: MonitoringRequest) -> datetime | None:

@@ -21,7 +21,7 @@ from creditgate_models.monitoring.two_samples import (
     excess_defaults_p_value,
     measure_ranking,
 )
-from creditgate_models.policy.calibration import adjusted_pds, shifted
+from creditgate_models.policy.calibration import adjusted_pds, shift_to_mean, shifted
 
 _PD_MARGIN = 1e-15  # A mean PD stays this far from 0 and 1, where its log-odds would be infinite.
 
@@ -40,6 +40,12 @@ class HeldOutSample:
     """The fold in which it was held out."""
     weights_are_counts: bool = False
     """Whether a row of weight 100 is a hundred observations, and not one that stands for a hundred."""
+
+    @cached_property
+    def level_error(self) -> float:
+        """The shift in log-odds that would bring the mean PD to the default rate. 0 if all outcomes are alike."""
+        rate = float(np.average(self.defaulted, weights=self.weights))
+        return shift_to_mean(self.pds, self.weights, rate) if 0 < rate < 1 else 0.0
 
 
 class Baseline(Record):
@@ -88,10 +94,7 @@ class Comparison:
     def __init__(self, held_out: HeldOutSample | None, periods: Sequence[ReleasePeriod]) -> None:
         self.pds: Floats = np.concatenate([period.pds[period.is_booked] for period in periods])
         self.defaulted: Floats = np.concatenate([period.outcomes[period.is_booked] for period in periods])
-        # A calibration says what to expect. A floor does not: it is a margin of safety, which could hide a rise.
-        self._calibrated_pds = np.concatenate(
-            [shifted(period.model_pds[period.is_booked], period.policy.log_odds_shift) for period in periods]
-        )
+        self._calibrated_pds = np.concatenate([_calibrated_pds(period, held_out) for period in periods])
         self.unmatched_count = 0
         self._held_out = held_out
         # By a release's shift and floor: the held-out loans' PDs as they would be served, and their weights.
@@ -185,6 +188,18 @@ class Comparison:
             baseline_loans=loans,
             p_value=excess_defaults_p_value(len(defaulted), defaulted.sum(), loans, rate * loans, gap),
         )
+
+
+def _calibrated_pds(period: ReleasePeriod, held_out: HeldOutSample | None) -> Floats:
+    """Give the booked loans' PDs on the footing of the held-out PDs, so that the baseline's error applies to both.
+
+    A calibration states the level to expect. It replaces the error of level that validation found, which would
+    otherwise count twice. A floor states nothing: it is a margin of safety, which could hide a rise.
+    """
+    shift = period.policy.log_odds_shift
+    if shift and held_out is not None:
+        shift -= held_out.level_error
+    return shifted(period.model_pds[period.is_booked], shift)
 
 
 def _observations(held_out: HeldOutSample) -> Floats:

@@ -22,6 +22,9 @@ APPLICATIONS_PER_BAND = 100
 MAX_BANDS = 10
 """The most bands in one cell. The chance of being booked changes little within a tenth of it."""
 
+MIN_TIED_APPLICATIONS = 10
+"""A PD that so many applications share is a step of the model, and not a point among many."""
+
 
 @dataclass(frozen=True)
 class ReleasePeriod:
@@ -86,8 +89,9 @@ def booking_chances(period: ReleasePeriod, held_out_pds: Floats) -> Booking:
     held_out_pds : ndarray
         The held-out loans' PDs, as that release would serve them.
     """
-    cells = _cells(period.policy, period.pds, period.rules)
-    held_out_cells = _cells(period.policy, held_out_pds, period.held_out_rules)
+    limits = clear_of_ties(_limits(period.policy), period.pds)
+    cells = _cells(limits, period.pds, period.rules)
+    held_out_cells = _cells(limits, held_out_pds, period.held_out_rules)
     is_booked = period.is_booked
     chances = np.zeros(len(held_out_pds))
     unmatched = 0
@@ -101,14 +105,42 @@ def booking_chances(period: ReleasePeriod, held_out_pds: Floats) -> Booking:
     return Booking(chances, unmatched)
 
 
-def _cells(policy: DecisionPolicy, pds: Floats, rules: Ints) -> Ints:
-    """Number the combinations of the deciding rule and the stretch between the policy's limits on the PD."""
+def clear_of_ties(limits: Floats, pds: Floats) -> Floats:
+    """Move each limit that is next to a PD which many applications share, to halfway between its two neighbours.
+
+    A fold's fit gives PDs a little off the model's own. A limit right at one of the model's steps would leave that
+    step's held-out loans on the wrong side in about half of the folds. No application changes sides.
+
+    Parameters
+    ----------
+    limits : ndarray
+        In rising order. A PD that equals a limit is above it.
+    pds : ndarray
+        The applications' PDs.
+    """
+    distinct_pds, counts = np.unique(pds, return_counts=True)
+    moved = limits.copy()
+    for position, above in enumerate(np.searchsorted(distinct_pds, limits)):
+        neighbours = [above - 1, above]
+        if 0 < above < len(distinct_pds) and counts[neighbours].max() >= MIN_TIED_APPLICATIONS:
+            lower, upper = distinct_pds[neighbours]
+            moved[position] = max((lower + upper) / 2, np.nextafter(lower, upper))
+    return moved
+
+
+def _limits(policy: DecisionPolicy) -> Floats:
+    """List the PDs from which a policy treats an application otherwise, in rising order."""
     limits = [policy.review_pd]
     if policy.decline_pd is not None:
         limits.append(policy.decline_pd)
     if policy.exploration is not None:
         limits.append(float(np.nextafter(policy.exploration.max_pd, np.inf)))  # That PD itself can still be drawn.
-    stretches = np.searchsorted(np.sort(limits), pds, side="right")
+    return np.sort(np.array(limits, dtype=np.float64))
+
+
+def _cells(limits: Floats, pds: Floats, rules: Ints) -> Ints:
+    """Number the combinations of the deciding rule and the stretch between the limits on the PD."""
+    stretches = np.searchsorted(limits, pds, side="right")
     cells: Ints = rules * (len(limits) + 1) + stretches
     return cells
 
@@ -116,8 +148,9 @@ def _cells(policy: DecisionPolicy, pds: Floats, rules: Ints) -> Ints:
 def _chances_by_band(pds: Floats, is_booked: Mask, held_out_pds: Floats) -> Floats:
     band_count = min(max(len(pds) // APPLICATIONS_PER_BAND, 1), MAX_BANDS)
     edges, _ = pd_bands(pds, np.ones(len(pds)), band_count)
-    bands = np.searchsorted(edges, pds)
+    edges = clear_of_ties(edges, pds)
+    bands = np.searchsorted(edges, pds, side="right")
     applications = np.bincount(bands, minlength=len(edges) + 1)
     booked = np.bincount(bands, weights=is_booked, minlength=len(edges) + 1)
     chances: Floats = booked / np.maximum(applications, 1)
-    return chances[np.searchsorted(edges, held_out_pds)]
+    return chances[np.searchsorted(edges, held_out_pds, side="right")]

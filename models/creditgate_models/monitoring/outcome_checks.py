@@ -10,6 +10,7 @@ from creditgate_models.common.messages import count_of, quoted_names
 from creditgate_models.common.records import Notice
 from creditgate_models.metrics import Curve, pd_bands
 from creditgate_models.monitoring.baseline import Comparison, RateTest
+from creditgate_models.monitoring.booking import clear_of_ties
 from creditgate_models.monitoring.checks import Check, GradeTest, Limits, grade_tests, performance_checks
 from creditgate_models.monitoring.lights import adjust_p_value, light_by_p_value, light_by_size
 from creditgate_models.monitoring.sentences import LIKE_LOANS, gini_sentence, rate_sentence
@@ -71,12 +72,8 @@ def _grading(scale: Sequence[GradeBand], pds: Floats) -> tuple[list[str], Callab
     if scale:
         return [grade.name for grade in scale], Grader(scale).positions
     edges, names = pd_bands(pds, np.ones(len(pds)))
-    # A fold's fit gives PDs a little off the model's own. With an edge right at a PD that many loans have, the folds
-    # with more defaults would fall on one side of it. So each edge moves halfway to the next PD.
-    distinct_pds = np.unique(pds)
-    next_pds = distinct_pds[np.searchsorted(distinct_pds, edges, side="right")]
-    halfway = edges + (next_pds - edges) / 2
-    return names, lambda served_pds: np.searchsorted(halfway, served_pds)
+    limits = clear_of_ties(edges, pds)
+    return names, lambda served_pds: np.searchsorted(limits, served_pds, side="right")
 
 
 def _gini_checks(comparison: Comparison, limits: Limits) -> list[Check]:
