@@ -89,6 +89,7 @@ nav:
       - declined-methods.md
       - monitoring.md
       - monitoring-series.md
+      - monitoring-methods.md
       - monitoring-schedule.md
       - fairness.md
       - challengers.md
