@@ -140,6 +140,7 @@ def test_a_factor_multiplies_odds_that_no_explored_loan_has_moved():
     trained = on_cells(cells(*ACCEPTED, *EXPLORED), BOTH | {"odds_factor": 2})
     assert pd_of(trained, "B") == pytest.approx((40 + 50 + 900 / 3) / 1200)
     assert "odds_factor_contradicted" in codes(trained)
+    assert any("dilutes the evidence of 100 explored loans" in warning.message for warning in trained.report.warnings)
     assert "odds_factor_contradicted" not in codes(on_cells(cells(*ACCEPTED, *EXPLORED), BOTH | {"odds_factor": 4}))
 
 

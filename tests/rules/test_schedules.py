@@ -39,6 +39,7 @@ DEFAULTS = {
     "every_seconds": DAY,
     "next_run_at": None,
     "horizon_months": None,
+    "history_days": None,
     "drift_days": 30,
     "outcome_months": 12,
     "fairness": [],
@@ -150,6 +151,16 @@ def test_a_run_is_an_ordinary_job_on_the_live_version_with_the_schedules_setting
     assert (run["status"], run["light"], run["error"]) == ("succeeded", "red", None)
     counted = {"decisions": 250, "flag_rate": pytest.approx(0.2), "outcomes": 200, "default_rate": 0.5, "gini": 0}
     assert run["figures"] == counted | {"score_psi": result["psi"]["score"]}
+
+
+def test_a_run_with_history_days_reads_no_older_decision(service):
+    decide_all(service, "cards", {"old": SAFE})
+    service.clock.advance(days=10)
+    decide_all(service, "cards", {"recent": SAFE, "other": SAFE})
+    set_schedule(service, "cards", history_days=7, next_run_at=service.clock.advance(days=1))
+    queue_due_runs(service.store)
+    service.work()
+    assert [run["figures"]["decisions"] for run in runs_of(service, "cards")] == [2]
 
 
 def test_runs_do_not_pile_up_and_missed_times_become_one_run(service):

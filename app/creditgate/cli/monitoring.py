@@ -92,6 +92,19 @@ def monitor(
     ] = None,
     since: Since = None,
     until: Until = None,
+    version: Annotated[
+        int | None, typer.Option(help="The version to test. By default, the one that made the period's last decision.")
+    ] = None,
+    horizon_months: Annotated[
+        int | None, typer.Option(help="Count only outcomes that cover this many months. By default, all.")
+    ] = None,
+    drift_days: Annotated[
+        int | None, typer.Option(help="The PSIs cover the last so many days. By default, the whole period.")
+    ] = None,
+    outcome_months: Annotated[
+        int | None,
+        typer.Option(help="The tests of outcomes cover the latest so many months of booking. By default, all."),
+    ] = None,
     fairness: FairnessAttributes = None,
     fail_on: Annotated[
         Literal["red", "amber"] | None,
@@ -114,7 +127,16 @@ def monitor(
     if output is not None:
         check_output(output, input_file=None, suffixes=(".html",))
     store = open_store()
-    request = read_settings(settings, since=since, until=until, fairness=fairness)
+    request = read_settings(
+        settings,
+        since=since,
+        until=until,
+        version=version,
+        horizon_months=horizon_months,
+        drift_days=drift_days,
+        outcome_months=outcome_months,
+        fairness=fairness,
+    )
     job = monitoring.request_monitoring(store, current_user(), name, MonitoringRequest.model_validate(request))
     run_job(store, job)
     result = monitoring.get_monitoring(store, name, job.id)

@@ -66,6 +66,9 @@ def set_schedule(
         int | None,
         typer.Option(help="The tests of outcomes cover the latest so many months of booking. By default, as it is."),
     ] = None,
+    history_days: Annotated[
+        int | None, typer.Option(help="A run reads the decisions of the last so many days. By default, as it is.")
+    ] = None,
     fairness: Annotated[
         list[str] | None,
         typer.Option(help="An attribute whose groups are to be compared. By default, as they are. Repeatable."),
@@ -91,6 +94,7 @@ def set_schedule(
         horizon_months=horizon_months,
         drift_days=drift_days,
         outcome_months=outcome_months,
+        history_days=history_days,
         fairness=fairness,
     )
     if not changes:
@@ -148,6 +152,7 @@ def _print_schedule(name: str, schedule: MonitoringSchedule, as_json: bool) -> N
     rows = [
         ("Interval", _interval_text(schedule.every_seconds)),
         ("Next run", next_run),
+        ("A run reads", _length_text(schedule.history_days, "day", if_none="the whole log")),
         ("PSIs cover", _length_text(schedule.drift_days, "day", if_none="the version's whole life")),
         ("Tests of outcomes cover", _length_text(schedule.outcome_months, "month", if_none="the version's whole life")),
         ("Horizon", _length_text(schedule.horizon_months, "month", if_none="none: every outcome is final")),

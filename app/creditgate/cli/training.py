@@ -253,6 +253,8 @@ def _print_performance(version: Version) -> None:
         for sample, metrics in samples.items()
     ]
     print_table("Performance", ["", "Loans", "Defaults", "Gini", "95% interval", "KS", "Brier"], rows)
+    if version.declined is not None and version.declined.explored:
+        stdout.print("Each explored loan counts here as the declined applications that it stands for.")
 
 
 def _print_left_out(version: Version) -> None:

@@ -9,9 +9,7 @@ _COUNTER = sa.BigInteger().with_variant(sa.Integer(), "sqlite")  # SQLite counts
 events = sa.Table(
     "events",
     metadata,
-    sa.Column(
-        "arrival", _COUNTER, primary_key=True
-    ),  # The order of the inserts, and not of the commits.
+    sa.Column("arrival", _COUNTER, primary_key=True),  # The order of the inserts, and not of the commits.
     sa.Column("id", sa.Text, nullable=False),
     sa.Column("position", sa.BigInteger),  # The place in the feed, from 1. Null until `feed.place_events` gives one.
     sa.Column("type", sa.Text, nullable=False),

@@ -99,7 +99,8 @@ def _outcome_warnings(tested_count: int, outcome_count: int) -> list[Notice]:
     if outcome_count < tested_count:
         message = (
             f"There is a mature outcome for {outcome_count:,} of {tested_count:,} decisions. "
-            "Declines tend to lower the Gini of the rest, so do not compare it with the validation Gini."
+            "The Gini, precision and recall describe those loans, and not all applicants. "
+            "So compare the Gini with the baseline's, and not with the validation Gini."
         )
         return [Notice(code="partial_outcomes", message=message)]
     return []

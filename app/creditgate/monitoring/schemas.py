@@ -148,7 +148,7 @@ class Monitoring(Record):
     precision: Estimate
     """The share that defaulted, of the flagged applications with a mature outcome."""
     recall: Estimate
-    """The share of the defaults that were flagged."""
+    """The share of the known defaults that were flagged. Declines have no outcome, so they make it small."""
     grades: tuple[GradeTest, ...]
     """The Jeffreys test of each grade's PD. Without a rating scale, the grades are up to ten bands of PD."""
     fairness: tuple[Fairness, ...]

@@ -78,8 +78,11 @@ def _queue_run(
 ) -> None:
     """Store a run with its job. A full queue takes it too, since a model has at most one open run."""
     version = connection.scalar(sa.select(models.c.live_version).where(models.c.name == name))
+    fields = dict(settings)
+    history_days = fields.pop("history_days")
+    since = None if history_days is None else present - timedelta(days=history_days)
     # With a stated end, neither a wait in the queue nor a worker's fast clock moves the days that the PSIs cover.
-    request = MonitoringRequest(version=version, until=present, **dict(settings))
+    request = MonitoringRequest(version=version, since=since, until=present, **fields)
     job_request = {"model": name, **request.model_dump(mode="json")}
     job = jobs.add_to_queue(connection, SCHEDULE_ACTOR, "monitoring", name, job_request, queued_at=present)
     last_number = connection.scalar(sa.select(sa.func.max(monitoring_runs.c.run)).filter_by(model=name))

@@ -25,8 +25,10 @@ _AttributeName = Annotated[str, Field(min_length=1, max_length=200)]  # Each run
 
 
 class RunSettings(Record):
-    """What a scheduled run tests, and against which limits. These are fields of a request for monitoring."""
+    """What a scheduled run tests, and against which limits. All but the first are fields of a monitoring request."""
 
+    history_days: DriftDays | None = None
+    """A run reads only the decisions of the last so many days, which bounds its memory. With null, it reads all."""
     horizon_months: Horizon | None = None
     """Count only outcomes that cover this many months after their decision. Without it, every outcome sent is final."""
     drift_days: DriftDays | None = _DRIFT_DAYS

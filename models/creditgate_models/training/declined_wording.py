@@ -89,6 +89,11 @@ def declined_warnings(
     yield from _data_warnings(report, trained)
     if report.assumed:
         message = f"{report.assumption} That is the modeller's assumption, and no evidence. See how much it matters."
+        if report.explored:
+            message += (
+                f" It dilutes the evidence of {count_of(report.explored, 'explored loan')}, and can make the model "
+                "rank worse. Compare the held-out Gini with that of a version without a factor."
+            )
         yield Notice(code="assumed_outcomes", message=message)
         yield from _contradiction_warnings(report)
     elif declined.odds_factor is not None:
