@@ -54,6 +54,8 @@ class Lock(IntEnum):
     """Held while an extract of the log is stored, so that two never overlap. It is taken after `ERASURE`."""
     FEED = 0x4352444A
     """Held while events get their positions in the feed. No other lock is held with it."""
+    CASES = 0x4352444B
+    """Held while a verdict, an appeal or a claim changes a case. It is taken after `ERASURE`."""
 
 
 def is_outage(error: BaseException) -> bool:

@@ -13,6 +13,7 @@ An application passes through these, in this order:
 Beside them stand:
 
 - `service`: reading the log.
+- `cases`: reading the verdicts, appeals and newer decisions that have followed one.
 - `draws`: what exploration did with a logged decision.
 - `refusals`: counting the requests that a declared range refuses, apart from the log.
 - `input_schema`: what a live model asks of an application.

@@ -1,4 +1,4 @@
-"""Applications, decisions and reviews, as callers send and get them."""
+"""Applications, decisions, verdicts and appeals, as callers send and get them."""
 
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
@@ -168,30 +168,95 @@ class Decisions(Record):
     """A decision for each application, in the batch's order."""
 
 
+class VerdictReason(Record):
+    """A reason for a reviewer's decline, as the applicant may be told it."""
+
+    code: str
+    """The reason's code, for programs and letters."""
+    text: str
+    """The reason in words."""
+    source: Literal["release", "reviewer", "fallback"]
+    """Whose words these are: those of the `release` that decided, or of the `reviewer`. A decline that came without
+    reasons has one `fallback`, which says only that a person declined."""
+
+
 class Review(Record):
     """A reviewer's verdict on a decision."""
 
+    id: str
+    """The verdict's id, which a correction names."""
     decision_id: str
     """The id of the decision that was reviewed."""
     decision: Literal["accept", "decline"]
     """What the reviewer decided."""
     note: str | None
-    """The reviewer's grounds. Null once erased."""
+    """The reviewer's grounds. They are internal, and not for the applicant. Null once erased."""
+    reasons: list[VerdictReason]
+    """The reasons for a decline, for the applicant. Empty for an acceptance, and once erased."""
+    corrects: str | None
+    """The id of the verdict whose place this one takes. Null for a decision's first verdict."""
+    appeal_id: str | None
+    """The id of the appeal that this verdict settled, if any."""
+    warnings: list[Notice]
+    """`decision_superseded` if the application had a newer decision when the verdict was given."""
     created_at: datetime
     """When the verdict was given."""
     created_by: str
     """The name of the reviewer's key."""
 
 
+AppealStatus = Literal["open", "settled", "superseded", "erased"]
+"""Where an appeal stands."""
+
+
+class Appeal(Record):
+    """An applicant's request that a person look at a decision again."""
+
+    id: str
+    """The appeal's id."""
+    decision_id: str
+    """The id of the decision that is appealed against."""
+    statement: str | None
+    """What the applicant says. Null once erased."""
+    status: AppealStatus
+    """It is `open` until a verdict has `settled` it, a newer decision on the application has `superseded` it, or the
+    application's data are `erased`."""
+    review_id: str | None
+    """The id of the verdict that settled it, if any."""
+    created_at: datetime
+    """When the appeal was recorded."""
+    created_by: str
+    """The name of the key that recorded it."""
+    closed_at: datetime | None
+    """When its end was recorded. Null while it is open, and for a short time after it is superseded."""
+
+
 class LoggedDecision(Decision):
-    """A decision as the log holds it: the answer, what it was made from, and any review."""
+    """A decision as the log holds it: the answer, what it was made from, and what people have done about it."""
 
     features: dict[str, Any] | None
     """All features that were sent. Null once erased."""
     created_by: str
     """The name of the key that asked for the decision."""
     reviews: list[Review]
-    """The reviewer's verdict, if there is one. There is never more than one."""
+    """The reviewers' verdicts, oldest first. The last one stands."""
+    appeals: list[Appeal]
+    """The applicant's appeals, oldest first. Only the last one can be open."""
+    final_decision: Verdict
+    """Where the case stands: the last verdict, or else the logged decision. An open appeal does not change it."""
+    superseded_by: str | None
+    """The id of the application's latest decision under this model, unless it is this one. Null without an
+    `application_id`."""
+
+    @property
+    def standing_review(self) -> Review | None:
+        """The verdict that stands, if any was given."""
+        return self.reviews[-1] if self.reviews else None
+
+    @property
+    def open_appeal(self) -> Appeal | None:
+        """The appeal that waits for a verdict, if there is one."""
+        return next((appeal for appeal in self.appeals if appeal.status == "open"), None)
 
 
 class Period(Record):

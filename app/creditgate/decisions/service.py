@@ -11,35 +11,55 @@ from creditgate.core.clock import first_id
 from creditgate.core.errors import NotFound
 from creditgate.core.paging import Page, PageRequest, page_of, page_rows
 from creditgate.core.store import Store
-from creditgate.decisions.schemas import LoggedDecision, Period, Review
-from creditgate.decisions.tables import decisions, reviews
+from creditgate.decisions import cases
+from creditgate.decisions.schemas import Decision, LoggedDecision, Period
+from creditgate.decisions.tables import decisions
 
 ROWS_PER_READ = 5000
 """How many rows `scan` reads at a time. More would need fewer queries, and more memory."""
 
 _ID_TIME_MARGIN = timedelta(minutes=1)  # The time in an id and `created_at` are two readings of the clock.
 
-LOGGED = sa.select(
-    *decisions.c["answer", "features", "created_by"],
-    *(reviews.c[name].label(f"review_{name}") for name in Review.model_fields),
-).select_from(decisions.outerjoin(reviews))
-"""All decisions with their reviews, in the columns that `as_logged` needs. Add conditions to narrow it."""
+LOGGED = sa.select(*decisions.c["answer", "features", "created_by"])
+"""All decisions, in the columns that `as_logged` and `as_answered` need. Add conditions to narrow it."""
 
 
-def as_logged(row: sa.Row[Any]) -> LoggedDecision:
-    """Turn a row of `LOGGED` into a record."""
-    review_fields = {name: row._mapping[f"review_{name}"] for name in Review.model_fields}
-    is_reviewed = bool(review_fields["decision"])
-    return LoggedDecision(
-        **orjson.loads(row.answer),
-        features=orjson.loads(row.features),
-        created_by=row.created_by,
-        reviews=[Review(**review_fields)] if is_reviewed else [],
-    )
+def as_answered(row: sa.Row[*tuple[Any, ...]]) -> Decision:
+    """Turn a row of `LOGGED` into the answer that was sent, less what has been erased."""
+    return Decision(**orjson.loads(row.answer))
+
+
+def as_logged(connection: sa.Connection, rows: Sequence[sa.Row[Any]]) -> list[LoggedDecision]:
+    """Turn a page's rows of `LOGGED` into records, with their verdicts and appeals. It takes three queries."""
+    answers = [orjson.loads(row.answer) for row in rows]
+    decision_ids = [answer["id"] for answer in answers]
+    latest_ids = cases.latest_decisions(connection, {answer["application_id"] for answer in answers} - {None})
+    appeal_rows = cases.appeal_rows(connection, decision_ids)
+    verdicts_by_decision = cases.verdicts_on(connection, decision_ids)
+
+    logged = []
+    for row, answer in zip(rows, answers, strict=True):
+        decision_id = answer["id"]
+        verdicts = verdicts_by_decision[decision_id]
+        latest_id = latest_ids.get((answer["model"]["name"], answer["application_id"]), decision_id)
+        is_superseded = latest_id > decision_id
+        appeals = [cases.as_appeal(one, verdicts, is_superseded=is_superseded) for one in appeal_rows[decision_id]]
+        logged.append(
+            LoggedDecision(
+                **answer,
+                features=orjson.loads(row.features),
+                created_by=row.created_by,
+                reviews=verdicts,
+                appeals=appeals,
+                final_decision=verdicts[-1].decision if verdicts else answer["decision"],
+                superseded_by=latest_id if is_superseded else None,
+            )
+        )
+    return logged
 
 
 def get_decision(store: Store, decision_id: str) -> LoggedDecision:
-    """Read a logged decision with its features and reviews.
+    """Read a logged decision with its features, verdicts and appeals.
 
     Raises
     ------
@@ -55,7 +75,7 @@ def read_decision(connection: sa.Connection, decision_id: str) -> LoggedDecision
     row = connection.execute(LOGGED.where(decisions.c.id == decision_id)).first()
     if row is None:
         raise NotFound("decision_not_found", "There is no decision with this id.")
-    return as_logged(row)
+    return as_logged(connection, [row])[0]
 
 
 def logged_page(
@@ -63,7 +83,10 @@ def logged_page(
 ) -> Page[LoggedDecision]:
     """Read one page of a query that is built on `LOGGED`. `key` is the column of decision ids to order by."""
     rows = page_rows(store, query, key, page, ascending=oldest_first)
-    return page_of(rows, page, as_logged)
+    with store.read() as connection:
+        logged = as_logged(connection, rows)
+    by_id = {decision.id: decision for decision in logged}
+    return page_of(rows, page, lambda row: by_id[row.cursor])
 
 
 def during(period: Period, key: sa.Column[Any] = decisions.c.id) -> list[sa.ColumnElement[bool]]:

@@ -49,19 +49,53 @@ review_queue = sa.Table(
     sa.Index(None, "model", "decision", "decision_id"),
     sqlite_with_rowid=False,  # One tree less to write.
 )
-"""The flagged decisions that have no review yet. Each is written in its decision's commit."""
+"""The cases that wait for a verdict. A flagged decision's row is written in that decision's commit."""
+
+appeals = sa.Table(
+    "appeals",
+    metadata,
+    sa.Column("id", Identifier, primary_key=True),
+    sa.Column("decision_id", sa.ForeignKey("decisions.id"), nullable=False),
+    sa.Column("number", sa.Integer, nullable=False),  # Its place among the decision's appeals, from 1.
+    sa.Column("statement", sa.Text),
+    sa.Column("status", sa.Text, nullable=False),  # One of `schemas.AppealStatus`.
+    sa.Column("created_at", Timestamp, nullable=False),
+    sa.Column("created_by", sa.Text, nullable=False),
+    sa.Column("key_id", sa.Text),
+    sa.Column("closed_at", Timestamp),
+    sa.Index(None, "decision_id", "number", unique=True),
+    sa.Index(
+        "ix_appeals_open",
+        "decision_id",
+        unique=True,
+        sqlite_where=sa.text("status = 'open'"),
+        postgresql_where=sa.text("status = 'open'"),
+    ),
+)
+"""Applicants' appeals. A decision has at most one that is open."""
 
 reviews = sa.Table(
     "reviews",
     metadata,
-    sa.Column("decision_id", sa.ForeignKey("decisions.id"), primary_key=True),
+    sa.Column("id", Identifier, primary_key=True),
+    sa.Column("decision_id", sa.ForeignKey("decisions.id"), nullable=False),
+    sa.Column("number", sa.Integer, nullable=False),  # Its place among the decision's verdicts, from 1.
     sa.Column("decision", sa.Text, nullable=False),
     sa.Column("note", sa.Text),
+    sa.Column("reasons", sa.JSON, nullable=False),
+    sa.Column("corrects", Identifier),  # The id of the verdict before it.
+    sa.Column("appeal_id", sa.ForeignKey("appeals.id")),
+    sa.Column("was_superseded", sa.Boolean, nullable=False),  # Whether the application had a newer decision by then.
     sa.Column("created_at", Timestamp, nullable=False),
     sa.Column("created_by", sa.Text, nullable=False),
     sa.Column("key_id", sa.Text),
+    sa.Index(None, "decision_id", "number", unique=True),
+    sa.CheckConstraint("(number = 1) = (corrects IS NULL)", name="chain"),
 )
-"""Reviewers' verdicts, at most one for a decision."""
+"""Reviewers' verdicts. Rows are never deleted, and only an erasure changes one.
+
+A decision can have several, of which the last one stands. Use `cases.IS_STANDING` to read only those.
+"""
 
 range_refusals = sa.Table(
     "range_refusals",

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from typing import Any
 
+import orjson
 import sqlalchemy as sa
 
 from creditgate.core.errors import Conflict, InputError, NotFound
@@ -12,7 +13,7 @@ from creditgate.core.store import Store
 from creditgate.decisions import service as log
 from creditgate.decisions.draws import WAS_EXPLORED
 from creditgate.decisions.loaded_release import LoadedRelease
-from creditgate.decisions.schemas import LoggedDecision
+from creditgate.decisions.schemas import Decision, LoggedDecision
 from creditgate.decisions.tables import decisions
 from creditgate.records.schemas import LogFilter, LogQuery, Replay
 
@@ -69,13 +70,14 @@ def replay_all(store: Store, filters: LogFilter) -> Iterator[tuple[str, tuple[st
     query = matching(filters).add_columns(decisions.c.id)
     for rows in log.scan(store, query):
         for row in rows:
-            logged = log.as_logged(row)
-            if logged.features is None:
+            logged = log.as_answered(row)
+            features = orjson.loads(row.features)
+            if features is None:
                 yield logged.id, None
                 continue
             try:
                 release = load_release(logged.model.name, logged.model.release)
-                replayed = release.decide(logged.features, logged.application_id)
+                replayed = release.decide(features, logged.application_id)
             except NotFound:
                 yield logged.id, ("model",)
             except InputError:
@@ -84,7 +86,7 @@ def replay_all(store: Store, filters: LogFilter) -> Iterator[tuple[str, tuple[st
                 yield logged.id, _compare(logged, replayed).differences
 
 
-def _compare(logged: LoggedDecision, replayed: dict[str, Any]) -> Replay:
+def _compare(logged: Decision, replayed: dict[str, Any]) -> Replay:
     logged_fields = logged.model_dump()
     differences = tuple(field for field, value in replayed.items() if logged_fields[field] != value)
     return Replay(matches=not differences, differences=differences, replayed=replayed)

@@ -8,8 +8,9 @@ import polars as pl
 import sqlalchemy as sa
 
 from creditgate.core.store import Store
-from creditgate.decisions.service import as_logged, scan
-from creditgate.decisions.tables import decisions
+from creditgate.decisions.cases import IS_ITS_STANDING_VERDICT
+from creditgate.decisions.service import as_answered, scan
+from creditgate.decisions.tables import decisions, reviews
 from creditgate.files.writer import write_table
 from creditgate.records.schemas import ExportQuery
 from creditgate.records.service import matching
@@ -41,11 +42,14 @@ _COLUMNS = pl.Schema(
 
 def write_log(store: Store, query: ExportQuery, path: Path) -> None:
     """Write a file with a row for each decision that matches, oldest first, with its features as JSON."""
+    verdict = (reviews.c.decision.label("review"), reviews.c.created_by.label("reviewed_by"))
+    exported = matching(query).add_columns(decisions.c.id, *verdict)
+    exported = exported.outerjoin_from(decisions, reviews, IS_ITS_STANDING_VERDICT)
     with TemporaryDirectory(prefix="creditgate-") as folder:
         # An empty first chunk gives the file its columns even if nothing matches.
         chunk_paths = [Path(folder, "0")]
         pl.DataFrame(schema=_COLUMNS).write_parquet(chunk_paths[0])
-        for rows in scan(store, matching(query).add_columns(decisions.c.id)):
+        for rows in scan(store, exported):
             chunk = pl.DataFrame([_exported_row(row) for row in rows], schema=_COLUMNS)
             chunk_path = Path(folder, str(len(chunk_paths)))
             chunk.write_parquet(chunk_path)
@@ -55,16 +59,17 @@ def write_log(store: Store, query: ExportQuery, path: Path) -> None:
 
 def _exported_row(row: sa.Row[*tuple[Any, ...]]) -> dict[str, Any]:
     """Flatten a logged decision. A column that is not set here is the decision's field of that name."""
-    logged = as_logged(row)
+    logged = as_answered(row)
     flattened = {
         "model": logged.model.name,
         "version": logged.model.version,
         "release": logged.model.release,
+        "created_by": row.created_by,
         "features": row.features,
         "reasons": "; ".join(reason.code for reason in logged.reasons),
         "rules": "; ".join(rule.code for rule in logged.rules),
-        "review": row.review_decision,
-        "reviewed_by": row.review_created_by,
+        "review": row.review,
+        "reviewed_by": row.reviewed_by,
     }
     plain_fields = set(_COLUMNS) - flattened.keys()
     return logged.model_dump(mode="json", include=plain_fields) | flattened

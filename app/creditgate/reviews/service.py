@@ -1,11 +1,12 @@
 """Listing open cases, and settling them."""
 
 from creditgate.core.actors import Actor
-from creditgate.core.clock import now
+from creditgate.core.clock import new_id, now
 from creditgate.core.errors import Conflict
 from creditgate.core.paging import Page
 from creditgate.core.store import Lock, Store
 from creditgate.decisions import service as log
+from creditgate.decisions.cases import as_review
 from creditgate.decisions.schemas import LoggedDecision, Review
 from creditgate.decisions.tables import decisions, review_queue, reviews
 from creditgate.reviews.schemas import QueueQuery, ReviewRequest
@@ -37,14 +38,23 @@ def settle(store: Store, actor: Actor, decision_id: str, request: ReviewRequest)
     Conflict
         If it has been reviewed already, or erased.
     """
-    review = Review(**dict(request), decision_id=decision_id, created_at=now(), created_by=actor.name)
     with store.write() as connection:
         store.lock(connection, Lock.ERASURE, shared=True)
         if log.read_decision(connection, decision_id).erased_at is not None:
             raise Conflict("decision_erased", "This application's data have been erased, so it cannot be reviewed.")
-        insert = store.insert_if_new(reviews).values(**dict(review), key_id=actor.key_id)
-        inserted = connection.execute(insert.returning(reviews.c.decision_id)).first()
+        insert = store.insert_if_new(reviews).values(
+            **dict(request),
+            id=new_id("rev"),
+            decision_id=decision_id,
+            number=1,
+            reasons=[],
+            was_superseded=False,
+            created_at=now(),
+            created_by=actor.name,
+            key_id=actor.key_id,
+        )
+        inserted = connection.execute(insert.returning(reviews)).first()
         if inserted is None:
             raise Conflict("already_reviewed", "This decision has been reviewed already. Read it to see the verdict.")
         connection.execute(review_queue.delete().where(review_queue.c.decision_id == decision_id))
-    return review
+    return as_review(inserted)
