@@ -11,6 +11,7 @@ The code is in packages by subject. Each imports only from the lines below its o
   `inspection`: what training would find in a table, column by column.
 - `training`: a whole training run, with its validation and report.
 - `forecast`: default rates under prior shift. `exchange`: models as SQL, PMML and points tables.
+  `explanation`: what would change a decision.
 - `ratings`: rating scales, monotone series and migration matrices.
 - `bayes`: PDs for books with few defaults. `monitoring`: drift, back-tests and fairness.
 - `fitting`: from one sample to one model. `policy`: thresholds, calibration and the decision.
