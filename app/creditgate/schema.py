@@ -18,6 +18,7 @@ from creditgate.monitoring import summary_tables as summaries
 from creditgate.outcomes import tables as outcomes
 from creditgate.records import tables as records
 from creditgate.releases import tables as releases
+from creditgate.reviews import queue_tables as queue
 from creditgate.schedules import tables as schedules
 from creditgate.scorings import tables as scorings
 from creditgate.training import tables as training
@@ -35,6 +36,7 @@ __all__ = [
     "keys",
     "metadata",
     "outcomes",
+    "queue",
     "records",
     "releases",
     "schedules",

@@ -16,6 +16,7 @@ _FALLBACK_REASONS = (
 def upgrade() -> None:
     _create_appeals()
     _chain_reviews()
+    _upgrade_queue()
 
 
 def _create_appeals() -> None:
@@ -64,3 +65,20 @@ def _chain_reviews() -> None:
         table.create_foreign_key(op.f("fk_reviews_appeal_id"), "appeals", ["appeal_id"], ["id"])
         table.create_check_constraint(op.f("ck_reviews_chain"), "(number = 1) = (corrects IS NULL)")
     op.create_index(op.f("ix_reviews_decision_id_number"), "reviews", ["decision_id", "number"], unique=True)
+
+
+def _upgrade_queue() -> None:
+    op.create_table(
+        "case_claims",
+        sa.Column("decision_id", _IDENTIFIER, nullable=False),
+        sa.Column("claimed_by", sa.Text(), nullable=False),
+        sa.Column("claimed_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("expires_at", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("decision_id", name=op.f("pk_case_claims")),
+    )
+    op.create_table(
+        "queue_sweep",
+        sa.Column("id", sa.Integer(), autoincrement=False, nullable=False),
+        sa.Column("position", _IDENTIFIER, nullable=False),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_queue_sweep")),
+    )
