@@ -156,7 +156,7 @@ class VersionBaseline:
             defaulted=predictions["defaulted"].to_numpy().astype(np.float64),
             weights=predictions["weight"].to_numpy(),
             folds=predictions["fold"].to_numpy(),
-            weights_are_counts=version.settings is not None and version.settings.weights_are_counts,
+            weights_are_counts=version.held_out_weights_are_counts,
         )
 
     def _period(self, applications: pl.DataFrame) -> ReleasePeriod:

@@ -46,7 +46,7 @@ def measure_exploration(
 
     loans = HeldOutLoans(store, version, model, policy)
     any_rule_fired, unchecked_codes = _check_rules(loans, policy)
-    tally = ExplorationTally(policy.exploration, counts=_weights_count_loans(version))
+    tally = ExplorationTally(policy.exploration, counts=version.held_out_weights_are_counts)
     has_unseen = np.zeros(len(loans.pds), dtype=bool)
     is_candidate = is_explorable(policy, loans.pds, False, any_rule_fired)  # Only their rows need to be read.
     has_unseen[is_candidate] = _find_unseen(store, held_out_dataset_id(version), model, loans.rows[is_candidate])
@@ -68,12 +68,6 @@ def measure_exploration(
         )
         warnings.append(Notice(code=COST_UNCERTAIN, message=message))
     return cost, warnings
-
-
-def _weights_count_loans(version: Version) -> bool:
-    """Tell whether a weight of 20 is the evidence of 20 loans. That of an explored loan never is."""
-    has_explored = version.declined is not None and version.declined.explored > 0
-    return version.settings is not None and version.settings.weights_are_counts and not has_explored
 
 
 def _find_unseen(store: Store, dataset_id: str, model: Model, rows: Ints) -> Mask:

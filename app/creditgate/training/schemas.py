@@ -192,6 +192,12 @@ class Version(ModelReport, VersionSummary):
     software: dict[str, str]
     """The versions of Creditgate and its numerical libraries that trained it."""
 
+    @property
+    def held_out_weights_are_counts(self) -> bool:
+        """Whether a held-out weight of 20 is the evidence of 20 loans. That of an explored loan never is."""
+        has_explored = self.declined is not None and self.declined.explored > 0
+        return self.settings is not None and self.settings.weights_are_counts and not has_explored
+
 
 class CutoffTable(Record):
     """What different thresholds would do to a version's held-out loans."""
