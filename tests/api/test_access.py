@@ -14,6 +14,7 @@ DOCS = {"GET /", "GET /docs", "GET /docs-assets/{file}", "GET /openapi.json", "H
 OPEN = {"GET /health/live", "GET /health/ready"} | DOCS
 READING = {"GET /v1/decisions/{decision_id}", "GET /v1/events", "GET /v1/models/{name}/schema", "GET /metrics"}
 REVIEWING = {"GET /v1/review-queue", "POST /v1/decisions/{decision_id}/reviews"}
+APPEALING = {"POST /v1/decisions/{decision_id}/appeals"}
 CHECKING = {"POST /v1/admin/models/{name}/releases/check"}
 DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}
 
@@ -31,6 +32,8 @@ def routes():
 def test_each_role_reaches_its_routes_and_no_other(api, routes):
     allowed = {"reviewer": OPEN | READING | REVIEWING, "scorer": OPEN | READING | DECIDING, "admin": routes}
     allowed["auditor"] = OPEN | READING | CHECKING | {route for route in routes if route.startswith("GET ")}
+    allowed["reviewer"] |= APPEALING
+    allowed["scorer"] |= APPEALING
     assert allowed.keys() == set(get_args(Role))
     revoked = api.new_key("admin")
     expect(api.delete(f"/v1/admin/keys/{revoked['id']}"), 200)

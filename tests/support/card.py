@@ -42,8 +42,12 @@ def send_outcomes(service, name, outcomes, **options):
     return service.create(f"/v1/admin/models/{name}/outcomes", outcomes=listed, **options)
 
 
-def review(service, decision, verdict, note="Checked"):
-    return service.create(f"/v1/decisions/{decision['id']}/reviews", decision=verdict, note=note)
+def review(service, decision, verdict, note="Checked", **more):
+    return service.create(f"/v1/decisions/{decision['id']}/reviews", decision=verdict, note=note, **more)
+
+
+def appeal(service, decision, statement="Please look again"):
+    return service.create(f"/v1/decisions/{decision['id']}/appeals", statement=statement)
 
 
 def logged(service, decision):

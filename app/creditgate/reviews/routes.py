@@ -6,9 +6,9 @@ from fastapi import Query
 
 from creditgate.core.paging import Page
 from creditgate.core.web import Caller, StoreDep, new_router
-from creditgate.decisions.schemas import LoggedDecision, Review
-from creditgate.reviews import service
-from creditgate.reviews.schemas import QueueQuery, ReviewRequest
+from creditgate.decisions.schemas import Appeal, LoggedDecision, Review
+from creditgate.reviews import appeals, service
+from creditgate.reviews.schemas import AppealRequest, QueueQuery, ReviewRequest
 
 router = new_router("/v1", "Reviews")
 
@@ -21,5 +21,18 @@ def list_review_queue(store: StoreDep, query: Annotated[QueueQuery, Query()]) ->
 
 @router.post("/decisions/{decision_id}/reviews", status_code=201)
 def review_decision(store: StoreDep, caller: Caller, decision_id: str, body: ReviewRequest) -> Review:
-    """Settle a case. The logged decision stays as it was, and lists this under `reviews`. A second verdict is 409."""
+    """Give a verdict. The logged decision stays as it was, and lists it under `reviews`.
+
+    A second verdict is 409, unless it settles an open appeal or names the standing one in `corrects`. Either must come
+    from another person, or it is 403.
+    """
     return service.settle(store, caller, decision_id, body)
+
+
+@router.post("/decisions/{decision_id}/appeals", status_code=201)
+def appeal_decision(store: StoreDep, caller: Caller, decision_id: str, body: AppealRequest) -> Appeal:
+    """Record an applicant's appeal, which puts the case in the review queue. The next verdict settles it.
+
+    It is 409 if the decision stands as accepted, has an open appeal, or is erased or superseded.
+    """
+    return appeals.open_appeal(store, caller, decision_id, body)

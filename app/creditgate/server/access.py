@@ -20,6 +20,7 @@ _FOR_EVERY_ROLE = (
     r"GET /v1/models/[^/]+/schema",
     r"GET /metrics",
 )
+_FOR_SCORERS_AND_REVIEWERS = (r"POST /v1/decisions/[^/]+/appeals",)
 _FOR_SCORERS = (r"POST /v1/models/[^/]+/decisions(/batch)?",)
 _FOR_REVIEWERS = (r"GET /v1/review-queue", r"POST /v1/decisions/[^/]+/reviews")
 _FOR_AUDITORS = (
@@ -29,8 +30,8 @@ _FOR_AUDITORS = (
 
 _OPEN = re.compile("|".join(_OPEN_PATHS))
 _ALLOWED: dict[Role, re.Pattern[str]] = {
-    "scorer": re.compile("|".join(_FOR_SCORERS + _FOR_EVERY_ROLE)),
-    "reviewer": re.compile("|".join(_FOR_REVIEWERS + _FOR_EVERY_ROLE)),
+    "scorer": re.compile("|".join(_FOR_SCORERS + _FOR_SCORERS_AND_REVIEWERS + _FOR_EVERY_ROLE)),
+    "reviewer": re.compile("|".join(_FOR_REVIEWERS + _FOR_SCORERS_AND_REVIEWERS + _FOR_EVERY_ROLE)),
     "auditor": re.compile("|".join(_FOR_AUDITORS + _FOR_EVERY_ROLE)),
 }
 
