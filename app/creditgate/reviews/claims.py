@@ -17,6 +17,7 @@ from creditgate.core.store import Lock, Store
 from creditgate.decisions import service as log
 from creditgate.decisions.schemas import LoggedDecision
 from creditgate.decisions.tables import review_queue
+from creditgate.reviews.independence import check_may_settle_appeal
 from creditgate.reviews.queue_schemas import CaseClaim
 from creditgate.reviews.queue_tables import case_claims
 
@@ -34,24 +35,18 @@ def claim(store: Store, actor: Actor, decision_id: str, seconds: int) -> CaseCla
         If the case is an appeal that the actor may not settle.
     """
     with store.write() as connection:
-        _lock_cases(store, connection)
-        return take(store, connection, actor, log.read_decision(connection, decision_id), seconds)
+        _lock_open_case(store, connection, actor, decision_id)
+        held = _own_claim(store, connection, actor, decision_id)
+        return _store_claim(store, connection, actor, decision_id, seconds, renewed=held)
 
 
-def take(store: Store, connection: sa.Connection, actor: Actor, decision: LoggedDecision, seconds: int) -> CaseClaim:
-    """Do what `claim` does, within a transaction that holds `Lock.CASES` and has read the decision since."""
-    _check_is_open(connection, decision)
-    held = _own_claim(store, connection, actor, decision.id)
-    present = store.present(connection)
-    new_claim = CaseClaim(
-        decision_id=decision.id,
-        claimed_by=actor.name,
-        claimed_at=present if held is None else held.claimed_at,
-        expires_at=present + timedelta(seconds=seconds),
-    )
-    end_claims(connection, [decision.id])
-    connection.execute(case_claims.insert().values(**dict(new_claim)))
-    return new_claim
+def claim_free_case(store: Store, actor: Actor, decision_id: str, seconds: int) -> tuple[LoggedDecision, CaseClaim]:
+    """Do what `claim` does, and also return the decision. Here the actor's own claim is a conflict too."""
+    with store.write() as connection:
+        decision = _lock_open_case(store, connection, actor, decision_id)
+        if _own_claim(store, connection, actor, decision_id) is not None:
+            raise Conflict("case_claimed", "You hold this case already.")
+        return decision, _store_claim(store, connection, actor, decision_id, seconds, renewed=None)
 
 
 def release(store: Store, actor: Actor, decision_id: str) -> None:
@@ -109,6 +104,31 @@ def live_claims(store: Store, connection: sa.Connection, decision_ids: Collectio
 def _lock_cases(store: Store, connection: sa.Connection) -> None:
     store.lock(connection, Lock.ERASURE, shared=True)
     store.lock(connection, Lock.CASES)
+
+
+def _lock_open_case(store: Store, connection: sa.Connection, actor: Actor, decision_id: str) -> LoggedDecision:
+    """Take the locks, read a decision, and check that it has an open case that the actor may settle."""
+    _lock_cases(store, connection)
+    decision = log.read_decision(connection, decision_id)
+    _check_is_open(connection, decision)
+    if decision.open_appeal is not None:
+        check_may_settle_appeal(connection, actor, decision.reviews)
+    return decision
+
+
+def _store_claim(
+    store: Store, connection: sa.Connection, actor: Actor, decision_id: str, seconds: int, renewed: CaseClaim | None
+) -> CaseClaim:
+    present = store.present(connection)
+    new_claim = CaseClaim(
+        decision_id=decision_id,
+        claimed_by=actor.name,
+        claimed_at=present if renewed is None else renewed.claimed_at,
+        expires_at=present + timedelta(seconds=seconds),
+    )
+    end_claims(connection, [decision_id])
+    connection.execute(case_claims.insert().values(**dict(new_claim)))
+    return new_claim
 
 
 def _own_claim(store: Store, connection: sa.Connection, actor: Actor, decision_id: str) -> CaseClaim | None:
