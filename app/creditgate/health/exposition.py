@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from creditgate.core.store import UNREACHABLE, Store
 from creditgate.health.monitoring_metrics import monitoring_metrics
+from creditgate.health.queue_metrics import queue_metrics
 from creditgate.jobs import service as jobs
 
 
@@ -41,7 +42,7 @@ def _remove_gauges_of_dead_processes(folder: Path) -> None:
 
 
 class _StateCollector(Collector):
-    """The metrics that no process counts: readiness, the queue of jobs, and the monitoring of models."""
+    """The metrics that no process counts: readiness, the queues of jobs and of cases, and the monitoring of models."""
 
     def __init__(self, store: Store, is_ready: bool) -> None:
         self._store = store
@@ -63,3 +64,4 @@ class _StateCollector(Collector):
                 value=jobs.longest_wait(self._store),
             )
             yield from monitoring_metrics(self._store)
+            yield from queue_metrics(self._store)

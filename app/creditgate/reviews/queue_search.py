@@ -117,8 +117,7 @@ def _flagged(query: QueueQuery) -> sa.Select[Any]:
 
 def _appealed(query: QueueQuery) -> sa.Select[Any]:
     """Select the cases that an appeal opened. One that was waiting for review already keeps its earlier place."""
-    # Ids have a prefix of three letters, and then their time.
-    position = sa.literal("dec", Identifier).concat(sa.func.substr(appeals.c.id, 4))
+    position = sa.func.replace(appeals.c.id, "appeal_", "dec_", type_=Identifier)  # The time follows an id's prefix.
     return (
         sa.select(appeals.c.decision_id, position.label("position"), decisions.c.pd, decisions.c.model)
         .join_from(appeals, decisions)
