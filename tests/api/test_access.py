@@ -13,7 +13,14 @@ from tests.support.server import ADMIN_KEY, bearer, expect, problem, wait_for
 DOCS = {"GET /", "GET /docs", "GET /docs-assets/{file}", "GET /openapi.json", "HEAD /openapi.json"}
 OPEN = {"GET /health/live", "GET /health/ready"} | DOCS
 READING = {"GET /v1/decisions/{decision_id}", "GET /v1/events", "GET /v1/models/{name}/schema", "GET /metrics"}
-REVIEWING = {"GET /v1/review-queue", "POST /v1/decisions/{decision_id}/reviews"}
+REVIEWING = {
+    "GET /v1/review-queue",
+    "GET /v1/review-queue/summary",
+    "POST /v1/review-queue/next",
+    "PUT /v1/decisions/{decision_id}/claim",
+    "DELETE /v1/decisions/{decision_id}/claim",
+    "POST /v1/decisions/{decision_id}/reviews",
+}
 APPEALING = {"POST /v1/decisions/{decision_id}/appeals"}
 CHECKING = {"POST /v1/admin/models/{name}/releases/check"}
 DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}

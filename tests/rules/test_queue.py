@@ -46,7 +46,11 @@ def test_an_appeal_waits_from_when_it_was_made_unless_its_case_was_waiting_alrea
     items = service.read(QUEUE)["items"]
     assert ids(items) == ids([waiting, later, declined])
     assert [item["appeal_id"] for item in items] == [second["id"], None, first["id"]]
-    assert [item["opened_at"] for item in items] == [items[0]["created_at"], items[1]["created_at"], first["created_at"]]
+    assert [item["opened_at"] for item in items] == [
+        items[0]["created_at"],
+        items[1]["created_at"],
+        first["created_at"],
+    ]
     assert queued(service, appealed=True) == ids([waiting, declined])
     assert queued(service, appealed=False) == ids([later])
     assert queued(service, decision="decline") == ids([declined])

@@ -16,10 +16,12 @@ from creditgate.cli.store import open_store
 from creditgate.core import database_checks, logs
 from creditgate.core.errors import Conflict
 from creditgate.core.settings import Settings
+from creditgate.core.store import Store
 from creditgate.decisions.tables import decisions, idempotency_keys, review_queue
 from creditgate.jobs.worker import background_worker, work
 from creditgate.keys.service import active_keys
 from creditgate.records.erasure import queue_retention
+from creditgate.reviews.superseded import sweep
 from creditgate.schedules.scheduler import queue_due_runs
 from creditgate.server.protocol import choose_protocol
 
@@ -74,7 +76,7 @@ def serve(
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
         if jobs:
-            stack.enter_context(background_worker(store, hourly_task=queue_retention, scheduler=queue_due_runs))
+            stack.enter_context(background_worker(store, hourly_task=queue_retention, scheduler=_every_second))
         if workers > 1:
             metrics_folder = stack.enter_context(TemporaryDirectory(prefix="creditgate-metrics-"))
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_folder  # Where the processes pool their metrics.
@@ -112,7 +114,13 @@ def worker() -> None:
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, lambda *_: stop.set())
     _log.info("Waiting for jobs")
-    work(store, stop, hourly_task=queue_retention, scheduler=queue_due_runs)
+    work(store, stop, hourly_task=queue_retention, scheduler=_every_second)
+
+
+def _every_second(store: Store) -> None:
+    """Queue the monitoring runs that are due, and close the cases that newer decisions have superseded."""
+    queue_due_runs(store)
+    sweep(store)
 
 
 def is_free(host: str, port: int) -> bool:

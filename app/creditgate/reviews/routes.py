@@ -1,22 +1,11 @@
-"""The routes for reviewers."""
+"""The routes for verdicts and appeals."""
 
-from typing import Annotated
-
-from fastapi import Query
-
-from creditgate.core.paging import Page
 from creditgate.core.web import Caller, StoreDep, new_router
-from creditgate.decisions.schemas import Appeal, LoggedDecision, Review
+from creditgate.decisions.schemas import Appeal, Review
 from creditgate.reviews import appeals, service
-from creditgate.reviews.schemas import AppealRequest, QueueQuery, ReviewRequest
+from creditgate.reviews.schemas import AppealRequest, ReviewRequest
 
 router = new_router("/v1", "Reviews")
-
-
-@router.get("/review-queue")
-def list_review_queue(store: StoreDep, query: Annotated[QueueQuery, Query()]) -> Page[LoggedDecision]:
-    """List the flagged applications that nobody has settled, oldest first."""
-    return service.list_queue(store, query)
 
 
 @router.post("/decisions/{decision_id}/reviews", status_code=201)

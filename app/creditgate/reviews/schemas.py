@@ -4,9 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, StringConstraints, ValidationInfo, field_validator
 
-from creditgate.core.paging import PageRequest
-from creditgate.decisions.schemas import Period
-from creditgate_models.common.records import Probability, Record
+from creditgate_models.common.records import Record
 
 MAX_REASONS = 10
 """The most reasons in one verdict."""
@@ -61,16 +59,3 @@ class AppealRequest(Record):
 
     statement: str = Field(pattern=r"\S", max_length=10_000)
     """What the applicant says, for the reviewer to read. It may not be blank."""
-
-
-class QueueQuery(Period, PageRequest):
-    """Which open cases to list."""
-
-    model: str | None = None
-    """Only the cases of the model with this name."""
-    decision: Literal["review", "decline"] = "review"
-    """Whether to list the applications that were sent to review, or those that were declined."""
-    min_pd: Probability | None = None
-    """Only cases with at least this PD, as a fraction."""
-    max_pd: Probability | None = None
-    """Only cases with at most this PD, as a fraction."""

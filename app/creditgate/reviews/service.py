@@ -1,35 +1,20 @@
-"""Listing open cases, and settling them."""
+"""Settling a case with a verdict."""
 
 import sqlalchemy as sa
 
 from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, now
 from creditgate.core.errors import Conflict, InputError
-from creditgate.core.paging import Page
 from creditgate.core.store import Lock, Store
 from creditgate.decisions import service as log
 from creditgate.decisions.cases import as_review
 from creditgate.decisions.schemas import LoggedDecision, Review, VerdictReason
-from creditgate.decisions.tables import appeals, decisions, review_queue, reviews
+from creditgate.decisions.tables import appeals, review_queue, reviews
 from creditgate.events import service as events
 from creditgate.reviews import claims
 from creditgate.reviews.independence import check_may_correct, check_may_settle_appeal
 from creditgate.reviews.reasons import worded_reasons
-from creditgate.reviews.schemas import MAX_VERDICTS, QueueQuery, ReviewRequest
-
-
-def list_queue(store: Store, request: QueueQuery) -> Page[LoggedDecision]:
-    """List the flagged decisions that have no review, oldest first."""
-    case = review_queue.c
-    query = log.LOGGED.join(review_queue, case.decision_id == decisions.c.id)
-    query = query.where(case.decision == request.decision, *log.during(request, key=case.decision_id))
-    if request.model is not None:
-        query = query.where(case.model == request.model)
-    if request.min_pd is not None:
-        query = query.where(case.pd >= request.min_pd)
-    if request.max_pd is not None:
-        query = query.where(case.pd <= request.max_pd)
-    return log.logged_page(store, query, key=case.decision_id, page=request, oldest_first=True)
+from creditgate.reviews.schemas import MAX_VERDICTS, ReviewRequest
 
 
 def settle(store: Store, actor: Actor, decision_id: str, request: ReviewRequest) -> Review:

@@ -22,7 +22,12 @@ _FOR_EVERY_ROLE = (
 )
 _FOR_SCORERS_AND_REVIEWERS = (r"POST /v1/decisions/[^/]+/appeals",)
 _FOR_SCORERS = (r"POST /v1/models/[^/]+/decisions(/batch)?",)
-_FOR_REVIEWERS = (r"GET /v1/review-queue", r"POST /v1/decisions/[^/]+/reviews")
+_FOR_REVIEWERS = (
+    r"GET /v1/review-queue(/summary)?",
+    r"POST /v1/review-queue/next",
+    r"(PUT|DELETE) /v1/decisions/[^/]+/claim",
+    r"POST /v1/decisions/[^/]+/reviews",
+)
 _FOR_AUDITORS = (
     r"GET /.*",
     r"POST /v1/admin/models/[^/]+/releases/check",  # It stores nothing, and is a POST only for its body.

@@ -45,6 +45,7 @@ from creditgate.ratings import routes as ratings
 from creditgate.records import routes as records
 from creditgate.releases import routes as releases
 from creditgate.reports import routes as reports
+from creditgate.reviews import queue_routes as review_queue
 from creditgate.reviews import routes as reviews
 from creditgate.schedules import routes as schedules
 from creditgate.scorings import routes as scorings
@@ -67,6 +68,7 @@ _CAPABILITIES = (
     ratings,
     forecasts,
     bayes,
+    review_queue,
     reviews,
     events,
     outcomes,
