@@ -31,6 +31,7 @@ These serve all the others:
 - `cli`: the commands.
 - `jobs`, `run_job`: the queue of long work, and the process that runs it.
 - `events`: the feed of what has happened, for other systems.
+- `webhooks`: sending those events to other systems.
 - `keys`, `audit`, `health`: API keys, the audit trail, and health checks with metrics.
 - `core`: the store, settings, errors and other plumbing.
 - `schema`: every table, for Alembic.

@@ -22,6 +22,7 @@ from creditgate.reviews import queue_tables as queue
 from creditgate.schedules import tables as schedules
 from creditgate.scorings import tables as scorings
 from creditgate.training import tables as training
+from creditgate.webhooks import tables as webhooks
 
 __all__ = [
     "artefacts",
@@ -43,4 +44,5 @@ __all__ = [
     "scorings",
     "summaries",
     "training",
+    "webhooks",
 ]

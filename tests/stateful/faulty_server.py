@@ -16,7 +16,7 @@ from sqlalchemy.dialects.sqlite.pysqlite import SQLiteDialect_pysqlite
 
 from creditgate.cli.main import main
 
-POLLING_THREADS = ("store-cache", "probe")
+POLLING_THREADS = ("store-cache", "probe", "webhook")
 
 
 class Orders:

@@ -21,6 +21,7 @@ The commands, by module:
 - `forecasts`: `forecast`.
 - `bayes`: `prior` and `posterior`.
 - `keys`: `keys create`, `keys list` and `keys revoke`.
+- `webhooks`: `webhooks add`, `webhooks deliveries` and the others of that group.
 - `serving`: `serve` and `worker`.
 - `maintenance`: `upgrade`, `backup`, `restore` and `replay`.
 - `demo`: `demo`.

@@ -49,6 +49,7 @@ _COMMANDS = {
     "restore": "creditgate.cli.maintenance:restore",
     "upgrade": "creditgate.cli.maintenance:upgrade",
     "keys": "creditgate.cli.keys:app",
+    "webhooks": "creditgate.cli.webhooks:app",
 }
 """Where each command's function is, in the order of `--help`."""
 

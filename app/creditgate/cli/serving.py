@@ -24,6 +24,7 @@ from creditgate.records.erasure import queue_retention
 from creditgate.reviews.superseded import sweep
 from creditgate.schedules.scheduler import queue_due_runs
 from creditgate.server.protocol import choose_protocol
+from creditgate.webhooks.dispatcher import background_webhooks
 
 DEFAULT_HOST = "127.0.0.1"
 """Loopback, so that other machines can connect only if the user asks for it."""
@@ -53,7 +54,7 @@ def serve(
         bool, typer.Option(help="Run jobs too, such as training. With --no-jobs, start `creditgate worker` somewhere.")
     ] = True,
 ) -> None:
-    """Serve the HTTP API, and run its jobs.
+    """Serve the HTTP API, run its jobs, and send its webhooks.
 
     The store's schema is brought up to date first. The API's documentation is at /docs. Ctrl-C or SIGTERM stops the
     server, after the requests in flight.
@@ -75,6 +76,7 @@ def serve(
     # uvicorn finishes its requests on SIGTERM and then passes the signal on, to this handler.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
+        stack.enter_context(background_webhooks(store.settings))
         if jobs:
             stack.enter_context(background_worker(store, hourly_task=queue_retention, scheduler=_every_second))
         if workers > 1:
@@ -100,7 +102,7 @@ def serve(
 
 
 def worker() -> None:
-    """Run queued jobs, such as training, and scheduled monitoring, without serving the API.
+    """Run queued jobs and scheduled monitoring, and send webhooks, without serving the API.
 
     Use it beside `creditgate serve --no-jobs`, on the same store. Ctrl-C or SIGTERM stops it.
 
@@ -113,8 +115,9 @@ def worker() -> None:
     stop = threading.Event()
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, lambda *_: stop.set())
-    _log.info("Waiting for jobs")
-    work(store, stop, hourly_task=queue_retention, scheduler=_every_second)
+    with background_webhooks(store.settings):
+        _log.info("Waiting for jobs")
+        work(store, stop, hourly_task=queue_retention, scheduler=_every_second)
 
 
 def _every_second(store: Store) -> None:

@@ -26,6 +26,7 @@ The process:
 
 - `settings`, `limits`: what an operator can set.
 - `logs`, `metrics`: the process's log lines and Prometheus metrics.
+- `background`: loops that run in a thread, and outlive their errors.
 - `clock`: times and identifiers.
 - `formatting`: numbers as people read them.
 

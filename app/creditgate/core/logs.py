@@ -17,7 +17,7 @@ from creditgate.core.clock import as_text, now
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 """The id of the request that is being served, for its log lines and its error's answer."""
 
-_CHATTY_LIBRARIES = ("alembic", "distributed", "fastexcel", "matplotlib", "python_multipart", "sqlglot")
+_CHATTY_LIBRARIES = ("alembic", "distributed", "fastexcel", "httpcore", "matplotlib", "python_multipart", "sqlglot")
 
 # Linux's PIPE_BUF. A longer write to a pipe can have another process's write in the middle of it.
 _MAX_UNBROKEN_BYTES = 4096

@@ -44,6 +44,23 @@ class Settings(BaseSettings, InputLimits):
     job_timeout_seconds: PositiveFloat = 86_400
     """The longest attempt at a job."""
 
+    webhook_hosts: str = ""
+    """The hosts to which this process may send webhooks, as `HOST` or `HOST:PORT`, with commas between them."""
+    webhook_timeout_seconds: float = Field(default=15, gt=0, le=300)
+    """The longest wait for a receiver, from connecting until its answer's headers have arrived."""
+    webhook_retry_seconds: float = Field(default=2, gt=0, le=3600)
+    """The wait after a delivery's first failed attempt. It doubles with each further one, up to 6 hours."""
+    webhook_attempts: PositiveInt = 25
+    """How many attempts at a delivery may fail before it is given up."""
+    webhook_history_days: float = Field(default=30, gt=0, le=36_500)
+    """How long the record of a delivery is kept after it has arrived."""
+    webhook_ca_file: str | None = None
+    """A PEM file of the authorities that sign receivers' certificates. By default, the system's are trusted."""
+    webhook_client_cert_file: str | None = None
+    """A PEM file with a certificate and its key, for receivers that ask for one."""
+    webhook_proxy: SecretStr | None = None
+    """An HTTP proxy for webhooks. `HTTP_PROXY` and its like are ignored."""
+
     dask_scheduler: str | None = None
     """The address of a Dask cluster for jobs."""
     dask_wait_seconds: float = Field(default=60, ge=1)

@@ -56,6 +56,8 @@ class Lock(IntEnum):
     """Held while events get their positions in the feed. No other lock is held with it."""
     CASES = 0x4352444B
     """Held while a verdict, an appeal or a claim changes a case. It is taken after `ERASURE`."""
+    WEBHOOKS = 0x4352444C
+    """Held while a webhook is added, so that their number stays within its limit."""
 
 
 def is_outage(error: BaseException) -> bool:

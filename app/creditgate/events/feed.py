@@ -32,7 +32,7 @@ def read_feed(store: Store, actor: Actor, query: FeedQuery) -> Feed:
     cursor = query.after or START
     place_events(store)
     with store.read() as connection:
-        following = fields_of(Event, events).where(events.c.position > _position_of(connection, cursor))
+        following = fields_of(Event, events).where(events.c.position > position_of(connection, cursor))
         if types:
             following = following.where(events.c.type.in_(types))
         rows = connection.execute(following.order_by(events.c.position).limit(query.limit + 1)).all()
@@ -54,6 +54,20 @@ def last_position(connection: sa.Connection) -> int:
     return connection.scalar(sa.select(sa.func.max(events.c.position))) or 0
 
 
+def position_of(connection: sa.Connection, cursor: str) -> int:
+    """Read the position that a cursor stands for, or raise an InputError if the feed has no such event."""
+    if cursor == START:
+        return 0
+    position: int | None = connection.scalar(sa.select(events.c.position).where(events.c.id == cursor))
+    if position is None:
+        message = (
+            "No event has this id. Send the next of the page before. If the store was restored from a backup, "
+            "read the feed from its start, and pass over the ids that you have seen."
+        )
+        raise InputError("invalid_cursor", message, "after")
+    return position
+
+
 def _place_some(store: Store) -> int:
     """Append the oldest events without a position to the feed, in one transaction, and count them."""
     with store.write() as connection:
@@ -65,19 +79,6 @@ def _place_some(store: Store) -> int:
             update = events.update().where(events.c.arrival == sa.bindparam("which"))
             connection.execute(update.values(position=sa.bindparam("place")), places)
     return len(places)
-
-
-def _position_of(connection: sa.Connection, cursor: str) -> int:
-    if cursor == START:
-        return 0
-    position: int | None = connection.scalar(sa.select(events.c.position).where(events.c.id == cursor))
-    if position is None:
-        message = (
-            "No event has this id. Send the next of the page before. If the store was restored from a backup, "
-            "read the feed from its start, and pass over the ids that you have seen."
-        )
-        raise InputError("invalid_cursor", message, "after")
-    return position
 
 
 def _visible_types(actor: Actor, asked: list[EventType]) -> list[EventType]:

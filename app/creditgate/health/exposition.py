@@ -14,6 +14,7 @@ from creditgate.core.store import UNREACHABLE, Store
 from creditgate.health.monitoring_metrics import monitoring_metrics
 from creditgate.health.queue_metrics import queue_metrics
 from creditgate.jobs import service as jobs
+from creditgate.webhooks.metrics import webhook_metrics
 
 
 def exposition(store: Store, *, is_ready: bool) -> bytes:
@@ -65,3 +66,4 @@ class _StateCollector(Collector):
             )
             yield from monitoring_metrics(self._store)
             yield from queue_metrics(self._store)
+            yield from webhook_metrics(self._store)

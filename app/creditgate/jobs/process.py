@@ -39,7 +39,7 @@ class JobProcess:
         )
         self._job_ends: queue.SimpleQueue[bool] = queue.SimpleQueue()
         threading.Thread(target=self._listen_for_job_ends, daemon=True).start()
-        self._send(settings.model_dump(exclude={"admin_key"}))
+        self._send(settings.model_dump(exclude={"admin_key", "webhook_proxy"}))
 
     @property
     def pid(self) -> int:

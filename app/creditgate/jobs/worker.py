@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from enum import Enum, auto
 
+from creditgate.core.background import in_thread, logging_errors
 from creditgate.core.errors import Failure
 from creditgate.core.limits import MIB
 from creditgate.core.settings import Settings
-from creditgate.core.store import UNREACHABLE, Store, outage_fields
+from creditgate.core.store import UNREACHABLE, Store
 from creditgate.jobs import memory, orphans
 from creditgate.jobs.lease import Lease
 from creditgate.jobs.process import JobProcess
@@ -25,9 +26,7 @@ _SCHEDULER_SECONDS = 1  # The shortest interval that a schedule can have.
 _HOUR_SECONDS = 3600
 _RENEWALS_PER_LEASE = 4  # A lease then outlasts a few renewals that fail.
 
-# These waits are judgments.
-_PAUSE_AFTER_OUTAGE_SECONDS = 0.5
-_PAUSE_AFTER_ERROR_SECONDS = 1
+# This wait is a judgment.
 _WAIT_AFTER_LEASE_SECONDS = 1  # For a job that has just published its result to report its end.
 
 _log = logging.getLogger(__name__)
@@ -70,7 +69,7 @@ def work(
     # Leases use a store with short timeouts, since a hung database must not leave a job unwatched.
     with closing(Store(store.settings, prompt=True)) as lease_store, _scheduling(lease_store, scheduler):
         while not stop.is_set():
-            with _logging_errors(stop):
+            with logging_errors(stop):
                 if process is not None and _is_dead_or_idle(process, last_job_ended, store.settings):
                     process.close()
                     process = None
@@ -98,21 +97,8 @@ def background_worker(
     store: Store, job_id: str | None = None, hourly_task: TimedTask | None = None, scheduler: TimedTask | None = None
 ) -> Iterator[None]:
     """Run jobs in a thread for as long as the block lasts. The arguments are those of `work`."""
-    with _in_thread("jobs", lambda stop: work(store, stop, job_id, hourly_task, scheduler)):
+    with in_thread("jobs", lambda stop: work(store, stop, job_id, hourly_task, scheduler)):
         yield
-
-
-@contextmanager
-def _in_thread(name: str, run: Callable[[threading.Event], None]) -> Iterator[None]:
-    """Run a function in a thread. When the block ends, set the event that the function was given, and wait for it."""
-    stop = threading.Event()
-    thread = threading.Thread(target=run, args=(stop,), name=name)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def _scheduling(store: Store, scheduler: TimedTask | None) -> AbstractContextManager[None]:
@@ -122,24 +108,11 @@ def _scheduling(store: Store, scheduler: TimedTask | None) -> AbstractContextMan
 
     def keep_scheduling(stop: threading.Event) -> None:
         while not stop.is_set():
-            with _logging_errors(stop):
+            with logging_errors(stop):
                 scheduler(store)
             stop.wait(_SCHEDULER_SECONDS)
 
-    return _in_thread("scheduler", keep_scheduling)
-
-
-@contextmanager
-def _logging_errors(stop: threading.Event) -> Iterator[None]:
-    """Log an error from the block and pause, so that a loop outlives it."""
-    try:
-        yield
-    except UNREACHABLE as error:
-        _log.warning("The database is unavailable", extra={"fields": outage_fields(error)})
-        stop.wait(_PAUSE_AFTER_OUTAGE_SECONDS)
-    except Exception:
-        _log.exception("The worker failed")
-        stop.wait(_PAUSE_AFTER_ERROR_SECONDS)
+    return in_thread("scheduler", keep_scheduling)
 
 
 def _is_dead_or_idle(process: JobProcess, last_job_ended: float, settings: Settings) -> bool:

@@ -55,6 +55,7 @@ from creditgate.server.load_shedding import LoadShedder
 from creditgate.studies import routes as studies
 from creditgate.training import routes as training
 from creditgate.trials import routes as trials
+from creditgate.webhooks import routes as webhooks
 
 _CAPABILITIES = (
     decisions,
@@ -71,6 +72,7 @@ _CAPABILITIES = (
     review_queue,
     reviews,
     events,
+    webhooks,
     outcomes,
     monitoring,
     schedules,
