@@ -23,6 +23,7 @@ SUBJECTS = {
     "scoring": "Models and scoring",
     "adjustment": "Hand adjustment",
     "policy": "Thresholds and decisions",
+    "explanation": "What would change a decision",
     "expressions": "Expressions",
     "metrics": "Metrics",
     "study": "Panels and comparisons",

@@ -26,6 +26,10 @@ from .exchange.pmml import to_pmml as to_pmml
 from .exchange.points_table import PointsTable as PointsTable
 from .exchange.sql import to_sql as to_sql
 from .exchange.sql_policy import policy_to_sql as policy_to_sql
+from .explanation.records import ChangeSearch as ChangeSearch
+from .explanation.records import InputChange as InputChange
+from .explanation.records import Suggestion as Suggestion
+from .explanation.suggesting import suggest_changes as suggest_changes
 from .expressions.errors import ExpressionError as ExpressionError
 from .expressions.expression import Expression as Expression
 from .expressions.inputs import Input as Input

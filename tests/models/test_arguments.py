@@ -427,6 +427,7 @@ TESTED_WITH_THEIR_MODULES = {
     "inspect_book",
     *("Expression", "ExpressionError", "Input", "Scope", "parse_expression"),
     "try_policy",
+    "suggest_changes",
 }
 MADE_BY_THE_LIBRARY = {
     *("Applicants", "DeclinedReport"),
@@ -438,6 +439,7 @@ MADE_BY_THE_LIBRARY = {
     *("FiredRule", "TrainingRange"),
     *("ProfitCurve", "ProfitCutoff"),
     "Inspection",
+    *("ChangeSearch", "InputChange", "Suggestion"),
 }
 CHECKS_THEMSELVES = {"InputError", "are_shares", "require_pds"}
 

@@ -1,13 +1,33 @@
 """The search for what would change a decision, from its arguments to its verified results."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Literal
 
+from creditgate_models.common.arguments import as_instance, as_integer, as_items, refuse
+from creditgate_models.common.errors import InputError
+from creditgate_models.common.messages import MAX_QUOTED_LENGTH, describe_value, quoted_names
+from creditgate_models.data.names import spellings
+from creditgate_models.explanation.applicant import Applicant
+from creditgate_models.explanation.best_values import Problem
+from creditgate_models.explanation.bounds import Bounds
+from creditgate_models.explanation.crossings import CrossingFinder
+from creditgate_models.explanation.input_sets import SetSearch
+from creditgate_models.explanation.judge import Judge
+from creditgate_models.explanation.levers import make_levers
+from creditgate_models.explanation.obstacles import Obstacles
 from creditgate_models.explanation.records import ChangeSearch
+from creditgate_models.explanation.work import OutOfWorkError, Work
 from creditgate_models.policy.decision import Decider
+from creditgate_models.policy.verdicts import Verdict
 
 DEFAULT_WORK_LIMIT = 100_000
 """The steps after which a search is cut short. They take a second or two, and most searches need under a thousand."""
+
+MAX_SUGGESTIONS = 20
+"""The most suggestions that can be asked for."""
+
+_MAX_NAMES_IN_MESSAGE = 40
 
 
 def suggest_changes(
@@ -47,5 +67,78 @@ def suggest_changes(
     InputError
         With the code `unknown_input` and the field `changeable`, if a name is a derived feature or is not read by the
         decider. Also if the decider refuses the application.
+
+    Notes
+    -----
+    The search is exact, by branch and bound, among values that a person can act on: round numbers within the ranges,
+    whole numbers for a count, and common categories. It never suggests a blank or a special code. A change's size is
+    the share of the training population that it crosses.
+
+    Examples
+    --------
+    The model scores the ratio of the loan to the value, and a rule limits the loan:
+
+    >>> from creditgate_models import Decider, DecisionPolicy, PointsTable, suggest_changes
+    >>> table = PointsTable(
+    ...     base_points=540,
+    ...     inputs=[{"name": "loan", "type": "number"}, {"name": "value", "type": "number"}],
+    ...     derived=[{"name": "ltv", "expression": "loan / value"}],
+    ...     features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}],
+    ... )
+    >>> rule = {"code": "LARGE", "when": "loan > 200000", "then": "decline", "text": "The loan is too large"}
+    >>> decider = Decider(table.as_model(), DecisionPolicy(review_pd=0.1, rules=[rule]))
+    >>> found = suggest_changes(decider, {"loan": 190_000, "value": 210_000}, ["loan", "value"])
+    >>> [(suggestion.features, suggestion.decision) for suggestion in found.suggestions]
+    [({'value': 238000}, 'accept'), ({'loan': 167000}, 'accept')]
     """
-    raise NotImplementedError
+    decider = as_instance(decider, "decider", Decider)
+    names = _changeable_names(decider, changeable)
+    if not isinstance(goal, str) or goal not in ("better", "accept"):
+        refuse("goal", f"must be 'better' or 'accept', not {describe_value(goal)}.")
+    max_suggestions = as_integer(max_suggestions, "max_suggestions", 1, MAX_SUGGESTIONS)
+    work = Work(as_integer(work_limit, "work_limit", 1))
+    applicant = Applicant(decider, application)
+    decision = applicant.result.decision
+    if decision == "accept":
+        return ChangeSearch(decision=decision, suggestions=(), complete=True, not_searched=(), work=0)
+
+    good_enough: Verdict = "review" if decision == "decline" and goal == "better" else "accept"
+    levers = []
+    search = None
+    with suppress(OutOfWorkError):
+        finder = CrossingFinder(applicant, names, work)
+        levers = make_levers(applicant, names, finder, work)
+        obstacles = Obstacles(applicant, levers, good_enough, finder)
+        obstacles.rule_out(levers, work)
+        bounds = Bounds(applicant, levers, obstacles, work)
+        judge = Judge(applicant, good_enough, work)
+        search = SetSearch(Problem(applicant, obstacles, bounds, judge, work), max_suggestions)
+        search.run()
+    return ChangeSearch(
+        decision=decision,
+        suggestions=() if search is None else search.suggestions,
+        complete=work.is_complete,
+        not_searched=tuple(lever.name for lever in levers if not lever.is_searched),
+        work=work.spent,
+    )
+
+
+def _changeable_names(decider: Decider, changeable: Sequence[str]) -> list[str]:
+    """Spell the names as the decider does and put them in its order, so that the caller's order breaks no tie."""
+    names = set()
+    for given in dict.fromkeys(as_items(changeable, "changeable", str, allow_empty=True)):
+        matches = [given] if given in decider.input_names else spellings(decider.input_names, [given])[given]
+        if len(matches) != 1:
+            raise InputError("unknown_input", _unknown_input_message(decider, given), "changeable")
+        names.add(matches[0])
+    return [name for name in decider.input_names if name in names]
+
+
+def _unknown_input_message(decider: Decider, given: str) -> str:
+    derivation = decider.parsed.derivation
+    start = f"changeable has {given[:MAX_QUOTED_LENGTH]!r}"
+    if derived := spellings(derivation.expressions, [given])[given]:
+        ingredients = quoted_names(derivation.inputs_of(derived), most=_MAX_NAMES_IN_MESSAGE)
+        return f"{start}, which is a derived feature. Name what it is made from: {ingredients}."
+    known = quoted_names(decider.input_names, most=_MAX_NAMES_IN_MESSAGE)
+    return f"{start}, which the decision does not read. It reads {known}."
