@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from creditgate.core.clock import now
 from creditgate.core.store import Store
 from creditgate.decisions import tables
+from creditgate.decisions.cases import IS_STANDING
 from creditgate.jobs.lease import Lease
 from creditgate.monitoring.extract_rows import SCHEMA
 from creditgate.monitoring.extracts import decision_count, ids_during, read_rows
@@ -117,10 +118,10 @@ def _logged_rows(lease: Lease, name: str, period: MaturePeriod) -> pl.DataFrame:
 
 
 def _verdicts(store: Store, logged: pl.DataFrame) -> pl.Series:
-    """Find the reviewer's verdict on each decision."""
+    """Find the standing verdict on each decision."""
     reviews = tables.reviews
     key = reviews.c.decision_id
-    query = sa.select(key, reviews.c.decision).where(key <= logged["id"][-1])
+    query = sa.select(key, reviews.c.decision).where(IS_STANDING, key <= logged["id"][-1])
     batches = pages(store, query, key, start=key >= logged["id"][0], size=_ROWS_PER_PAGE)
     found = _as_frame(batches, pl.Schema({"id": pl.String(), "verdict": pl.String()}))
     return logged.select("id").join(found, on="id", how="left", maintain_order="left")["verdict"]

@@ -109,7 +109,7 @@ class Monitoring(Record):
     reviewed: int
     """The number of them that have a manual review."""
     overrides: int
-    """The number of reviews that accepted a flagged application, or declined an accepted one."""
+    """The number of standing verdicts that accepted a flagged application, or declined an accepted one."""
     override_rate: float | None
     """The overrides as a share of the reviewed decisions. Null if none was reviewed."""
     psi: Psi

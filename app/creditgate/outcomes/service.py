@@ -11,6 +11,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.errors import InputError
 from creditgate.core.store import Lock, Store
+from creditgate.decisions.cases import IS_ITS_STANDING_VERDICT
 from creditgate.decisions.service import during
 from creditgate.decisions.tables import decisions, reviews
 from creditgate.jobs import service as jobs
@@ -83,7 +84,7 @@ def request_dataset(store: Store, actor: Actor, name: str, request: LogDatasetRe
 
 
 def with_outcomes(name: str, period: MaturePeriod) -> sa.Select[*tuple[Any, ...]]:
-    """Select a model's decisions in a period, each with its reviewer's `verdict` and its outcome, if it has them.
+    """Select a model's decisions in a period, each with its standing `verdict` and its outcome, if it has them.
 
     An outcome goes with its application's last decision under that model, even if that one lies outside the period.
     The column `defaulted` is 1, 0 or null. Pass each row to `mature_outcome` to learn whether it counts.
@@ -100,7 +101,7 @@ def with_outcomes(name: str, period: MaturePeriod) -> sa.Select[*tuple[Any, ...]
             defaulted.label("defaulted"),
             outcomes.c.observed_at,
         )
-        .select_from(decisions.outerjoin(reviews).outerjoin(outcomes, is_its_outcome))
+        .select_from(decisions.outerjoin(reviews, IS_ITS_STANDING_VERDICT).outerjoin(outcomes, is_its_outcome))
         .where(decisions.c.model == name, *during(period))
     )
 
