@@ -81,6 +81,7 @@ nav:
       - integration.md
       - ranges.md
       - review.md
+      - appeals.md
       - events.md
   - After the decision:
       - decision-log.md

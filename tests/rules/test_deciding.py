@@ -123,7 +123,8 @@ def test_the_log_holds_the_answer_all_that_was_sent_and_who_sent_it(service):
     for answer in (expect(single, 201), *expect(batch, 201)["decisions"]):
         entry = logged(service, answer)
         assert datetime.fromisoformat(entry.pop("created_at")) == datetime.fromisoformat(answer.pop("created_at"))
-        assert entry == answer | {"application_id": None, "features": features, "created_by": "Branch", "reviews": []}
+        case = {"reviews": [], "appeals": [], "final_decision": answer["decision"], "superseded_by": None}
+        assert entry == answer | {"application_id": None, "features": features, "created_by": "Branch"} | case
     problem(service.get("/v1/decisions/dec_0"), 404, "decision_not_found")
 
 

@@ -1,4 +1,4 @@
-"""A reviewer's verdict, and the filters on the queue."""
+"""A reviewer's verdict and an applicant's appeal, as they are sent."""
 
 from typing import Annotated, Literal
 
