@@ -25,15 +25,16 @@ x-dask: &dask
   healthcheck:
     disable: true
 
-x-store: &store
+x-settings: &settings
   CREDITGATE_DATABASE_URL: postgresql://creditgate:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@postgres/creditgate
+  CREDITGATE_WEBHOOK_HOSTS: ${CREDITGATE_WEBHOOK_HOSTS:-}
 
 services:
   api:
     <<: *creditgate
     command: ["creditgate", "serve", "--host", "0.0.0.0", "--port", "8000", "--no-jobs"]
     environment:
-      <<: *store
+      <<: *settings
       CREDITGATE_ADMIN_KEY: ${CREDITGATE_ADMIN_KEY:?set CREDITGATE_ADMIN_KEY}
     ports:
       - "127.0.0.1:8000:8000"
@@ -42,7 +43,7 @@ services:
     <<: *creditgate
     command: ["creditgate", "worker"]
     environment:
-      <<: *store
+      <<: *settings
       CREDITGATE_DASK_SCHEDULER: ${CREDITGATE_DASK_SCHEDULER:-}
     networks: [default, dask]
     healthcheck:

@@ -83,6 +83,7 @@ nav:
       - review.md
       - appeals.md
       - events.md
+      - webhooks.md
   - After the decision:
       - decision-log.md
       - outcomes.md
