@@ -75,6 +75,7 @@ nav:
       - economics.md
       - policy-files.md
       - trials.md
+      - approval.md
       - exploration.md
       - reasons.md
       - recalibration.md

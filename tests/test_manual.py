@@ -20,6 +20,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 METHOD_PAGES = [
+    "approval.md",
     "declined.md",
     "derived.md",
     "exploration.md",

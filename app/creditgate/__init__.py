@@ -19,6 +19,7 @@ Each capability has a package. In the order of the main job, they are:
 Beside the main job stand:
 
 - `trials`: what a policy would do, before its release.
+- `proposals`: releases that wait for a second person's approval.
 - `scorings`: scoring a whole dataset.
 - `reports`: validation reports.
 - `adjustments`: versions that are made from another by hand.

@@ -170,6 +170,17 @@ def release_and_decide(call):
     assert call("create_decision", "unknown", refused=True).status == 404
 
 
+def propose_and_approve(call):
+    """The second admin proposes, since a key that the proposer made could not approve."""
+    request = call.example("create_key", name="Ada", role="admin")
+    with call.acting_as(call("create_key", body=request).key):
+        first, second, third = (call("propose_rollback", MODEL) for _ in range(3))
+        assert call("withdraw_proposal", first.id).status == "withdrawn"
+    assert call("reject_proposal", second.id).status == "rejected"
+    assert call("approve_proposal", third.id).proposed_by == "Ada"
+    assert call("get_proposal", third.id).status == "approved"
+
+
 def review_and_monitor(call):
     unseen = call.example("create_decision", features={"loan_to_value": 0.5, "employment": "unheard of"})
     call("review_decision", call("create_decision", MODEL, body=unseen).id)
@@ -227,6 +238,7 @@ def read_the_rest(call):
 def test_a_generated_client_calls_every_route_and_parses_every_answer(call):
     dataset_id = upload_and_train(call)
     release_and_decide(call)
+    propose_and_approve(call)
     review_and_monitor(call)
     study_and_export(call, dataset_id)
     make_artefacts(call)

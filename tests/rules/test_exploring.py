@@ -360,7 +360,7 @@ def test_a_release_that_fails_halfway_keeps_no_secret_and_shows_none(exploring, 
     with exploring.store.write() as connection:  # The next release's row will collide with that of the first.
         connection.execute(models.update().values(live_release=0))
     before = everything_stored(exploring)
-    monkeypatch.setattr(release_service.secrets, "token_bytes", lambda size: b"\xab" * size)
+    monkeypatch.setattr("secrets.token_bytes", lambda size: b"\xab" * size)
     request = ReleaseRequest(version=1, **POLICY)
     with pytest.raises(sa.exc.IntegrityError) as caught:
         release_service.create_release(exploring.store, Actor("tester", "admin"), "cards", request)

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import subprocess
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -80,6 +81,14 @@ class GeneratedClient:
             assert (parsed or "").encode() == response.content, operation
         self.called.add(operation)
         return parsed
+
+    @contextmanager
+    def acting_as(self, key):
+        """Send another key than the admin's, until the block ends."""
+        headers = self.http.get_httpx_client().headers
+        headers["Authorization"] = f"Bearer {key}"
+        yield
+        headers["Authorization"] = f"Bearer {ADMIN_KEY}"
 
     def example(self, operation, **changes):
         """The document's example of an operation's body, as the generated class."""

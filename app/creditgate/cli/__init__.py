@@ -11,6 +11,7 @@ The commands, by module:
 - `adjustments`: `adjust`.
 - `trials`: `trial`.
 - `releases`: `release` and `rollback`.
+- `proposals`: `proposals list`, `show`, `approve`, `reject` and `withdraw`. `proposal_text` prints a proposal.
 - `scorings`: `score`.
 - `reports`: `report`.
 - `monitoring`: `outcomes` and `monitor`.

@@ -120,6 +120,7 @@ def demo(
     """
     directory.mkdir(parents=True, exist_ok=True)
     os.environ["CREDITGATE_DATABASE_URL"] = f"sqlite:///{directory.resolve() / 'demo.db'}"
+    os.environ.pop("CREDITGATE_REQUIRE_APPROVAL", None)  # It is meant for the user's own store.
     store = open_store()
     comparison = _compare_models(store, directory)
     print_comparison(comparison)

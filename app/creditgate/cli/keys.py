@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from creditgate.cli.options import LONGEST_LIST
-from creditgate.cli.store import current_user, open_store
+from creditgate.cli.store import current_user, key_holder_or_user, open_store
 from creditgate.cli.terminal import print_table, stderr, stdout
 from creditgate.core.actors import Role
 from creditgate.core.paging import PageRequest
@@ -37,7 +37,8 @@ def create(
     Example:
       creditgate keys create loan-origination --role scorer
     """
-    new_key = keys.create_key(open_store(), current_user(), KeyRequest(name=name, role=role))
+    store = open_store()
+    new_key = keys.create_key(store, key_holder_or_user(store), KeyRequest(name=name, role=role))
     stderr.print(f"Created {new_key.id}, with the role {role}. The key is not stored, so keep it now.", soft_wrap=True)
     print(new_key.key)
 

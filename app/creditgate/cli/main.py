@@ -27,6 +27,7 @@ _COMMANDS = {
     "trial": "creditgate.cli.trials:trial",
     "release": "creditgate.cli.releases:release",
     "rollback": "creditgate.cli.releases:rollback",
+    "proposals": "creditgate.cli.proposals:app",
     "score": "creditgate.cli.scorings:score",
     "sample": "creditgate.cli.studies:sample",
     "rank": "creditgate.cli.studies:rank",

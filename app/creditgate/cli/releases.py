@@ -9,12 +9,15 @@ import typer
 from creditgate.cli.options import LARGEST_NUMBER, AsJson, ModelName, SettingsFile, VersionNumber
 from creditgate.cli.policy_files import PolicyPath, read_policy_file
 from creditgate.cli.policy_text import policy_text
+from creditgate.cli.proposal_text import print_proposal
 from creditgate.cli.requests import given_flags, read_settings, section_of
-from creditgate.cli.store import current_user, open_store
+from creditgate.cli.store import key_holder_or_user, open_store
 from creditgate.cli.terminal import print_json, print_table, print_warnings, stdout
 from creditgate.core.formatting import figure, percent
 from creditgate.core.offload import work_alone
 from creditgate.core.store import Store
+from creditgate.proposals import service as proposals
+from creditgate.proposals.schemas import Proposal
 from creditgate.releases import service as releases
 from creditgate.releases.cutoff_text import cutoff_score
 from creditgate.releases.exploration_text import BOOKED_ONLY, COST_TITLE, cost_rows, describe_cost, describe_exploration
@@ -110,7 +113,8 @@ def release(
     """Make a version live with its credit policy, or check or print a policy.
 
     The command prints what each threshold does on the version's held-out loans. Rules, economics, exploration and
-    examples come from a policy file. A threshold's RULE is one of these:
+    examples come from a policy file. Where releases need approval, it makes a proposal, and nothing goes live yet.
+    A threshold's RULE is one of these:
 
     \b
       max_f1              the best balance of precision and recall
@@ -153,17 +157,14 @@ def release(
     store = open_store()
     fields.setdefault("version", training.get_model(store, name).latest_version)
     work_alone()
-    result: Release | ReleaseCheck
+    result: Release | ReleaseCheck | Proposal
     with policy_file.naming_lines(fields):
         request = ReleaseRequest.model_validate(fields)
         if check:
             result = releases.check_release(store, name, request)
         else:
-            result = releases.create_release(store, current_user(), name, request)
-    if as_json:
-        print_json(result)
-    else:
-        print_release(result, held_out=training.get_version(store, name, result.version).held_out)
+            result = proposals.release_or_propose(store, key_holder_or_user(store), name, request)
+    print_result(store, name, result, as_json=as_json)
 
 
 def rollback(
@@ -179,11 +180,19 @@ def rollback(
     ] = None,
     note: _Note = None,
     as_json: AsJson = False,
+    propose: Annotated[
+        bool,
+        typer.Option(
+            "--propose",
+            help="Only propose the rollback, for another admin to approve. By default, it goes live at once.",
+        ),
+    ] = False,
 ) -> None:
     """Make an earlier release live again.
 
     This adds a new release that repeats the earlier one's version and its whole policy, so the history stays whole.
-    Its exploration draws the same applications as the earlier one's.
+    Its exploration draws the same applications as the earlier one's. Where releases need approval, a rollback to one
+    that was never approved may have to be proposed.
 
     \b
     Example:
@@ -191,11 +200,18 @@ def rollback(
     """
     store = open_store()
     request = RollbackRequest(release=release_number, note=note)
-    live_release = releases.roll_back(store, current_user(), name, request)
+    act = proposals.propose_rollback if propose else releases.roll_back
+    print_result(store, name, act(store, key_holder_or_user(store), name, request), as_json=as_json)
+
+
+def print_result(store: Store, name: str, result: Release | ReleaseCheck | Proposal, *, as_json: bool) -> None:
+    """Print a model's release, the check of one, or the proposal for one."""
     if as_json:
-        print_json(live_release)
+        print_json(result)
+    elif isinstance(result, Proposal):
+        print_proposal(result)
     else:
-        print_release(live_release, held_out=training.get_version(store, name, live_release.version).held_out)
+        print_release(result, held_out=training.get_version(store, name, result.version).held_out)
 
 
 def _parse_rule(text: str | None) -> dict[str, str | None] | None:

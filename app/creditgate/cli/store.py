@@ -7,10 +7,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from creditgate.core.actors import Actor
+from creditgate.core.actors import COMMAND_PREFIX, Actor
+from creditgate.core.errors import Forbidden, Unauthorised
 from creditgate.core.migrate import migrate
 from creditgate.core.settings import Settings
 from creditgate.core.store import Store
+from creditgate.keys.service import active_keys, digest
 
 
 def open_store() -> Store:
@@ -36,4 +38,27 @@ def current_user() -> Actor:
         name = getpass.getuser()
     except (KeyError, OSError):  # A container's user may have no name.
         name = str(os.getuid())
-    return Actor(f"cli:{name}", "admin")
+    return Actor(f"{COMMAND_PREFIX}{name}", "admin")
+
+
+def key_holder_or_user(store: Store) -> Actor:
+    """Name the holder of the key in CREDITGATE_PERSONAL_KEY, or if that is not set, the operating system's user.
+
+    The key must be a stored one. CREDITGATE_ADMIN_KEY proves nothing here, since a command's user sets it too.
+
+    Raises
+    ------
+    Unauthorised
+        If the key is unknown or revoked.
+    Forbidden
+        If it is no admin's key.
+    """
+    secret = os.environ.get("CREDITGATE_PERSONAL_KEY", "").strip()
+    if not secret:
+        return current_user()
+    holder = active_keys(store).get(digest(os.fsencode(secret)))
+    if holder is None:
+        raise Unauthorised("invalid_key", "The key in CREDITGATE_PERSONAL_KEY is not a stored one, or is revoked.")
+    if holder.role != "admin":
+        raise Forbidden("forbidden", f"The key in CREDITGATE_PERSONAL_KEY has the role {holder.role}, and not admin.")
+    return holder

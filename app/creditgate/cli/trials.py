@@ -106,10 +106,11 @@ def trial(
     if as_json:
         print_json(result)
     else:
-        _print_trial(result)
+        print_trial(result)
 
 
-def _print_trial(result: Trial) -> None:
+def print_trial(result: Trial) -> None:
+    """Print a trial's main figures, the verdicts that change, and its warnings."""
     title = f"Version {result.version} on {count_of(result.applications, 'application')}"
     rows = [(row.title, row.live, row.proposed, row.change) for row in compare_sides(result)]
     print_table(title, ["", "Live", "Proposed", "Change"], rows)

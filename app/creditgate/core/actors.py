@@ -6,6 +6,9 @@ from typing import Literal, NamedTuple
 Role = Literal["scorer", "reviewer", "admin", "auditor"]
 """What a key may do. `server.access` lists the routes of each role."""
 
+COMMAND_PREFIX = "cli:"
+"""What stands before the name of a command's user. No key's name has a colon."""
+
 
 class Actor(NamedTuple):
     """The holder of an API key, the user of a command, or the service itself."""

@@ -19,6 +19,8 @@ class Settings(BaseSettings, InputLimits):
     """If set, a valid admin key, which needs no store."""
     public_metrics: bool = False
     """Whether `/metrics` is served without a key."""
+    require_approval: bool | None = None
+    """Whether a release needs a second person's approval. A server records it in the store, which all obey."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """The lowest level that is logged. From `warning` up, a request is logged only if its status is 500 or more."""
 

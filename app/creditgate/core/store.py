@@ -58,6 +58,8 @@ class Lock(IntEnum):
     """Held while a verdict, an appeal or a claim changes a case. It is taken after `ERASURE`."""
     WEBHOOKS = 0x4352444C
     """Held while a webhook is added, so that their number stays within its limit."""
+    APPROVAL = 0x4352444D
+    """Held alone while approval is switched on or off. A release shares it, once it has locked its model's row."""
 
 
 def is_outage(error: BaseException) -> bool:

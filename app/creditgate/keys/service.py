@@ -27,8 +27,9 @@ def create_key(store: Store, actor: Actor, request: KeyRequest) -> NewKey:
     """Make a key and store its hash. The result is the only place where the secret appears."""
     secret = f"cg_{secrets.token_urlsafe(_SECRET_BYTES)}"
     key = Key(**request.model_dump(), id=new_id("key"), created_at=now(), created_by=actor.name)
+    row = key.model_dump() | {"digest": digest(secret.encode()), "created_by_key_id": actor.key_id}
     with store.write() as connection:
-        connection.execute(api_keys.insert().values(**key.model_dump(), digest=digest(secret.encode())))
+        connection.execute(api_keys.insert().values(row))
         audit.record(connection, actor, "key.created", key.id, name=key.name, role=key.role)
     return NewKey(**key.model_dump(), key=secret)
 
@@ -55,6 +56,19 @@ def revoke_key(store: Store, actor: Actor, key_id: str) -> Key:
 def list_keys(store: Store, page: PageRequest) -> Page[Key]:
     """List the stored keys, newest first, revoked ones included."""
     return read_page(store, Key, fields_of(Key, api_keys), key=api_keys.c.id, request=page)
+
+
+def makers_of(connection: sa.Connection, key_id: str | None) -> list[str]:
+    """Name who made a key, who made the key that they used for it, and so on, whether or not those are revoked.
+
+    The list is empty for None, which stands for an actor without a stored key.
+    """
+    names = []
+    while key_id is not None:
+        query = sa.select(api_keys.c.created_by, api_keys.c.created_by_key_id).where(api_keys.c.id == key_id)
+        name, key_id = connection.execute(query).one()
+        names.append(name)
+    return names
 
 
 def active_keys(store: Store) -> dict[str, Actor]:

@@ -14,5 +14,6 @@ api_keys = sa.Table(
     sa.Column("created_at", Timestamp, nullable=False),
     sa.Column("created_by", sa.Text, nullable=False),
     sa.Column("revoked_at", Timestamp),
+    sa.Column("created_by_key_id", sa.Text),  # Null if a command or CREDITGATE_ADMIN_KEY made it.
 )
 """A row for each key, with the hash of its secret. A revoked key keeps its row."""

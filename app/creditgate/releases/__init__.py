@@ -1,6 +1,8 @@
 """What is live: a version with its credit policy. Deciding applications under a release is the job of `decisions`.
 
 - `service`: putting a release live, rolling back, and reading the history of releases.
+- `going_live`: the transaction that every release passes, which enforces approval.
+- `approval_setting`: whether releases need approval. The package `proposals` has the rest of that.
 - `planning`: turning a request into a policy, which means placing its thresholds and warning of doubtful ones.
 - `credit_policy`: checking a request's rules and economics, and warning of doubtful ones.
 - `inputs`: the names that they may use, and how each is read. `tasks` reads the training rows for that.
@@ -15,10 +17,10 @@
 - `adjustments`: the level of a release's PDs and its grades, which can come from stored results.
 - `cutoff_text`: how a cut-off's score is written.
 - `routes`, `schemas`: the same over HTTP.
-- `tables`: the table of releases.
+- `tables`: the tables of releases and their proposals.
 
 To add a setting of a release, give it a field in `schemas._SharedSettings`, copy it in `planning.plan_policy` and back
-in `repeating.request_of`, and pass it to the library in `schemas.Policy.as_decision_policy`. Give it a default, since
-stored releases do not have it.
+in `repeating.request_of`, pass it to the library in `schemas.Policy.as_decision_policy`, and word it in
+`proposals.differences`. Give it a default, since stored releases do not have it.
 Threshold rules are in `creditgate_models.policy.thresholds`.
 """

@@ -1,10 +1,9 @@
-"""The routes that release a version, roll back, and read the history of releases."""
+"""The routes that check a release, roll back, and read the history. The one that releases is in `proposals`."""
 
 import asyncio
 from typing import Annotated
 
 from fastapi import Query, Request
-from fastapi.concurrency import run_in_threadpool
 
 from creditgate.core.clock import Moment
 from creditgate.core.paging import Page
@@ -17,17 +16,6 @@ from creditgate.training.routes import ModelName
 router = new_router("/v1/admin/models/{name}", "Releases")
 
 
-@router.post("/releases", status_code=201)
-async def create_release(
-    request: Request, store: StoreDep, caller: Caller, name: ModelName, body: ReleaseRequest
-) -> Release:
-    """Make a version live with its policy: at once on this process, and within a second on all others."""
-    # It may wait for a helper process, so it takes none of asyncio's few threads, which decisions and rollbacks need.
-    release = await run_in_threadpool(service.create_release, store, caller, name, body)
-    await request.state.decision_service.live.refresh()
-    return release
-
-
 @router.post("/releases/check")
 def check_release(store: StoreDep, name: ModelName, body: ReleaseRequest) -> ReleaseCheck:
     """Check a request for a release, and run its examples. It is refused as a release would be. Nothing is stored."""
@@ -38,7 +26,10 @@ def check_release(store: StoreDep, name: ModelName, body: ReleaseRequest) -> Rel
 async def roll_back(
     request: Request, store: StoreDep, caller: Caller, name: ModelName, body: RollbackRequest | None = None
 ) -> Release:
-    """Repeat an earlier release as a new one. History is never rewritten."""
+    """Repeat an earlier release as a new one. History is never rewritten.
+
+    Where releases need approval, it is 409 unless that release was approved, or was live when approval was switched on.
+    """
     release = await asyncio.to_thread(service.roll_back, store, caller, name, body or RollbackRequest())
     await request.state.decision_service.live.refresh()
     return release

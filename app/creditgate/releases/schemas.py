@@ -18,7 +18,7 @@ from creditgate.core.limits import MIB
 from creditgate.releases.money_table import MoneyTable
 from creditgate.training.schemas import Serial
 from creditgate_models.common.messages import describe_value
-from creditgate_models.common.records import Notice, Record
+from creditgate_models.common.records import Notice, Record, is_empty
 from creditgate_models.data.values import format_number
 from creditgate_models.expressions.inputs import ValueType
 from creditgate_models.forecast.records import Estimator
@@ -229,7 +229,7 @@ class ReleaseRequest(_SharedSettings):
     reason_method: Literal["cause", "average"] = "cause"
     """How reasons are chosen and worded. `average` is only for repeating a release that Creditgate 0.1.0 made."""
     note: Note | None = None
-    """A remark to keep with the release, such as who approved it."""
+    """A remark to keep with the release, such as the reason for it."""
 
     @property
     def expression_texts(self) -> dict[str, str]:
@@ -353,4 +353,12 @@ class Release(Record):
     created_at: datetime
     """When the release went live."""
     created_by: str
-    """Who released it."""
+    """Who put it live. If it was proposed, that is its approver."""
+    proposal_id: str | None = Field(default=None, exclude_if=is_empty)
+    """The proposal that it came from. This and the next three are left out if it was not proposed."""
+    proposed_by: str | None = Field(default=None, exclude_if=is_empty)
+    """Who proposed it."""
+    approved_by: str | None = Field(default=None, exclude_if=is_empty)
+    """Who approved it."""
+    approval_note: str | None = Field(default=None, exclude_if=is_empty)
+    """The approver's remark, if there was one."""

@@ -1,19 +1,16 @@
 """Putting releases live, rolling back, and reading the history of releases."""
 
-import secrets
 from datetime import datetime
 
 import sqlalchemy as sa
 
-from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
-from creditgate.core.clock import now
 from creditgate.core.errors import Conflict, NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
 from creditgate.core.store import Store
-from creditgate.events import service as events
 from creditgate.releases.changes import CHANGE_CODES, change_warnings
 from creditgate.releases.findings import older_reasons_warnings, version_findings
+from creditgate.releases.going_live import APPROVAL_CODES, Plan, go_live
 from creditgate.releases.planning import plan_policy
 from creditgate.releases.schemas import Policy, Release, ReleaseCheck, ReleaseRequest, RollbackRequest
 from creditgate.releases.tables import releases
@@ -21,19 +18,21 @@ from creditgate.training import service as training
 from creditgate.training.tables import models
 from creditgate_models.common.records import Notice
 
-# A rollback does not copy these. They name another release, or compare with one.
-_WARNINGS_MADE_AFRESH = (*CHANGE_CODES, "older_reasons")
-
-_SECRET_BYTES = 32  # The length of SHA-256, as RFC 2104 advises for a key.
+# A rollback does not copy these. They name another release, compare with one, or tell how one was approved.
+_WARNINGS_MADE_AFRESH = (*CHANGE_CODES, *APPROVAL_CODES, "older_reasons")
 
 
 def create_release(store: Store, actor: Actor, name: str, request: ReleaseRequest) -> Release:
-    """Put a version live with the policy that the request asks for. It raises what `plan_policy` raises."""
+    """Put a version live with the policy that the request asks for. It raises what `plan_policy` and `go_live` do."""
+    plan = plan_release(store, name, request)
+    with store.write() as connection:
+        return go_live(store, connection, actor, plan)
+
+
+def plan_release(store: Store, name: str, request: ReleaseRequest) -> Plan:
+    """Work out the release that a request asks for. It raises what `plan_policy` raises."""
     checked = check_release(store, name, request)
-    secret = None if checked.policy.exploration is None else secrets.token_bytes(_SECRET_BYTES)
-    return _go_live(
-        store, actor, name, request.version, checked.policy, secret=secret, note=request.note, warnings=checked.warnings
-    )
+    return Plan(name, request.version, checked.policy, request.note, checked.warnings)
 
 
 def check_release(store: Store, name: str, request: ReleaseRequest) -> ReleaseCheck:
@@ -47,7 +46,14 @@ def check_release(store: Store, name: str, request: ReleaseRequest) -> ReleaseCh
 
 
 def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -> Release:
-    """Repeat an earlier release exactly, as a new one. With exploration, it draws the same applications.
+    """Repeat an earlier release exactly, as a new one. It raises what `plan_rollback` and `go_live` do."""
+    plan = plan_rollback(store, name, request)
+    with store.write() as connection:
+        return go_live(store, connection, actor, plan)
+
+
+def plan_rollback(store: Store, name: str, request: RollbackRequest) -> Plan:
+    """Work out the release that repeats an earlier one. With exploration, it draws the same applications.
 
     Raises
     ------
@@ -64,17 +70,7 @@ def roll_back(store: Store, actor: Actor, name: str, request: RollbackRequest) -
     warnings += older_reasons_warnings(earlier)
     secret = exploration_secret(store, earlier)
     repeated = _with_standing_warnings(store, name, earlier.version, earlier.policy, warnings, repeated_secret=secret)
-    return _go_live(
-        store,
-        actor,
-        name,
-        earlier.version,
-        earlier.policy,
-        secret=secret,
-        note=request.note,
-        warnings=repeated,
-        rollback_of=number,
-    )
+    return Plan(name, earlier.version, earlier.policy, request.note, repeated, rollback_of=number)
 
 
 def get_release(store: Store, name: str, number: int) -> Release:
@@ -146,46 +142,6 @@ def _latest_release(store: Store, name: str, condition: sa.ColumnElement[bool], 
         model = training.get_model(store, name)  # An unknown model gets an error of its own.
         raise NotFound("release_not_found", f"The model {model.name!r} {if_missing}.")
     return from_row(Release, row)
-
-
-def _go_live(
-    store: Store,
-    actor: Actor,
-    name: str,
-    version: int,
-    policy: Policy,
-    *,
-    secret: bytes | None,
-    note: str | None,
-    warnings: tuple[Notice, ...],
-    rollback_of: int | None = None,
-) -> Release:
-    """Store a model's next release, and make it the live one in the same transaction."""
-    next_number = sa.func.coalesce(models.c.live_release, 0) + 1
-    make_live = models.update().where(models.c.name == name).values(live_version=version, live_release=next_number)
-    with store.write() as connection:
-        # Updating the model's row locks it, so releases are numbered and timed in the same order.
-        number = connection.execute(make_live.returning(models.c.live_release)).scalar_one()
-        release = Release(
-            model=name,
-            release=number,
-            version=version,
-            policy=policy,
-            rollback_of=rollback_of,
-            note=note,
-            warnings=warnings,
-            created_at=now(),
-            created_by=actor.name,
-        )
-        row = release.model_dump() | {"exploration_secret": None if secret is None else secret.hex()}
-        connection.execute(releases.insert().values(row))
-        audit.record(
-            connection, actor, "release.created", name, release=number, version=version, rollback_of=rollback_of
-        )
-        events.record(
-            connection, "release.created", model=name, release=number, version=version, rollback_of=rollback_of
-        )
-    return release
 
 
 def _with_standing_warnings(

@@ -41,8 +41,10 @@ from creditgate.keys import routes as keys
 from creditgate.keys.service import active_keys, configured_keys
 from creditgate.monitoring import routes as monitoring
 from creditgate.outcomes import routes as outcomes
+from creditgate.proposals import routes as proposals
 from creditgate.ratings import routes as ratings
 from creditgate.records import routes as records
+from creditgate.releases import approval_setting
 from creditgate.releases import routes as releases
 from creditgate.reports import routes as reports
 from creditgate.reviews import queue_routes as review_queue
@@ -63,6 +65,7 @@ _CAPABILITIES = (
     inspections,
     training,
     adjustments,
+    proposals,
     releases,
     trials,
     studies,
@@ -138,6 +141,8 @@ async def _serving_state(settings: Settings) -> AsyncIterator[dict[str, Any]]:
     await asyncio.gather(live_releases.refresh(), known_keys.refresh(), return_exceptions=True)
     _stop_with_parent()
     refreshers = [asyncio.create_task(live_releases.keep_fresh()), asyncio.create_task(known_keys.keep_fresh())]
+    recording = asyncio.create_task(approval_setting.record_when_possible(prompt_store))
+    await asyncio.wait([recording], timeout=settings.store_timeout_seconds)
     gc.collect()
     gc.freeze()  # Collections then skip all that start-up made, which shortens their pauses.
     yield {
@@ -147,6 +152,7 @@ async def _serving_state(settings: Settings) -> AsyncIterator[dict[str, Any]]:
         "probe": Probe(prompt_store),
         "prompt_store": prompt_store,
     }
+    recording.cancel()
     for refresher in refreshers:
         refresher.cancel()
     await decision_service.close()

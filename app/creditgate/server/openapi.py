@@ -23,7 +23,7 @@ Probabilities are fractions. Errors are `application/problem+json`, with a stabl
 TAGS = [
     {"name": "Datasets", "description": "Upload past loans, and inspect them before training."},
     {"name": "Training", "description": "Fit a model, and check every number behind it."},
-    {"name": "Releases", "description": "Choose thresholds and rules, try them, go live, roll back."},
+    {"name": "Releases", "description": "Choose thresholds and rules, try them, approve them, go live, roll back."},
     {"name": "Decisions", "description": "What a loan origination system calls."},
     {"name": "Reviews", "description": "The queue of flagged applications, and verdicts."},
     {"name": "Events", "description": "What has happened, as a feed to poll and as webhooks."},

@@ -1,5 +1,8 @@
 """Starting a trial, and reading its result."""
 
+from datetime import datetime
+from typing import Any
+
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError, NotFound
 from creditgate.core.store import Store
@@ -8,6 +11,7 @@ from creditgate.datasets.schemas import Dataset
 from creditgate.jobs import service as jobs
 from creditgate.jobs.schemas import Job
 from creditgate.releases import service as releases
+from creditgate.releases.going_live import Plan
 from creditgate.releases.planning import plan_policy
 from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
@@ -57,6 +61,17 @@ def request_trial(store: Store, actor: Actor, name: str, request: TrialRequest) 
         **request.model_dump(mode="json"),
     }
     return jobs.submit(store, actor, "trial", name, job_request)
+
+
+def planned_job_request(plan: Plan, live_number: int, since: datetime | None) -> dict[str, Any]:
+    """Make the request of a job that tries a policy exactly as it was planned, on the log since a time."""
+    return {
+        "model": plan.model,
+        "live_release": live_number,
+        "warnings": [],
+        "policy": plan.policy.model_dump(mode="json"),
+        **TrialRequest(version=plan.version, since=since).model_dump(mode="json", include={"version", "since"}),
+    }
 
 
 def get_trial(store: Store, name: str, job_id: str) -> Trial:

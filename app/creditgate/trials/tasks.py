@@ -9,6 +9,7 @@ from creditgate.jobs.lease import Lease
 from creditgate.monitoring.changes import ChangesFile
 from creditgate.releases import service as releases
 from creditgate.releases.planning import plan_policy
+from creditgate.releases.schemas import Policy
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
 from creditgate.trials.dataset_rows import try_on_dataset
@@ -24,7 +25,8 @@ def run_trial(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     """Run a trial. Publish a `Trial` as the result, and the verdicts that would change as a file.
 
     `job` holds the fields of a `TrialRequest`, with its columns settled. It also has the `model`'s name, the number of
-    the `live_release` to compare with, or None, and any `warnings` that the result is to get.
+    the `live_release` to compare with, or None, and any `warnings` that the result is to get. If it has a planned
+    `policy`, that is tried in place of the request's.
 
     Raises
     ------
@@ -35,8 +37,12 @@ def run_trial(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     name = job.pop("model")
     live_number = job.pop("live_release")
     warnings = [Notice.model_validate(warning) for warning in job.pop("warnings")]
+    planned = job.pop("policy", None)
     request = TrialRequest.model_validate(job)
-    policy, policy_warnings = plan_policy(store, name, request)
+    if planned is None:
+        policy, policy_warnings = plan_policy(store, name, request)
+    else:
+        policy, policy_warnings = Policy.model_validate(planned), []
     # The trial measures that cost on its own applications, so doubts about the held-out loans do not apply.
     policy_warnings = [warning for warning in policy_warnings if warning.code != COST_UNCERTAIN]
     proposed = TriedPolicy(training.load_model(store, name, request.version), policy.as_decision_policy())
