@@ -36,6 +36,7 @@ services:
     environment:
       <<: *settings
       CREDITGATE_ADMIN_KEY: ${CREDITGATE_ADMIN_KEY:?set CREDITGATE_ADMIN_KEY}
+      CREDITGATE_REQUIRE_APPROVAL: ${CREDITGATE_REQUIRE_APPROVAL:-}
     ports:
       - "127.0.0.1:8000:8000"
 

@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 from creditgate.core.actors import Actor
-from creditgate.core.errors import Conflict, Failure
+from creditgate.core.errors import Conflict, Failure, InputError
 from creditgate.jobs.lease import Lease
 from creditgate.proposals import service as proposals
 from creditgate.proposals import trial
@@ -240,6 +240,15 @@ def test_approval_does_not_wait_for_the_trial_and_the_release_says_so(service, a
     assert (warning["code"], words in warning["message"]) == ("approved_without_trial", True)
     tried = service.read(f"{PROPOSALS}/{proposal['id']}")["trial"]
     assert (tried["status"], tried["error"] is not None) == (state, state == "failed")
+
+
+def test_a_trial_fails_if_no_logged_application_has_a_new_input(service, ada):
+    service.decide("cards", SAFE)
+    rule = {"code": "FRAUD", "when": "fraud", "then": "decline", "text": "Not verified"}
+    assert "new_inputs" in codes(ada.propose(rules=[rule], inputs={"fraud": "boolean"})["warnings"])
+    with pytest.raises(InputError) as caught:
+        service.work()
+    assert caught.value.code == "no_applications"
 
 
 def test_a_trial_that_nobody_needs_is_cancelled(service, ada):
