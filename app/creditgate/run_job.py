@@ -40,6 +40,7 @@ TASKS = {
     "challenge": "creditgate.monitoring.challenge:challenge",
     "trial": "creditgate.trials.tasks:run_trial",
     "retention": "creditgate.records.erasure:apply_retention",
+    "erasure": "creditgate.records.erasure:finish_erasure",
     "scoring": "creditgate.scorings.tasks:score_dataset",
 }
 """The function that runs each kind of job. It is called with the lease, the actor and the job's request.

@@ -108,8 +108,8 @@ def test_an_application_counts_once_and_only_with_an_id_and_its_data(service):
         "booked, then declined": (None, "threshold", None),
     }
     assert (result["rows"], result["declined"], result["no_mature_outcome"]) == (3, 4, 1)
-    copies = service.create("/v1/admin/erasures", application_id="twice declined")["warnings"]
-    assert result["dataset_id"] in copies[0]["message"]
+    copies = service.create("/v1/admin/erasures", application_id="twice declined")["copies"]
+    assert [(copy["id"], copy["rows"]) for copy in copies] == [(result["dataset_id"], 1)]
 
 
 def test_the_declined_are_as_old_as_the_loans(service):

@@ -108,18 +108,6 @@ def test_erasing_nothing_is_said_and_a_request_names_exactly_one_thing(service):
     assert is_erased(service, nameless, other) == [True, False]
 
 
-def test_erasure_names_the_datasets_made_from_that_models_log(service):
-    publish(service, "loans")
-    made = {}
-    for model in ("cards", "loans"):
-        service.decide(model, SAFE, application_id="A")
-        send_outcomes(service, model, {"A": False})
-        made[model] = service.run(f"/v1/admin/models/{model}/outcome-datasets")["dataset_id"]
-    (warning,) = service.create(ERASURES, application_id="A", model="cards")["warnings"]
-    assert warning["code"] == "copies_in_datasets"
-    assert (made["cards"] in warning["message"], made["loans"] in warning["message"]) == (True, False)
-
-
 def test_retention_erases_what_is_older_than_its_period_and_counts_it(service, monkeypatch):
     monkeypatch.setattr(erasure, "_ROWS_AT_A_TIME", 2)
     old = decide_all(service, "cards", dict.fromkeys("ABCDE", SAFE))

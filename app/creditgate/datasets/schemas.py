@@ -84,10 +84,12 @@ class DatasetSummary(Record):
     """When it was first stored."""
     created_by: str
     """Who first stored it."""
+    erased_rows: int = Field(default=0, exclude_if=is_empty)
+    """How many rows it has lost because their decisions were erased from the log. Absent if none."""
 
 
 class Dataset(DatasetSummary):
-    """A table that was uploaded or made in Creditgate. It never changes."""
+    """A table that was uploaded or made in Creditgate. Only an erasure changes it, if it comes from the log."""
 
     source: dict[str, Any]
     """Where it came from: an upload's SHA-256 and options, or the dataset that it was made from."""

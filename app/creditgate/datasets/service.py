@@ -11,7 +11,8 @@ from creditgate.core import blobs
 from creditgate.core.actors import Actor
 from creditgate.core.errors import Conflict, NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
-from creditgate.core.store import Store
+from creditgate.core.store import Lock, Store
+from creditgate.datasets.origins import forget_rows
 from creditgate.datasets.schemas import Dataset, DatasetSummary
 from creditgate.datasets.tables import datasets
 
@@ -116,7 +117,9 @@ def delete_dataset(store: Store, actor: Actor, dataset_id: str) -> None:
     """
     try:
         with store.write() as connection:
+            store.lock(connection, Lock.ERASURE, shared=True)  # An erasure may be replacing its files.
             blobs.delete(connection, _row(connection, dataset_id).blob_id)
+            forget_rows(connection, dataset_id)
             connection.execute(datasets.delete().where(datasets.c.id == dataset_id))
             audit.record(connection, actor, "dataset.deleted", dataset_id)
     except sa.exc.IntegrityError:

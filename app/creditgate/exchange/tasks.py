@@ -10,7 +10,8 @@ from creditgate.adjustments.storage import Child
 from creditgate.adjustments.tasks import child_of_file, child_of_model
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
-from creditgate.core.store import Store
+from creditgate.core.store import Lock, Store
+from creditgate.datasets.origins import ErasureWatch
 from creditgate.datasets.tasks import load
 from creditgate.exchange.lookalikes import lookalike_warnings
 from creditgate.exchange.schemas import ExportOptions, ImportRequest
@@ -53,6 +54,7 @@ def import_version(store: Store, actor: Actor, name: str, request: ImportRequest
         If the name is invalid, a points file cannot be taken back, or the model cannot be measured on the dataset.
     """
     training.check_name(name)
+    watch = ErasureWatch(store)
     child = _child(store, name, request)
     staged: AbstractContextManager[Callable[[sa.Connection, str], int]]
     if child is None:
@@ -63,7 +65,9 @@ def import_version(store: Store, actor: Actor, name: str, request: ImportRequest
             child = replace(child, assessed=_with_lookalike_warnings(store, name, child.assessed))
         staged = child.staged(store, actor)
     with staged as add_version, store.write() as connection:
+        store.lock(connection, Lock.ERASURE, shared=True)  # As everywhere, it comes before the lock on any row.
         version = add_version(connection, name)
+        watch.check(connection, *training.dataset_ids(connection, name, version))
     return training.get_version(store, name, version)
 
 

@@ -10,12 +10,18 @@ from creditgate.core.errors import NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, read_page
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.origins import ErasureWatch
 from creditgate.inspections.schemas import DatasetInspection, InspectionRequest, StoredInspection
 from creditgate.inspections.tables import inspections
 
 
 def save(
-    store: Store, actor: Actor, dataset_id: str, request: InspectionRequest, result: DatasetInspection
+    store: Store,
+    actor: Actor,
+    dataset_id: str,
+    request: InspectionRequest,
+    result: DatasetInspection,
+    watch: ErasureWatch | None = None,
 ) -> StoredInspection:
     """Store an inspection with its request, under a new id, and note it in the audit trail.
 
@@ -23,12 +29,16 @@ def save(
     ------
     NotFound
         If the dataset was deleted while it was inspected.
+    Conflict
+        If it has lost rows since `watch` was made.
     """
     summary = ArtefactSummary(id=new_id("inspection"), name=request.name, created_at=now(), created_by=actor.name)
     inputs = request.model_dump(mode="json", exclude={"name"}, exclude_none=True)
     row = dict(summary) | {"dataset_id": dataset_id, "inputs": inputs}
     try:
         with store.write() as connection:
+            if watch is not None:
+                watch.check(connection, dataset_id)
             connection.execute(inspections.insert().values(**row, result=result.model_dump(mode="json")))
             audit.record(connection, actor, "inspection.created", summary.id, dataset_id=dataset_id)
     except sa.exc.IntegrityError:

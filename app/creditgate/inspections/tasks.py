@@ -5,6 +5,7 @@ from threadpoolctl import threadpool_limits
 from creditgate.core.actors import Actor
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.origins import ErasureWatch
 from creditgate.datasets.tasks import load
 from creditgate.inspections import service
 from creditgate.inspections.schemas import DatasetInspection, InspectionRequest, StoredInspection
@@ -20,7 +21,8 @@ from creditgate_models.inspection.starting_settings import as_inspection_finding
 
 def create(store: Store, actor: Actor, dataset_id: str, request: InspectionRequest) -> StoredInspection:
     """Inspect a dataset, and store the result."""
-    return service.save(store, actor, dataset_id, request, inspect_dataset(store, dataset_id, request))
+    watch = ErasureWatch(store)
+    return service.save(store, actor, dataset_id, request, inspect_dataset(store, dataset_id, request), watch)
 
 
 def inspect_dataset(store: Store, dataset_id: str, request: InspectionRequest) -> DatasetInspection:

@@ -11,14 +11,17 @@ import sqlalchemy as sa
 from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, now
 from creditgate.core.errors import Failure
-from creditgate.core.store import UNREACHABLE, Store
+from creditgate.core.store import UNREACHABLE, Lock, Store
 from creditgate.events import service as events
 from creditgate.jobs.schemas import Status
 from creditgate.jobs.tables import jobs
 
+QUEUED_AGAIN = {"status": "queued", "lease": None, "attempts": jobs.c.attempts - 1, "progress": 0, "stage": None}
+"""The values that put a running job back in the queue, without counting its attempt."""
+
 
 class LeaseLost(Exception):
-    """The job was cancelled, or another worker has taken it over."""
+    """The job was cancelled or queued again, or another worker has taken it over."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class Lease:
             if connection.execute(oldest).first() is None:
                 return None
         with store.write() as connection:
+            # An erasure starts again the running jobs that it concerns, so none may begin unseen by it.
+            store.lock(connection, Lock.ERASURE, shared=True)
             row = connection.execute(oldest.with_for_update(skip_locked=True)).first()
             if row is None:
                 return None
@@ -90,6 +95,12 @@ class Lease:
         with self.store.read() as connection:
             current_token = connection.scalar(sa.select(jobs.c.lease).where(jobs.c.id == self.job_id))
         return self.token == str(current_token)
+
+    def confirm(self, connection: sa.Connection) -> None:
+        """Raise `LeaseLost` unless the lease is held, and keep it from being taken until the transaction ends."""
+        query = sa.select(jobs.c.lease).where(jobs.c.id == self.job_id).with_for_update()
+        if connection.scalar(query) != self.token:
+            raise LeaseLost
 
     def renew(self) -> None:
         """Keep other workers from claiming the job for another `job_lease_seconds`. A lost lease stays lost."""
@@ -142,7 +153,7 @@ class Lease:
 
     def give_back(self) -> None:
         """Queue the job again, without counting this attempt. Nothing happens if the lease is no longer held."""
-        self._write_if_held(status="queued", lease=None, attempts=jobs.c.attempts - 1, progress=0, stage=None)
+        self._write_if_held(**QUEUED_AGAIN)
 
     def _new_expiry(self) -> sa.ColumnElement[datetime]:
         return self.store.moment(self.store.settings.job_lease_seconds)

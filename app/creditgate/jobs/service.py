@@ -1,5 +1,6 @@
 """Submitting, reading and cancelling jobs. Running them is the job of `worker`."""
 
+from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -8,12 +9,17 @@ import sqlalchemy as sa
 from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, new_id_at, now
-from creditgate.core.errors import Conflict, NotFound, TooManyRequests
+from creditgate.core.errors import Conflict, Failure, NotFound, TooManyRequests
 from creditgate.core.paging import Page, fields_of, from_row, read_page
 from creditgate.core.store import Store
-from creditgate.jobs.lease import end_job, is_claimable
+from creditgate.jobs.lease import QUEUED_AGAIN, end_job, is_claimable
 from creditgate.jobs.schemas import Job, JobQuery
 from creditgate.jobs.tables import jobs
+
+JobFilter = Callable[[str, dict[str, Any]], bool]
+"""Chooses jobs by their kind and their request."""
+
+_WITHHELD = "The reason was removed by an erasure, since it may have quoted an applicant's data."
 
 
 def submit(store: Store, actor: Actor, kind: str, subject: str, request: dict[str, Any]) -> Job:
@@ -109,6 +115,26 @@ def cancel_job(store: Store, actor: Actor, job_id: str) -> Job:
     if job.status != "cancelled":
         raise Conflict("job_ended", f"The job has {job.status} already, so it cannot be cancelled.")
     return job
+
+
+def restart_jobs(connection: sa.Connection, is_chosen: JobFilter) -> None:
+    """Queue some running jobs again, so that they publish nothing of what they have read so far.
+
+    The caller's transaction must hold `Lock.ERASURE` alone, which keeps other jobs from starting.
+    """
+    is_running = jobs.c.status == "running"
+    running = connection.execute(sa.select(*jobs.c["id", "kind", "request"]).where(is_running))
+    if job_ids := [job.id for job in running if is_chosen(job.kind, job.request)]:
+        connection.execute(jobs.update().where(is_running, jobs.c.id.in_(job_ids)).values(QUEUED_AGAIN))
+
+
+def withhold_errors(connection: sa.Connection, is_chosen: JobFilter) -> None:
+    """Remove the text of some failed jobs' errors, which can quote a value that they read. The codes stay."""
+    failed = connection.execute(sa.select(*jobs.c["id", "kind", "request", "error"]).where(jobs.c.status == "failed"))
+    for job in failed.all():
+        if job.error["detail"] != _WITHHELD and is_chosen(job.kind, job.request):
+            error = Failure(code=job.error["code"], detail=_WITHHELD, field=job.error.get("field"))
+            connection.execute(jobs.update().where(jobs.c.id == job.id).values(error=error.model_dump()))
 
 
 def count_by_status(store: Store) -> dict[str, int]:

@@ -8,7 +8,7 @@ jobs = sa.Table(
     "jobs",
     metadata,
     sa.Column("id", Identifier, primary_key=True),
-    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False, index=True),
     sa.Column("status", sa.Text, nullable=False, index=True),
     sa.Column("request", sa.JSON, nullable=False),
     sa.Column("progress", sa.Double, nullable=False),

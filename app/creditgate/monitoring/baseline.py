@@ -16,7 +16,7 @@ from creditgate.monitoring import tally
 from creditgate.monitoring.logged import bin_counts
 from creditgate.monitoring.windows import months_with_outcomes
 from creditgate.releases import service as releases
-from creditgate.releases.money_loans import HeldOutLoans
+from creditgate.releases.money_loans import HeldOutLoans, are_loans_erased
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
 from creditgate_models.common.arrays import Floats, Ints
@@ -122,7 +122,9 @@ class VersionBaseline:
         return [Notice(code="rules_not_in_baseline", message=message)]
 
     def _no_baseline_warning(self) -> Notice:
-        if self._held_out is None:
+        if are_loans_erased(self._store, self.version):
+            cause = f"Too many of version {self.version.version}'s held-out loans have been erased"
+        elif self._held_out is None:
             cause = f"Version {self.version.version} has no held-out loans"
         else:
             cause = f"None of version {self.version.version}'s held-out loans would have been booked"
@@ -148,6 +150,8 @@ class VersionBaseline:
     def _held_out(self) -> HeldOutSample | None:
         version = self.version
         if version.validation_gini is None:  # It has no loans, or only those that its editor saw.
+            return None
+        if are_loans_erased(self._store, version):
             return None
         with blobs.as_file(self._store, training.predictions_blob(self._store, version.model, version.version)) as path:
             predictions = pl.read_parquet(path, columns=["fold", "defaulted", "weight", "pd"], glob=False)

@@ -31,6 +31,7 @@ _Row = sa.Row[*tuple[Any, ...]]
 class LoggedRow(NamedTuple):
     """One application in a dataset."""
 
+    decision_id: str
     features: dict[str, Any]
     defaulted: int | None
     """1 for a default, 0 for a good loan, and None if it has no outcome."""
@@ -79,7 +80,7 @@ def logged_rows(lease: Lease, name: str, request: LogDatasetRequest, counts: Cou
             elif request.include_declined:
                 yield _marked(row, features, defaulted)
             else:
-                yield LoggedRow(features, defaulted)
+                yield LoggedRow(row.id, features, defaulted)
 
 
 def _span_of_loans(store: Store, name: str, request: LogDatasetRequest) -> _Span | None:
@@ -106,12 +107,12 @@ def _marked(row: _Row, features: dict[str, Any], defaulted: int | None) -> Logge
     answer = orjson.loads(row.answer)
     probability = answer.get("exploration_probability")
     if was_explored(answer):
-        return LoggedRow(features, defaulted, "threshold", probability)
+        return LoggedRow(row.id, features, defaulted, "threshold", probability)
     if row.decision != "decline":
-        return LoggedRow(features, defaulted, "reviewer" if row.verdict == "decline" else None)
+        return LoggedRow(row.id, features, defaulted, "reviewer" if row.verdict == "decline" else None)
     if defaulted is None and row.verdict == "accept":  # It waits for its outcome, as any accepted application does.
-        return LoggedRow(features, None)
+        return LoggedRow(row.id, features, None)
     if any(rule["then"] == "decline" for rule in answer.get("rules", ())):
-        return LoggedRow(features, defaulted, "rule")
+        return LoggedRow(row.id, features, defaulted, "rule")
     # Whoever booked it without a draw chose it, so its outcome stands for no other application.
-    return LoggedRow(features, defaulted, "threshold", probability if defaulted is None else None)
+    return LoggedRow(row.id, features, defaulted, "threshold", probability if defaulted is None else None)

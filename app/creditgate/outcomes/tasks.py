@@ -13,6 +13,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.datasets.tasks import load, save
+from creditgate.datasets.tracing import Origin
 from creditgate.files.options import ReadOptions
 from creditgate.files.reader import read_table
 from creditgate.jobs.lease import Lease
@@ -89,12 +90,14 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     columns = LoggedColumns(stored, target.column)
     counts = Counter[str]()
     marks = DeclinedMarks()
+    decision_ids = []
     with TemporaryDirectory() as folder:
         path = Path(folder, "loans.jsonl")
         with path.open("wb") as file:
             for row in logged_rows(lease, name, request, counts):
                 counts["defaults"] += row.defaulted or 0
                 marks.add(row)
+                decision_ids.append(row.decision_id)
                 record = columns.record(row.features) | {target.column: target.value_of(row.defaulted)}
                 file.write(orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE))
         if not path.stat().st_size:
@@ -116,7 +119,19 @@ def build_dataset(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     ranges = {table.name: table.training_range for table in version.features}
     ranges |= {item.name: item.training_range for item in stored.inputs}
     percentages = [column for column, seen in ranges.items() if seen and seen.percentage]
-    dataset = save(store, actor, frame, dataset_name, source, notes, percentage_columns=percentages)
+    origin = Origin(name, pl.Series(decision_ids, dtype=pl.String))
+    # An erasure takes the lease away, so that no row is stored that was read before it.
+    dataset = save(
+        store,
+        actor,
+        frame,
+        dataset_name,
+        source,
+        notes,
+        percentage_columns=percentages,
+        origin=origin,
+        check=lease.confirm,
+    )
     with lease.publish() as (_, result):
         result.update(
             rows=len(frame),

@@ -2,6 +2,11 @@
 
 - `service`: searching the log, and replaying its decisions.
 - `erasure`: erasing personal data, on request or by age.
+- `copies`: finding the datasets and files that hold rows of the log, and marking those that an erasure concerns.
+- `rewriting`: removing the erased rows from them. It needs polars.
+- `matching`: finding the decisions behind a dataset that has no record of them. It needs polars too.
+- `dependents`: the versions and scored files that must follow a dataset.
+- `receipts`: an erasure's answer.
 - `tasks`: exporting the log as a file.
 - `routes`, `schemas`: all of these over HTTP.
 - `tables`: the retention period.

@@ -4,8 +4,11 @@ An erasure holds `Lock.ERASURE` alone. Whatever adds personal data to a logged d
 that the decision is kept, so that nothing is added to one that is being erased.
 """
 
+import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
+from itertools import accumulate
 from typing import Any
 
 import orjson
@@ -14,25 +17,32 @@ import sqlalchemy as sa
 from creditgate.audit import service as audit
 from creditgate.core.actors import Actor
 from creditgate.core.clock import now
+from creditgate.core.offload import run_heavy
 from creditgate.core.paging import fields_of, from_row
-from creditgate.core.store import Lock, Store
-from creditgate.datasets.tables import datasets
+from creditgate.core.store import UNREACHABLE, Lock, Store
+from creditgate.datasets.origins import LogCopy
 from creditgate.decisions.idempotency import forget_keys
 from creditgate.decisions.schemas import Period
 from creditgate.decisions.service import during
-from creditgate.decisions.tables import ERASED, decisions, review_queue, reviews
+from creditgate.decisions.tables import ERASED, decisions
 from creditgate.jobs import service as jobs
-from creditgate.jobs.lease import Lease
+from creditgate.jobs.lease import Lease, LeaseLost
 from creditgate.jobs.schemas import JobQuery
+from creditgate.jobs.tables import jobs as job_table
 from creditgate.monitoring.extract_store import forget_decisions
 from creditgate.outcomes.tables import outcomes
+from creditgate.records import copies
+from creditgate.records.receipts import describe_erasure
 from creditgate.records.schemas import Erasure, ErasureRequest, Retention, RetentionRequest
 from creditgate.records.tables import retention_periods
-from creditgate_models.common.messages import quoted_names
-from creditgate_models.common.records import Notice
+from creditgate.reviews.erasure import forget as forget_reviews
+from creditgate.reviews.superseded import close_superseded
 
 _ROWS_AT_A_TIME = 500  # Bounds the ids in one statement, and how long retention holds the lock.
+_ROWS_WHILE_WAITING = 100_000  # The most rows of copies that are rewritten before the answer. They take a few seconds.
 _RETENTION_ACTOR = Actor("system:retention", "admin")
+
+_log = logging.getLogger(__name__)
 
 _Row = sa.Row[*tuple[Any, ...]]
 
@@ -41,9 +51,10 @@ _KEPT = sa.select(*decisions.c["id", "model", "application_id", "answer"]).where
 
 
 def erase(store: Store, actor: Actor, request: ErasureRequest) -> Erasure:
-    """Erase the personal data of one application's decisions, or of one decision, in one transaction.
+    """Erase the personal data of one application's decisions, or of one decision.
 
-    The audit trail names the decisions, not the application.
+    One transaction clears the log, and queues a job for the copies that may hold those decisions. Small copies are
+    rewritten before this returns. The audit trail names the decisions, not the application.
     """
     if request.application_id is None:
         query = _KEPT.where(decisions.c.id == request.decision_id)
@@ -56,9 +67,19 @@ def erase(store: Store, actor: Actor, request: ErasureRequest) -> Erasure:
             _erase_rows(connection, rows[start : start + _ROWS_AT_A_TIME])
         decision_ids = [row.id for row in rows]
         audit.record(connection, actor, "decisions.erased", request.model or "all", decision_ids=decision_ids)
-        stored_datasets = connection.execute(sa.select(*datasets.c["id", "source"])).all()
+        marked = copies.mark_copies(connection, [(row.model, row.id) for row in rows])
+        job_id = _queue_rewriting(connection, actor) if marked else None
+    if job_id is not None:
+        _rewrite_small_copies(store, actor, job_id, marked)
     store.empty_wal()
-    return Erasure(decision_ids=tuple(decision_ids), warnings=_erasure_warnings(rows, stored_datasets))
+    return describe_erasure(store, decision_ids, marked, job_id)
+
+
+def finish_erasure(lease: Lease, actor: Actor, _request: dict[str, Any]) -> None:
+    """Run the job that removes erased decisions from the copies of the log."""
+    _rewrite_all_copies(lease, actor)
+    with lease.publish():
+        pass
 
 
 def get_retention(store: Store) -> Retention:
@@ -82,7 +103,11 @@ def set_retention(store: Store, actor: Actor, request: RetentionRequest) -> Rete
 
 
 def queue_retention(store: Store) -> None:
-    """Queue a job if any decision is past the period, unless the last such job has yet to end."""
+    """Queue a job if any decision is past the period, unless the last such job has yet to end.
+
+    This also takes up again the rewriting of copies whose job failed or was cancelled.
+    """
+    _resume_rewriting(store)
     period = _overdue_period(store)
     if period is None:
         return
@@ -100,21 +125,54 @@ def apply_retention(lease: Lease, actor: Actor, _request: dict[str, Any]) -> Non
     store = lease.store
     period = _overdue_period(store)
     erased_count = 0 if period is None else _erase_period(lease, actor, period)
-    store.empty_wal()
+    _rewrite_all_copies(lease, actor)
     with lease.publish() as (_connection, result):
         result["erased"] = erased_count
 
 
-def _erasure_warnings(erased_rows: Sequence[_Row], stored_datasets: Sequence[_Row]) -> tuple[Notice, ...]:
-    """Warn if nothing was erased, or if datasets that were made from the log may hold copies."""
-    if not erased_rows:
-        return (Notice(code="nothing_found", message="No logged decision matches, so nothing was erased."),)
-    models = {row.model for row in erased_rows}
-    copies = [dataset.id for dataset in stored_datasets if dataset.source.get("decisions_of") in models]
-    if not copies:
-        return ()
-    message = f"The datasets {quoted_names(copies)} were made from the log, and may hold these features."
-    return (Notice(code="copies_in_datasets", message=message),)
+def _queue_rewriting(connection: sa.Connection, actor: Actor) -> str:
+    """Give the id of a job that will rewrite the marked copies: one that is waiting already, or else a new one."""
+    is_waiting = (job_table.c.kind == "erasure") & (job_table.c.status == "queued")
+    waiting_id = connection.scalar(sa.select(job_table.c.id).where(is_waiting).limit(1))
+    return str(waiting_id or jobs.add_to_queue(connection, actor, "erasure", "all", {}).id)
+
+
+def _rewrite_small_copies(store: Store, actor: Actor, job_id: str, marked: Sequence[LogCopy]) -> None:
+    """Do as much of a job as a caller can wait for. Whatever is left or fails here, a worker does later."""
+    smallest_first = sorted(marked, key=lambda copy: copy.rows)
+    totals = accumulate(copy.rows for copy in smallest_first)
+    copy_ids = [copy.id for copy, total in zip(smallest_first, totals, strict=True) if total <= _ROWS_WHILE_WAITING]
+    if not copy_ids:
+        return
+    with suppress(LeaseLost, *UNREACHABLE):
+        lease = Lease.claim(store, job_id)
+        try:
+            run_heavy(store, "creditgate.records.rewriting:rewrite_copies", actor, copy_ids)
+        except Exception as error:  # The erasure stands, so its caller must get the answer.
+            _log.warning("Left an erasure to its job", extra={"fields": {"error": type(error).__name__}})
+        if lease is not None and copies.pending_ids(store):
+            lease.give_back()
+        elif lease is not None:
+            with lease.publish():
+                pass
+
+
+def _rewrite_all_copies(lease: Lease, actor: Actor) -> None:
+    if copies.pending_ids(lease.store):
+        from creditgate.records.rewriting import rewrite_pending  # Deferred: a serving process must not load polars.
+
+        rewrite_pending(lease, actor)
+    lease.store.empty_wal()
+
+
+def _resume_rewriting(store: Store) -> None:
+    """Queue a job for the copies that are still marked though no job is at work on them, as after a failure."""
+    if not copies.pending_ids(store):
+        return
+    is_at_work = job_table.c.kind.in_(["erasure", "retention"]) & job_table.c.status.in_(["queued", "running"])
+    with store.write() as connection:
+        if connection.execute(sa.select(job_table.c.id).where(is_at_work)).first() is None:
+            _queue_rewriting(connection, _RETENTION_ACTOR)
 
 
 def _overdue_period(store: Store) -> Period | None:
@@ -143,6 +201,7 @@ def _erase_period(lease: Lease, actor: Actor, period: Period) -> int:
                 connection.execute(retention_periods.update().values(erased_until=period.until))
                 break
             _erase_rows(connection, rows)
+            copies.mark_copies(connection, [(row.model, row.id) for row in rows])
             details = {"erased": len(rows), "first": rows[0].id, "last": rows[-1].id}
             audit.record(connection, actor, "retention.applied", "all", **details)
         erased_count += len(rows)
@@ -152,6 +211,8 @@ def _erase_period(lease: Lease, actor: Actor, period: Period) -> int:
 
 def _erase_rows(connection: sa.Connection, rows: Sequence[_Row]) -> None:
     """Clear these decisions' personal data from every table that holds some."""
+    decision_ids = [row.id for row in rows]
+    close_superseded(connection, decision_ids)
     # All that tells of the applicant's values goes too. With the PD, even the risk weight gives one away.
     blanks: dict[str, Any] = {
         "application_id": None,
@@ -170,9 +231,7 @@ def _erase_rows(connection: sa.Connection, rows: Sequence[_Row]) -> None:
         connection.execute(update.values(features=ERASED, application_id=None, answer=answer))
         if row.application_id is not None:
             _delete_orphaned_outcome(connection, row.model, row.application_id)
-    decision_ids = [row.id for row in rows]
-    connection.execute(reviews.update().where(reviews.c.decision_id.in_(decision_ids)).values(note=None))
-    connection.execute(review_queue.delete().where(review_queue.c.decision_id.in_(decision_ids)))
+    forget_reviews(connection, decision_ids)
     forget_keys(connection, decision_ids)
     forget_decisions(connection, [(row.model, row.id) for row in rows])
 

@@ -42,7 +42,10 @@ def replay_decision(store: StoreDep, decision_id: str) -> Replay:
 
 @router.post("/erasures", status_code=201)
 def erase_application(store: StoreDep, caller: Caller, body: ErasureRequest) -> Erasure:
-    """Erase one application's id, features, reasons, points, review notes, outcome and Idempotency-Key, for good."""
+    """Erase one application's id, features, reasons, notes, appeals, outcome and Idempotency-Key, for good.
+
+    Its rows also leave the datasets that were made from the log. If the answer has a `job_id`, that job finishes this.
+    """
     return erasure.erase(store, caller, body)
 
 

@@ -1,14 +1,14 @@
 """Filters on the decision log, and the requests and results of replay, erasure and retention."""
 
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from creditgate.core.paging import PageRequest
 from creditgate.datasets.schemas import FileFormat
 from creditgate.decisions.schemas import ApplicationId, Period
-from creditgate_models.common.records import Notice, Probability, Record
+from creditgate_models.common.records import Notice, Probability, Record, is_empty
 from creditgate_models.policy.decision import Verdict
 
 
@@ -72,13 +72,30 @@ class ErasureRequest(Record):
         return self
 
 
+class ErasedCopy(Record):
+    """A stored table that was made from the log, and what an erasure did to it."""
+
+    id: str
+    """The dataset's id, or that of the challenge's job."""
+    kind: Literal["dataset", "challenge"]
+    """Whether it is a dataset, with the files that were scored from it, or a challenge's file."""
+    status: Literal["done", "pending"]
+    """`done` if the rows are gone, and `pending` if that is left to the erasure's job."""
+    rows: int | None
+    """How many rows it lost. Null while it is pending."""
+
+
 class Erasure(Record):
     """What an erasure did."""
 
     decision_ids: tuple[str, ...]
     """The decisions whose personal data were erased."""
     warnings: tuple[Notice, ...]
-    """A warning if nothing matched, or if stored datasets may hold copies of the features."""
+    """A warning if nothing matched, if any copy is pending, or if versions were made with the erased rows."""
+    copies: tuple[ErasedCopy, ...] = Field(default=(), exclude_if=is_empty)
+    """The stored tables that held those decisions, or that may still. Absent if there are none."""
+    job_id: str | None = Field(default=None, exclude_if=is_empty)
+    """The job that will rewrite the pending copies. Absent if the erasure is complete."""
 
 
 class RetentionRequest(Record):

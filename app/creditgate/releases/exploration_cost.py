@@ -6,9 +6,10 @@ import polars as pl
 from creditgate.core.errors import InputError, NotFound
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.origins import unchanged
 from creditgate.datasets.tasks import scan
 from creditgate.releases.exploration_text import loans_text
-from creditgate.releases.money_loans import HeldOutLoans, held_out_dataset_id
+from creditgate.releases.money_loans import LOANS_ERASED, HeldOutLoans, are_loans_erased, held_out_dataset_id
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
 from creditgate_models.common.arrays import Ints, Mask
@@ -43,13 +44,18 @@ def measure_exploration(
     if version.metrics is None:
         message = f"This version was imported without loans, so what exploration will cost is unknown. {advice}"
         return None, [Notice(code=COST_UNCERTAIN, message=message)]
+    if are_loans_erased(store, version):
+        return None, [
+            Notice(code=COST_UNCERTAIN, message=f"{LOANS_ERASED} What exploration will cost is unknown. {advice}")
+        ]
 
-    loans = HeldOutLoans(store, version, model, policy)
-    any_rule_fired, unchecked_codes = _check_rules(loans, policy)
-    tally = ExplorationTally(policy.exploration, counts=version.held_out_weights_are_counts)
-    has_unseen = np.zeros(len(loans.pds), dtype=bool)
-    is_candidate = is_explorable(policy, loans.pds, False, any_rule_fired)  # Only their rows need to be read.
-    has_unseen[is_candidate] = _find_unseen(store, held_out_dataset_id(version), model, loans.rows[is_candidate])
+    with unchanged(store, held_out_dataset_id(version)):
+        loans = HeldOutLoans(store, version, model, policy)
+        any_rule_fired, unchecked_codes = _check_rules(loans, policy)
+        tally = ExplorationTally(policy.exploration, counts=version.held_out_weights_are_counts)
+        has_unseen = np.zeros(len(loans.pds), dtype=bool)
+        is_candidate = is_explorable(policy, loans.pds, False, any_rule_fired)  # Only their rows need to be read.
+        has_unseen[is_candidate] = _find_unseen(store, held_out_dataset_id(version), model, loans.rows[is_candidate])
     explorable = is_explorable(policy, loans.pds, has_unseen, any_rule_fired)
     tally.add(explorable, loans.pds, loans.defaulted, loans.weights, _amounts(loans, policy))
     cost = tally.result(_loans_in_words(version, loans))

@@ -51,6 +51,8 @@ NOTE_CODES = frozenset(
         "tied_by_refit",
         # A person must judge whether a feature may be used.
         "protected_characteristic",
+        # Applicants' rows were erased from its data, which leaves the model as it was.
+        "rows_erased",
     }
 )
 """The findings that are shown, but are no fault."""

@@ -107,9 +107,10 @@ def _dataset_of(store: Store, version: Version) -> Dataset | None:
     if version.dataset_id is None:
         return None
     try:
-        return datasets.get_dataset(store, version.dataset_id)
+        dataset = datasets.get_dataset(store, version.dataset_id)
     except NotFound:
         return None
+    return dataset if dataset.rows else None  # All its rows may have been erased.
 
 
 def _outcome_columns(version: Version) -> list[str]:

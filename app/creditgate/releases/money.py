@@ -7,7 +7,7 @@ import numpy as np
 from creditgate.core.errors import InputError
 from creditgate.core.formatting import figure
 from creditgate.core.store import Store
-from creditgate.releases.money_loans import HeldOutLoans
+from creditgate.releases.money_loans import LOANS_ERASED, HeldOutLoans, are_loans_erased
 from creditgate.releases.money_table import MoneyTable
 from creditgate.releases.schemas import Threshold
 from creditgate.training.schemas import Version
@@ -84,6 +84,8 @@ def measure_money(store: Store, version: Version, model: Model, policy: Decision
     assert policy.economics is not None  # The caller has checked.
     if version.metrics is None:
         return Money(obstacle="This version was imported without loans.")
+    if are_loans_erased(store, version):
+        return Money(obstacle=LOANS_ERASED)
     loans = HeldOutLoans(store, version, model, policy)
 
     amounts = {}

@@ -14,6 +14,7 @@ from creditgate.core import blobs
 from creditgate.core.errors import InputError, NotFound
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.origins import unchanged
 from creditgate.datasets.tasks import scan
 from creditgate.training import service as training
 from creditgate.training.schemas import Version
@@ -28,6 +29,9 @@ from creditgate_models.policy.parsed import ParsedPolicy
 from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.model import Model
 from creditgate_models.scoring.scorer import Scorer
+
+LOANS_ERASED = "Too many of this version's held-out loans have been erased."
+"""What to say where `are_loans_erased`."""
 
 
 class RuleRows(NamedTuple):
@@ -47,7 +51,7 @@ class HeldOutLoans:
     store : Store
         The store.
     version : Version
-        It must have loans.
+        It must have loans, and they must not have been erased.
     model : Model
         The version's model, as it was trained.
     policy : DecisionPolicy
@@ -64,6 +68,10 @@ class HeldOutLoans:
     """
 
     def __init__(self, store: Store, version: Version, model: Model, policy: DecisionPolicy) -> None:
+        with unchanged(store, held_out_dataset_id(version)):
+            self._read(store, version, model, policy)
+
+    def _read(self, store: Store, version: Version, model: Model, policy: DecisionPolicy) -> None:
         with blobs.as_file(store, training.predictions_blob(store, version.model, version.version)) as path:
             predictions = pl.read_parquet(path, columns=["row", "defaulted", "weight", "pd"], glob=False)
         self.rows: Ints = predictions["row"].to_numpy() - 1  # In the file, rows count from 1.
@@ -102,6 +110,17 @@ class HeldOutLoans:
             return None
         verdicts, unknown = check_rules_in_rows([self._rules[position]], [condition], self._values, len(self.pds))
         return RuleRows(verdicts[:, 0], unknown[:, 0])
+
+
+def are_loans_erased(store: Store, version: Version) -> bool:
+    """Tell whether erasures have left a version's held-out loans without any default, or without any good loan."""
+    if not version.erased_rows:
+        return False
+    with (
+        unchanged(store, held_out_dataset_id(version)),
+        blobs.as_file(store, training.predictions_blob(store, version.model, version.version)) as path,
+    ):
+        return pl.read_parquet(path, columns=["defaulted"], glob=False).n_unique() < 2
 
 
 def held_out_dataset_id(version: Version) -> str:

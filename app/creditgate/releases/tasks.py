@@ -10,6 +10,7 @@ from creditgate.core import blobs
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.origins import unchanged
 from creditgate.datasets.schemas import ColumnProfile, Dataset
 from creditgate.datasets.tasks import scan
 from creditgate.releases.inputs import TYPE_OF_COLUMN, Categories, MeasuredColumn
@@ -48,7 +49,8 @@ def measure_columns(
     dataset = datasets.get_dataset(store, str(version.dataset_id))
     options: FitOptions = version.settings or FitOptions(missing_values=datasets.missing_values(store, dataset.id))
     options = with_declarations(options, dataset, names)
-    loans = _training_loans(store, version, names)
+    with unchanged(store, dataset.id):
+        loans = _training_loans(store, version, names)
     counts_loans = version.settings is not None and version.settings.weights_are_counts
     is_evidence = counts_loans or bool((loans.weights % 1 == 0).all())
     evidence = loans.weights if is_evidence else np.ones(len(loans))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.datasets.tasks import load
 from creditgate.training import service as training
@@ -28,12 +29,20 @@ class HeatMaps:
 
 
 def measure_heat_maps(store: Store, version: Version) -> HeatMaps | None:
-    """Work out a version's heat maps from its training loans. Return None unless it is a trained isotonic model."""
+    """Work out a version's heat maps from its training loans.
+
+    Return None unless it is a trained isotonic model, or if too many of those loans have been erased.
+    """
     if version.lattice is None or version.settings is None:
         return None
     model = training.load_model(store, version.model, version.version)
-    # The table gets no name here, so that the columns which the loans do not need are freed at once.
-    loans = read_loans(load(store, str(version.dataset_id)), [model], version.settings).loans
+    try:
+        # The table gets no name here, so that the columns which the loans do not need are freed at once.
+        loans = read_loans(load(store, str(version.dataset_id)), [model], version.settings).loans
+    except InputError:
+        if version.erased_rows:  # No default is left, or no good loan.
+            return None
+        raise
     table = model.tables[0]  # An isotonic model has one table, over all its features.
     is_in_lattice = np.ones(len(loans), dtype=bool)
     for feature in model.features:  # The fit left out the loans with a value that counts as unseen.

@@ -9,7 +9,7 @@ from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.releases import service as releases
 from creditgate.releases.findings import overall_light, version_findings
-from creditgate.releases.money_loans import HeldOutLoans, held_out_dataset_id
+from creditgate.releases.money_loans import HeldOutLoans, are_loans_erased, held_out_dataset_id
 from creditgate.reports.rendering import render_page
 from creditgate.training import service as training
 from creditgate_models.common.arrays import Mask
@@ -68,7 +68,7 @@ def release_report(store: Store, name: str, number: int) -> str:
     version = training.get_version(store, name, release.version)
     model = training.load_model(store, name, release.version)
     policy = release.policy.as_decision_policy()
-    has_loans = version.metrics is not None
+    has_loans = version.metrics is not None and not are_loans_erased(store, version)
     return render_page(
         "release.html",
         release=release,

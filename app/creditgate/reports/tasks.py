@@ -13,6 +13,7 @@ from creditgate.core.errors import InputError, NotFound
 from creditgate.core.paging import PageRequest
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.origins import unchanged
 from creditgate.datasets.schemas import Dataset
 from creditgate.datasets.tasks import load
 from creditgate.jobs import service as jobs
@@ -21,7 +22,7 @@ from creditgate.monitoring.schemas import MonitoringRequest
 from creditgate.monitoring.service import get_monitoring
 from creditgate.releases import service as releases
 from creditgate.releases.findings import overall_light, version_findings
-from creditgate.releases.money_loans import held_out_dataset_id
+from creditgate.releases.money_loans import LOANS_ERASED, are_loans_erased, held_out_dataset_id
 from creditgate.releases.planning import DEFAULT_REVIEW_RULE
 from creditgate.releases.schemas import Release
 from creditgate.reports import series_plots
@@ -154,10 +155,13 @@ def version_fairness(store: Store, name: str, number: int, attributes: Sequence[
     if version.settings is not None and version.settings.weights_are_counts:
         message = "Fairness counts each row once, and these rows are sums of loans."
         raise InputError("invalid_request", message, "fairness")
+    if are_loans_erased(store, version):
+        raise InputError("dataset_erased", f"{LOANS_ERASED} So groups cannot be compared.", "fairness")
 
-    dataset = load(store, held_out_dataset_id(version))
-    with blobs.as_file(store, training.predictions_blob(store, name, number)) as path:
-        predictions = pl.read_parquet(path, columns=["row", "defaulted", "pd"])
+    with unchanged(store, held_out_dataset_id(version)):
+        dataset = load(store, held_out_dataset_id(version))
+        with blobs.as_file(store, training.predictions_blob(store, name, number)) as path:
+            predictions = pl.read_parquet(path, columns=["row", "defaulted", "pd"])
     row_positions = predictions["row"].to_numpy() - 1  # The predictions count rows from 1.
     defaulted = predictions["defaulted"].to_numpy().astype(np.float64)
     pds = predictions["pd"].to_numpy()

@@ -8,6 +8,7 @@ import polars as pl
 from creditgate.core.actors import Actor
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
+from creditgate.datasets.origins import ErasureWatch
 from creditgate.datasets.tasks import load, save
 from creditgate.jobs.lease import Lease
 from creditgate.studies.schemas import (
@@ -31,6 +32,7 @@ _PROGRESS_BEFORE_STORING = 0.95  # The share of a comparison that is shown as do
 
 def make_sample(store: Store, actor: Actor, dataset_id: str, request: SampleRequest) -> AcceptanceSample:
     """Draw an acceptance sample from a stored panel, and store it as a dataset that records how it was made."""
+    watch = ErasureWatch(store)
     request = request.resolved(datasets.get_dataset(store, dataset_id).column_names)
     sample = acceptance_sample(load(store, dataset_id), request)
     unused_spellings = {field for field in ("target", "default_column") if getattr(request, field) is None}
@@ -40,7 +42,15 @@ def make_sample(store: Store, actor: Actor, dataset_id: str, request: SampleRequ
         "summary": sample.summary.model_dump(mode="json"),
     }
     notes = [warning.message for warning in sample.summary.warnings]
-    dataset = save(store, actor, sample.frame, request.name, source, notes)
+    dataset = save(
+        store,
+        actor,
+        sample.frame,
+        request.name,
+        source,
+        notes,
+        check=lambda connection: watch.check(connection, dataset_id),
+    )
     return AcceptanceSample(**dict(dataset), **dict(sample.summary))
 
 
@@ -84,7 +94,7 @@ def _publish_study(
     def save_loans(frame: pl.DataFrame, side: str) -> str:
         frame = frame.drop(marks, strict=False)
         source = {"dataset_id": dataset_id, "comparison": lease.job_id, "part": side}
-        return save(lease.store, actor, frame, f"{model_name}: {side} loans", source, notes=[]).id
+        return save(lease.store, actor, frame, f"{model_name}: {side} loans", source, notes=[], check=lease.confirm).id
 
     test_dataset_id = save_loans(study.test_frame, "test")
     with ExitStack() as stack:

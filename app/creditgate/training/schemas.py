@@ -115,7 +115,7 @@ class ModelSummary(Record):
 
 
 class VersionSummary(Record):
-    """One trained or imported model, in brief. A version never changes."""
+    """One trained or imported model, in brief. Its model never changes."""
 
     model: str
     """The name of the model that it is a version of."""
@@ -134,7 +134,9 @@ class VersionSummary(Record):
     dataset_id: str | None
     """The dataset that it was trained on, or that an imported version was measured on. Null if there was none."""
     data_hash: str | None
-    """The `content_hash` of that dataset."""
+    """The `content_hash` of that dataset. Null once rows have been erased from it."""
+    erased_rows: int = Field(default=0, exclude_if=is_empty)
+    """How many rows have been erased from its datasets since it was stored. Absent if none."""
     created_at: datetime
     """When it was stored."""
     created_by: str

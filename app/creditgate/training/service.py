@@ -43,6 +43,9 @@ from creditgate_models.training.declined_records import Applicants
 MODEL_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 """The pattern of a model's name."""
 
+ROWS_ERASED = "rows_erased"
+"""The code of the warning that a version's datasets have lost rows to an erasure."""
+
 _LONGEST_QUOTED_NAME = 80  # Characters, in an error message. Any valid name fits.
 
 # An adjusted version has a validation Gini only if it was held out, and an imported version has no settings. The report
@@ -165,6 +168,10 @@ def get_version(store: Store, name: str, version: int) -> Version:
     report = columns.pop("report")
     if columns["settings"] is not None:
         columns["settings"] = with_original_defaults(columns["settings"])
+    if columns["erased_rows"]:
+        # An adjusted version has stored its parent's warnings, with the count of that time.
+        others = [warning for warning in report["warnings"] if warning["code"] != ROWS_ERASED]
+        columns["warnings"] = [*others, _rows_erased_warning(columns["erased_rows"])]
     return Version.model_validate(report | columns)
 
 
@@ -172,6 +179,12 @@ def load_model(store: Store, name: str, version: int) -> Model:
     """Read a version's fitted model, ready to score with, or raise `NotFound`."""
     row = _version_row(store, name, version, sa.select(versions.c.model_json))
     return Model.model_validate_json(row.model_json)
+
+
+def dataset_ids(connection: sa.Connection, name: str, version: int) -> tuple[str | None, ...]:
+    """Give the ids of a version's own dataset and of its validation dataset, as a transaction sees them."""
+    query = sa.select(*versions.c["dataset_id", "validation_dataset_id"])
+    return tuple(connection.execute(query.where(versions.c.model == name, versions.c.version == version)).one())
 
 
 def predictions_blob(store: Store, name: str, version: int) -> str:
@@ -257,6 +270,15 @@ def cutoffs(store: Store, name: str, version: int, rows: int) -> CutoffTable:
     max_f1 = choose_threshold(curve, ThresholdRule(rule="max_f1"), scaling)
     held_out = _version_row(store, name, version, sa.select(_HELD_OUT)).held_out
     return CutoffTable(max_f1=max_f1, cutoffs=tuple(cutoff_table(curve, rows, scaling)), held_out=held_out)
+
+
+def _rows_erased_warning(count: int) -> Notice:
+    message = (
+        f"Rows were erased from this version's data after it was made: {count:,}. The model and its validation figures "
+        "are unchanged, and training again will not reproduce them. What is worked out from single loans, such as a "
+        "policy's money and monitoring's baseline, uses the loans that remain."
+    )
+    return Notice(code=ROWS_ERASED, message=message)
 
 
 def _settings_to_repeat(store: Store, version: Version) -> tuple[VersionSettings, list[Notice]]:

@@ -34,8 +34,9 @@ versions = sa.Table(
     sa.Column("predictions_blob_id", sa.Text),
     sa.Column("created_at", Timestamp, nullable=False),
     sa.Column("created_by", sa.Text, nullable=False),
+    sa.Column("erased_rows", sa.Integer, nullable=False, server_default="0"),
 )
-"""A row for each version of each model. A row never changes. `storage` says what the two blobs hold."""
+"""A row for each version of each model. Only an erasure changes one. `storage` says what the two blobs hold."""
 
 declined_datasets = sa.Table(
     "declined_datasets",
