@@ -87,6 +87,7 @@ nav:
       - webhooks.md
   - After the decision:
       - decision-log.md
+      - erasure.md
       - outcomes.md
       - declined.md
       - declined-methods.md

@@ -32,7 +32,10 @@ AREAS = {
     "checks": Area(["creditgate_models/monitoring/checks.py"], ["test_lights.py"]),
     "access": Area(["creditgate/server/access.py", "creditgate/keys/*"], ["test_keys.py"]),
     "outcomes": Area(["creditgate/outcomes/*"], ["test_outcomes.py"]),
-    "records": Area(["creditgate/records/*"], ["test_records.py", "test_erasure.py"]),
+    "records": Area(
+        ["creditgate/records/*"],
+        ["test_records.py", "test_erasure.py", "test_erasure_datasets.py", "test_erasure_everywhere.py"],
+    ),
     "decisions": Area(
         [
             "creditgate/decisions/*",

@@ -152,7 +152,7 @@ def test_a_version_whose_loans_are_all_erased_can_be_released_watched_and_report
     assert service.read(f"/v1/admin/datasets/{dataset_id}")["rows"] == 0
     assert service.get(f"/v1/admin/datasets/{dataset_id}/file").text == "number,ltv,job,line,defaulted\n"
 
-    release = service.release("fresh", **POLICY)
+    release = service.release("fresh", **POLICY, inputs={"line": {"type": "number"}})
     assert sum("have been erased" in warning["message"] for warning in release["warnings"]) == 2
     assert "have been erased" in service.get(f"{FRESH}/releases/1/report").text
     assert service.get(f"{FRESH}/versions/1/report").status_code == 200
@@ -161,7 +161,11 @@ def test_a_version_whose_loans_are_all_erased_can_be_released_watched_and_report
     send_outcomes(service, "fresh", {str(number): number < 5 for number in range(40)})
     warnings = service.run(f"{FRESH}/monitoring-reports")["warnings"]
     assert any(each["code"] == "no_baseline" and "erased" in each["message"] for each in warnings)
-    problem(service.post(f"/v1/admin/datasets/{dataset_id}/inspections", json={}), 422, "dataset_erased")
+    for path, body in (
+        (f"/v1/admin/datasets/{dataset_id}/inspections", {"target": "defaulted"}),
+        (f"{FRESH}/retrain", {"dataset_id": dataset_id}),
+    ):
+        problem(service.post(path, json=body), 422, "dataset_erased")
     with pytest.raises(InputError, match="have been erased"):
         service.run(f"{MODEL}/scorings", dataset_id=dataset_id)
 

@@ -4,7 +4,7 @@ import pytest
 
 from creditgate.jobs.lease import Lease
 from creditgate.run_job import _run as run_as_a_worker_does
-from tests.support.card import publish, send_outcomes
+from tests.support.card import fixed, publish, send_outcomes
 from tests.support.logged_book import MODEL, erase, forget_origins, log_loans, make_dataset, rows_of, table_at
 from tests.support.server import bearer, expect
 from tests.support.stored import places_of
@@ -48,12 +48,12 @@ def use_the_log(service):
     dataset_ids.append(service.read("/v1/admin/models/study/versions/1")["dataset_id"])
     for each in dataset_ids:
         service.run(f"{MODEL}/scorings", dataset_id=each)
-    lenient = {"version": 1, "review_threshold": {"rule": "fixed", "value": 0.9}}
+    lenient = {"version": 1, "review_threshold": fixed(0.4), "decline_threshold": fixed(0.9)}
     service.run(f"{MODEL}/trials", **lenient)
     service.run(f"{MODEL}/trials", dataset_id=dataset_id, **lenient)
     service.run(f"{MODEL}/monitoring-reports")
-    service.submit("/v1/admin/models/failed/train", dataset_id=dataset_id, target="name")  # Its error lists the values.
-    run_as_a_worker_does(Lease.claim(service.store))
+    service.submit("/v1/admin/models/failed/train", dataset_id=dataset_id, target="defaulted", weight_column="name")
+    run_as_a_worker_does(Lease.claim(service.store))  # Its error quotes the weight that is no number.
     return dataset_ids, service.run(f"{MODEL}/challenges", **lenient)["file"]
 
 

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from creditgate.audit import service as audit
 from creditgate.core import blobs
 from creditgate.core.actors import Actor
-from creditgate.core.errors import Conflict, NotFound
+from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
 from creditgate.core.store import Lock, Store
 from creditgate.datasets.origins import forget_rows
@@ -92,6 +92,12 @@ def missing_values(store: Store, dataset_id: str, requested: Sequence[str] = ())
     upload_options = upload.source.get("options", {})
     declared = upload_options.get("missing_values", ())
     return tuple(dict.fromkeys([*requested, *declared]))
+
+
+def require_rows(dataset_id: str, row_count: int) -> None:
+    """Raise `InputError` if a dataset has no rows, which only erasures can bring about."""
+    if not row_count:
+        raise InputError("dataset_erased", f"All rows of the dataset {dataset_id} have been erased.")
 
 
 def blob_of(store: Store, dataset_id: str) -> str:

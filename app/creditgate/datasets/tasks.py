@@ -17,7 +17,7 @@ from creditgate.audit import service as audit
 from creditgate.core import blobs
 from creditgate.core.actors import Actor
 from creditgate.core.clock import new_id, now
-from creditgate.core.errors import InputError, NotFound
+from creditgate.core.errors import NotFound
 from creditgate.core.store import Lock, Store
 from creditgate.datasets import service
 from creditgate.datasets.origins import ID_HEX_DIGITS, find_copy, record_origin, unchanged
@@ -180,8 +180,7 @@ def scan(store: Store, dataset_id: str) -> Iterator[pl.LazyFrame]:
             if service.blob_of(store, dataset_id) != blob_id:  # An erasure has replaced the file that was copied.
                 continue
             table = pl.scan_parquet(path, glob=False)
-            if not table.select(pl.len()).collect().item():
-                raise InputError("dataset_erased", f"All rows of the dataset {dataset_id} have been erased.")
+            service.require_rows(dataset_id, table.select(pl.len()).collect().item())
             yield table
             return
 

@@ -4,6 +4,7 @@ from typing import TypeVar
 
 from creditgate.core.limits import InputLimits
 from creditgate.datasets.schemas import Dataset
+from creditgate.datasets.service import require_rows
 from creditgate.training.declarations import with_declarations, with_text_as_categories
 from creditgate.training.declined import marking_columns, without_features
 from creditgate.training.derived import plan_for
@@ -26,6 +27,7 @@ def adapt_to_dataset(request: Request, dataset: Dataset, limits: InputLimits) ->
         If the request names an unknown column, if the target's values are not outcomes, if a derived feature has a
         mistake, or if the model would be too large.
     """
+    require_rows(dataset.id, dataset.rows)
     request = without_features(request, marking_columns(dataset))
     request = request.resolved(dataset.column_names)
     request = within_limits(request, limits)
