@@ -5,7 +5,6 @@ SQLite, or PostgreSQL under `.ci/with-postgres`.
 """
 
 import random
-import statistics
 import sys
 from contextlib import closing
 from functools import partial
@@ -25,7 +24,7 @@ from tests.support.server import expect, new_database
 
 BATCH = 10_000
 APPEALS = 100
-REPEATS = 9
+REPEATS = 15
 SHARES = {"accept": 0.69, "decline": 0.30, "review": 0.01}
 REPEATED_SHARE = 0.05  # Of the decisions, those on an application that was decided before.
 PD_RANGES = {"accept": (0, 0.2), "review": (0.2, 0.5), "decline": (0.5, 1)}
@@ -57,11 +56,9 @@ def fill(service, answers, decisions):
 
 
 def milliseconds(request):
-    return 1000 * statistics.median(timed(lambda: expect_success(request()))[0] for _ in range(REPEATS))
-
-
-def expect_success(response):
-    assert response.is_success, response.text
+    seconds, response = timed(request, REPEATS)
+    expect(response, 200)
+    return 1000 * seconds
 
 
 def measure(decisions):
