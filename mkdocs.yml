@@ -81,6 +81,7 @@ nav:
       - recalibration.md
       - integration.md
       - ranges.md
+      - review-queue.md
       - review.md
       - appeals.md
       - events.md
