@@ -1,7 +1,7 @@
 """The categories that an applicant may be told of.
 
-A model stores every category that training saw, even an employer's name that only one borrower gave. It stores shares
-only by group, so whether a category is common has to be inferred.
+A model stores every category that training saw, even an employer's name that only one borrower gave. Training marks
+such categories as rare. Older and imported models have no marks, so a group's share must also be large enough.
 """
 
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from creditgate_models.data.values import category_key
 from creditgate_models.scoring.features import CategoricalFeature
 
 MIN_SHARE = 0.01
-"""A group without an order is offered only if its categories hold, on average, this share of the training loans."""
+"""A group without an order is offered only if its unmarked categories hold, on average, this share of the loans."""
 
 # To suggest one of these would be to say "leave it blank" or "do not tell us".
 _NON_ANSWERS = frozenset(
@@ -38,10 +38,11 @@ def offered_categories(feature: CategoricalFeature, own: object, named: Iterable
     -------
     list of str
         The steps of an ordered scale, nearest first. Then, for the other groups from the largest down, the categories
-        that are named and the first that is not. Training puts a group's rare categories last.
+        that are named and the first that is not.
     """
     own_key = category_key(own)
     named_keys = set(map(category_key, named))
+    rare = {category for category in feature.rare_categories if category_key(category) not in named_keys}
 
     scale = [category for group in feature.groups[: feature.ordered_groups] for category in group]
     scale_keys = [category_key(category) for category in scale]
@@ -50,8 +51,8 @@ def offered_categories(feature: CategoricalFeature, own: object, named: Iterable
 
     unordered_bins = range(feature.ordered_groups, len(feature.groups))
     for group_bin in sorted(unordered_bins, key=lambda group_bin: -feature.shares[group_bin]):
-        group = feature.groups[group_bin]
-        if feature.shares[group_bin] / len(group) >= MIN_SHARE:
+        group = [category for category in feature.groups[group_bin] if category not in rare]
+        if feature.shares[group_bin] >= MIN_SHARE * len(group):
             unnamed = [
                 category for category in filter(_is_an_answer, group) if category_key(category) not in named_keys
             ]
@@ -59,7 +60,7 @@ def offered_categories(feature: CategoricalFeature, own: object, named: Iterable
         offered += [category for category in group if category_key(category) in named_keys]
 
     answers = [category for category in offered if _is_an_answer(category) and not is_blank(feature, category)]
-    return [category for category in answers if category_key(category) != own_key]
+    return [category for category in answers if category not in rare and category_key(category) != own_key]
 
 
 def offered_texts(own: object, named: Iterable[object]) -> list[str]:

@@ -77,6 +77,8 @@ thin_bins
     Takes out the bins that lack those loans and cannot merge, so that their values count as unseen.
 category_bins
     Puts categories in their natural order, into the groups that the modeller fixed, or aside as rare.
+rare_categories
+    Marks the categories of a fitted model that only a few loans have, so that no applicant is told of one.
 coarse_binning
     Merges fine bins until they follow a shape and are large enough.
 scorecard

@@ -9,6 +9,7 @@ from creditgate_models.data.stacking import stack_loans
 from creditgate_models.fitting.isotonic import fit_isotonic
 from creditgate_models.fitting.logistic import fit_logistic, with_errors_from
 from creditgate_models.fitting.options import FitOptions
+from creditgate_models.fitting.rare_categories import with_rare_categories_marked
 from creditgate_models.fitting.result import Fit
 from creditgate_models.fitting.scorecard import fit_scorecard
 from creditgate_models.fitting.selection import select
@@ -33,8 +34,8 @@ def fit(loans: Loans, options: FitOptions, *, describe: bool = True, assumed: Lo
     options : FitOptions
         The kind of model and its settings.
     describe : bool
-        Whether to report the selection's steps, each of which costs one more fit, and to give the model its ranges.
-        A fit that only scores a fold needs neither.
+        Whether to report the selection's steps, each of which costs one more fit, and to give the model its ranges
+        and mark its rare categories. A fit that only scores a fold needs neither.
     assumed : Loans, optional
         Further rows, whose outcomes are assumed. They shape the bins and their values. Selection, the ranges and the
         coefficients' standard errors rest on `loans` alone.
@@ -68,6 +69,7 @@ def fit(loans: Loans, options: FitOptions, *, describe: bool = True, assumed: Lo
             result = with_errors_from(fitter(stack_loans(loans.only(selected), assumed), options), loans)
     if describe:
         result = with_ranges(result, loans, options)
+        result = with_rare_categories_marked(result, loans)
     left_out = (*result.left_out, *_unused_features(loans, selected, result))
     warnings = (*result.warnings, *_fit_warnings(result))
     return result.model_copy(update={"left_out": left_out, "selection": selection_steps, "warnings": warnings})

@@ -358,6 +358,9 @@ class CategoricalFeature(_Feature):
     """How risk moves along the groups, if they are in an order. `free` means that they are in none."""
     unordered_groups: int = Field(default=0, ge=0, exclude_if=is_empty)
     """How many of the last groups stand outside that order, as "unknown" does."""
+    rare_categories: tuple[str, ...] = Field(default=(), exclude_if=is_empty)
+    """The categories in its groups that fewer than ten training loans had. They are scored as any other, but are never
+    suggested to an applicant, since they may point to a person."""
 
     @model_validator(mode="after")
     def _groups_are_disjoint(self) -> Self:
