@@ -111,7 +111,7 @@ def list_changes(parent: Model, model: Model) -> tuple[Change, ...]:
 
 def score_alike(parent: Model, model: Model) -> bool:
     """Tell whether two models differ in nothing but their ranges and the wording of their reasons."""
-    unscored: Any = {"features": {"__all__": {*WORDING_FIELDS, "range", "training_range"}}}
+    unscored: Any = {"features": {"__all__": {*WORDING_FIELDS, "range", "training_range", "rare_categories"}}}
     unscored["inputs"] = {"__all__": {"range", "training_range"}}
     return parent.model_dump(exclude=unscored) == model.model_dump(exclude=unscored)
 
