@@ -83,7 +83,7 @@ class Bounds:
     @property
     def no_premiums(self) -> Floats:
         """The premiums of an empty set of inputs."""
-        return np.zeros_like(self._prices)
+        return np.zeros(len(self._prices))
 
     def least_size(self, premiums: Floats, need: float) -> float:
         """Bound from below the size of changes to some inputs that gain enough, given the sum of their premiums."""
