@@ -9,7 +9,7 @@ from tests.support.logged_book import MODEL, erase, forget_origins, log_loans, m
 from tests.support.server import bearer, expect
 from tests.support.stored import places_of
 
-FEATURES = {"number": 1000, "ltv": 0.9, "job": "temporary", "line": 300, "name": "Planted Name", "pay": 7654321.25}
+FEATURES = {"number": 1000, "ltv": 0.9, "job": "Planted's job", "line": 300, "name": "Planted Name", "pay": 7654321.25}
 PLANTED = ("planted", "7654321")
 CANDIDATES = [{"name": "both", "include": ["ltv", "job"]}, {"name": "one", "include": ["ltv"]}]
 
@@ -48,13 +48,13 @@ def use_the_log(service):
     dataset_ids.append(service.read("/v1/admin/models/study/versions/1")["dataset_id"])
     for each in dataset_ids:
         service.run(f"{MODEL}/scorings", dataset_id=each)
-    lenient = {"version": 1, "review_threshold": fixed(0.4), "decline_threshold": fixed(0.9)}
-    service.run(f"{MODEL}/trials", **lenient)
-    service.run(f"{MODEL}/trials", dataset_id=dataset_id, **lenient)
+    strict = {"version": 1, "review_threshold": fixed(0.05), "decline_threshold": fixed(0.1)}
+    service.run(f"{MODEL}/trials", **strict)
+    service.run(f"{MODEL}/trials", dataset_id=dataset_id, **strict)
     service.run(f"{MODEL}/monitoring-reports")
     service.submit("/v1/admin/models/failed/train", dataset_id=dataset_id, target="defaulted", weight_column="name")
     run_as_a_worker_does(Lease.claim(service.store))  # Its error quotes the weight that is no number.
-    return dataset_ids, service.run(f"{MODEL}/challenges", **lenient)["file"]
+    return dataset_ids, service.run(f"{MODEL}/challenges", **strict)["file"]
 
 
 def by_age(service):
@@ -82,7 +82,7 @@ def test_nothing_that_was_planted_is_found_anywhere(service, erasing, is_recorde
         if 1000 in rows["number"]
     ]
     places = {place for place, _ in places_of(service, PLANTED)}
-    assert places >= {"decisions", "reviews", "appeals", "outcomes", "datasets", "inspections", "jobs"}
+    assert places >= {"versions", "decisions", "reviews", "appeals", "outcomes", "datasets", "inspections", "jobs"}
     assert sum(place.startswith("blob") for place in places) == 6  # Three datasets, each with its scoring.
     assert decision["id"] in changes_before["decision_id"]
 

@@ -6,6 +6,7 @@
 - `rewriting`: removing the erased rows from them. It needs polars.
 - `matching`: finding the decisions behind a dataset that has no record of them. It needs polars too.
 - `dependents`: the versions and scored files that must follow a dataset.
+- `quotations`: taking erased values out of stored warnings. It needs polars too.
 - `receipts`: an erasure's answer.
 - `tasks`: exporting the log as a file.
 - `routes`, `schemas`: all of these over HTTP.

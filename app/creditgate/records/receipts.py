@@ -38,8 +38,8 @@ def describe_erasure(
     if versions:
         names = quoted_names([f"{model} v{number}" for model, number in versions])
         message = (
-            f"The versions that were made with these datasets stay as they are: {names}. A version can name a rare "
-            "category, or the lowest or highest number that it saw."
+            f"The versions that were made with these datasets stay as they are: {names}. A version keeps its "
+            "categories, and the lowest and highest number that it saw."
         )
         warnings.append(Notice(code="versions_stay", message=message))
     return Erasure(

@@ -39,6 +39,7 @@ from creditgate.jobs.service import restart_jobs, withhold_errors
 from creditgate.records import dependents
 from creditgate.records.copies import pending_ids, read_copies
 from creditgate.records.matching import match_rows
+from creditgate.records.quotations import lost_quotations, remove_quotations
 from creditgate_models.common.arrays import Ints, Mask
 from creditgate_models.common.messages import count_of
 
@@ -134,6 +135,7 @@ def _rewrite_dataset(work: _Work, copy: LogCopy, files: list[dependents.File]) -
 
         path, blob_id = stack.enter_context(_staged(work, _without_rows(table, erased_rows)))
         description = _describe_again(dataset, path, len(erased_rows))
+        quotations = lost_quotations(table, is_erased)
         new_blob_ids = []
         for file in files:
             with _opened(store, file.blob_id) as rows:
@@ -145,6 +147,7 @@ def _rewrite_dataset(work: _Work, copy: LogCopy, files: list[dependents.File]) -
             connection.execute(datasets.update().where(is_this).values(blob_id=blob_id, **description))
             connection.execute(inspections.delete().where(inspections.c.dataset_id == dataset.id))
             dependents.note_erased_rows(connection, dataset.id, len(erased_rows))
+            remove_quotations(connection, dataset.id, quotations)
             for file, new_blob_id in zip(files, new_blob_ids, strict=True):
                 dependents.replace_file(connection, file, new_blob_id)
                 replaced.append(file.blob_id)
