@@ -53,7 +53,11 @@ def test_erasure_removes_all_that_describes_the_applicant_and_keeps_the_decision
     assert after.pop("erased_at")[:19] == moment[:19]
     assert datetime.fromisoformat(after.pop("created_at")) == datetime.fromisoformat(decision.pop("created_at"))
     blanks = {"application_id": None, "features": None, "reasons": [], "warnings": [], "points": None}
-    assert after == decision | blanks | {"created_by": "env:admin", "reviews": [verdict | {"note": None}]}
+    (kept_verdict,) = after.pop("reviews")
+    assert (kept_verdict["note"], kept_verdict["reasons"]) == (None, [])
+    assert all(kept_verdict[field] == verdict[field] for field in ("id", "decision", "created_at", "created_by"))
+    case = {"final_decision": "decline", "appeals": [], "superseded_by": None}
+    assert after == decision | blanks | case | {"created_by": "env:admin"}
     stored = everything_stored(service)
     assert [text for text in ("juggler", "Applicant's", "their-reference", "employer") if text in stored] == []
     assert audited(service, "decisions.erased") == [("env:admin", "all", {"decision_ids": [decision["id"]]})]
