@@ -1,6 +1,7 @@
 """The search through the values of one set of inputs, all of which change: depth first, by branch and bound."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -73,7 +74,29 @@ class ValueSearch:
 
     def improvements(self) -> Iterator[tuple[int, Suggestion]]:
         """Give ever smaller suggestions, each after its size. The last is the smallest, unless the work runs out."""
-        return self._extend(self._problem.applicant.state, (), 0)
+        if self._can_fall_enough():
+            yield from self._extend(self._problem.applicant.state, (), 0)
+
+    def _can_fall_enough(self) -> bool:
+        """Tell whether the inputs that share a feature reach any bins from which the others could do the rest."""
+        moves = [stage.move for stage in self._stages]
+        movers = Counter(feature for move in moves for feature in move.lever.effect.features)
+        sharing = [move for move in moves if any(movers[each] > 1 for each in move.lever.effect.features)]
+        if not sharing:
+            return True
+        sharing_inputs = sum(move.lever.bit for move in sharing)
+        all_inputs = sum(move.lever.bit for move in moves)
+        rules = [rule for rule in self._problem.obstacles.rules if rule.inputs & sharing_inputs]
+        settled_rules = [rule for rule in rules if not rule.inputs & (all_inputs - sharing_inputs)]
+        bounds = self._problem.bounds
+        states = bounds.joint_states(sharing, settled_rules)
+        if states is None:
+            return True
+        features = set(movers) - _features_of(sharing)
+        tables = sorted({table for move in moves for table in move.lever.effect.tables})
+        tables = [table for table in tables if not features.isdisjoint(self._problem.applicant.tables[table].features)]
+        self._problem.work.spend(len(states) * (1 + len(tables) // _TABLES_PER_STEP))
+        return any(bounds.least_total(state, features, tables) <= self._limit for state in states)
 
     def _extend(
         self, state: State, chosen: tuple[tuple[Lever, Candidate], ...], size: int

@@ -11,6 +11,7 @@ bound of a set of inputs is a sum. The best of some dozens of prices is taken.
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +19,14 @@ import numpy as np
 from creditgate_models.common.arrays import Floats
 from creditgate_models.explanation.applicant import Applicant, State
 from creditgate_models.explanation.levers import Candidate, Lever
-from creditgate_models.explanation.obstacles import Obstacles
+from creditgate_models.explanation.obstacles import InputRule, Obstacles
 from creditgate_models.explanation.sizes import WHOLE_POPULATION
 from creditgate_models.explanation.work import Work
 
 # In whole populations for the largest gain. The price 0 gives the sum of each input's smallest change.
 _RELATIVE_PRICES = np.r_[0.0, np.geomspace(0.03, 100, 36)]
 _LEAST_GAIN = 1e-9  # Prices are set for no smaller gain, at which rounding error would count.
+_MOST_JOINT_COMBINATIONS = 5000  # Enough for the two sides of a ratio.
 
 
 class Move(NamedTuple):
@@ -74,6 +76,7 @@ class Bounds:
             work.spend_on_cells(math.prod(map(len, axes)))
             self._cells.append(table.cells[np.ix_(*axes)])
         self._gains = self._gains_by_slot()
+        self._joint_states: dict[tuple[object, ...], list[State] | None] = {}
 
         useful = [(lever, self._useful_candidates(lever, obstacles)) for lever in levers]
         largest_gain = max((gain for _, pairs in useful for _, gain in pairs), default=0.0)
@@ -114,6 +117,28 @@ class Bounds:
             self._work.spend_on_cells(cells.size)
             total += float(cells.min()) - table.at(state.bins)
         return total
+
+    def joint_states(self, moves: Sequence[Move], rules: Sequence[InputRule]) -> list[State] | None:
+        """Give a state for each combination of bins that some inputs reach if they all change, and some rules allow.
+
+        That is far tighter than taking a shared feature at its best, and serves every set that has those inputs. It
+        takes a pass through all their combinations, so it is None if they are too many, or on the first request.
+        """
+        key = (sum(move.lever.bit for move in moves), *rules)
+        if key not in self._joint_states:
+            self._joint_states[key] = None
+            return None
+        combinations = math.prod(len(move.candidates) for move in moves)
+        if self._joint_states[key] is None and combinations <= _MOST_JOINT_COMBINATIONS:
+            first, *others = moves
+            states = [candidate.state for candidate in first.candidates]
+            for move in others:
+                effect = move.lever.effect
+                self._work.spend(len(states) * len(move.candidates) * effect.steps)
+                states = [effect.apply(state, each.value) for state, each in product(states, move.candidates)]
+            allowed = [state for state in states if all(rule.allows(state.values) for rule in rules)]
+            self._joint_states[key] = list({tuple(state.bins): state for state in allowed}.values())
+        return self._joint_states[key]
 
     def _reachable_bins(self, levers: Sequence[Lever]) -> list[list[int]]:
         """List the bins that each feature can be in, the applicant's own first."""

@@ -19,7 +19,7 @@ _MORE_DIGITS = 3  # Between two crossings that are too close for that, it may ha
 _MOST_DIGITS = 15  # A float tells apart all decimals with so many.
 
 _RUNGS = ("1", "1.2", "1.4", "1.6", "1.8", "2", "2.5", "3", "3.5", "4", "4.5", "5", "6", "7", "8", "9")
-_LADDER_REACH = 30  # The ladder runs from the applicant's number divided by this, to that number times this.
+_LADDER_REACH = 10  # The ladder runs from the applicant's number divided by this, to that number times this.
 
 
 class NumberLine:
@@ -140,8 +140,12 @@ class NumberLine:
         return None
 
     def _ladder(self, start: float) -> Iterator[float]:
-        """Give 0, and 16 round numbers in each power of ten around the start, of either sign."""
-        centre = abs(start) or (self._seen.typical if self._seen else 0.0) or 1.0
+        """Give 0, and 16 round numbers in each power of ten around the start, of either sign.
+
+        It stays among the numbers that training saw, since every rung multiplies the combinations to try.
+        """
+        least, most = self._seen.usual if self._seen else (self._least, self._most)
+        centre = abs(min(max(start, least), most)) or (self._seen.typical if self._seen else 0.0) or 1.0
         lowest = centre / _LADDER_REACH
         highest = centre * _LADDER_REACH
         yield 0.0
@@ -149,7 +153,7 @@ class NumberLine:
             for rung in _RUNGS:
                 number = float(f"{rung}e{exponent}")
                 if lowest <= number <= highest:
-                    yield from (number, -number)
+                    yield from (signed for signed in (number, -number) if least <= signed <= most)
 
     def _units(self, number: float) -> list[Decimal]:
         """List the powers of ten that a number may be rounded to, the coarsest first."""
