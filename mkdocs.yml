@@ -78,6 +78,7 @@ nav:
       - approval.md
       - exploration.md
       - reasons.md
+      - explanation-methods.md
       - recalibration.md
       - integration.md
       - ranges.md

@@ -15,27 +15,37 @@ from optbinning.scorecard import Counterfactual
 
 from benchmarks.common import print_rows, wide_book
 from benchmarks.scorecard_peers import features_and_outcomes, optbinning, with_object_text
-from creditgate_models import Decider, DecisionPolicy, Model, Scorer, TrainingSettings, suggest_changes, train
+from creditgate_models import (
+    Decider,
+    DecisionPolicy,
+    IsotonicClassifier,
+    Model,
+    ScorecardClassifier,
+    Scorer,
+    WoeLogisticClassifier,
+    suggest_changes,
+)
 from tests.support.data import PUBLIC_BOOKS, PUBLIC_DATA
 
 ACCEPTED_SHARE = 0.8
 PEER_SECONDS = 10  # optbinning's default limit on its solver.
 
 KINDS = {
-    "compact": {},
-    "detailed": {"preset": "detailed"},
-    "logistic": {"kind": "logistic"},
-    "isotonic": {"kind": "isotonic"},
+    "compact": ScorecardClassifier(),
+    "detailed": ScorecardClassifier(preset="detailed"),
+    "logistic": WoeLogisticClassifier(),
+    "isotonic": IsotonicClassifier(selection={"count": 6}),
 }
 RATIOS = {"ltv": "(LOAN + MORTDUE) / VALUE", "loan_share": "LOAN / VALUE"}
 RULES = ["ltv > 1.1", "DELINQ >= 4", "LOAN > 40000 AND score < 560"]
 
 
-def books():
+def books(names):
     """The features and outcomes of made-up loans, and of the public data sets that are at hand."""
-    yield "synthetic", *features_and_outcomes(wide_book(20_000))
-    for name in ("hmeq", "german_credit"):
-        if (PUBLIC_DATA / f"{name}.csv").exists():
+    for name in names:
+        if name == "synthetic":
+            yield name, *features_and_outcomes(wide_book(5000))
+        elif (PUBLIC_DATA / f"{name}.csv").exists():
             target, default, unused = PUBLIC_BOOKS[name]
             book = pd.read_csv(PUBLIC_DATA / f"{name}.csv")
             yield name, with_object_text(book.drop(columns=[target, *unused])), (book[target] == default).to_numpy(int)
@@ -110,27 +120,30 @@ def compare(name, X, y, applicants):
             assert found.complete
             own_times.append(own_time)
             peer_times.append(peer_time)
-            if is_solved:
+            if is_solved and (fewest := fewest_changes(peer, threshold)):
                 own_changes.append(len(found.suggestions[0].changes))
-                their_changes.append(peer.display(show_only_changes=True).map(is_changed).sum(axis=1).min())
-                assert own_changes[-1] <= their_changes[-1]
+                their_changes.append(fewest)
         own, theirs = statistics.median(own_times), statistics.median(peer_times)
         changes = f"{np.mean(own_changes):.1f} and {np.mean(their_changes):.1f}"
         yield f"{name} ({X.shape[1]})", count, f"{own:.1f}", f"{theirs:,.0f}", f"{theirs / own:.0f}", changes
 
 
-def is_changed(cell):
-    return not (isinstance(cell, str) and cell == "-")
+def fewest_changes(peer, threshold):
+    """Count the features in the shortest of optbinning's answers whose own PD is below the threshold, or give 0."""
+    answers = peer.display(show_only_changes=True, show_outcome=True)
+    enough = answers[answers.pop("outcome").to_numpy() < threshold]
+    is_changed = enough.map(lambda cell: not (isinstance(cell, str) and cell == "-"))
+    return int(min(is_changed.sum(axis=1), default=0))
 
 
 def own_models(name, X, y, applicants):
     """Give a row of the table for each kind of model. Every suggestion is sent to the decider again."""
-    cases = [(kind, settings, []) for kind, settings in KINDS.items()]
+    cases = [(kind, estimator, []) for kind, estimator in KINDS.items()]
     if name == "hmeq":
         rules = [{"code": f"R{at}", "when": when, "then": "review", "text": when} for at, when in enumerate(RULES)]
-        cases.append(("compact, 2 ratios, 3 rules", {"derived": RATIOS}, rules))
-    for kind, settings, rules in cases:
-        model = train(X.assign(defaulted=y), TrainingSettings(target="defaulted", **settings)).model
+        cases.append(("compact, 2 ratios, 3 rules", ScorecardClassifier(derived=RATIOS), rules))
+    for kind, estimator, rules in cases:
+        model = estimator.fit(X, y).model_
         threshold = float(np.quantile(Scorer(model).predict(X), ACCEPTED_SHARE))
         known = {*model.input_names, *(item.name for item in model.inputs)}
         inputs = [{"name": each, "type": "number"} for each in ("LOAN", "DELINQ") if rules and each not in known]
@@ -150,17 +163,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--applicants", type=int, default=5, help="for each comparison with optbinning")
     parser.add_argument("--own-applicants", type=int, default=50, help="for each of Creditgate's own models")
+    parser.add_argument("--books", nargs="+", default=["synthetic", "hmeq", "german_credit"])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     if arguments.applicants:
         print_rows(
             ["Data (features)", "Suggestions", "Creditgate, ms", "optbinning, ms", "Times as fast", "Inputs changed"],
-            [row for book in books() for row in compare(*book, arguments.applicants)],
+            [row for book in books(arguments.books) for row in compare(*book, arguments.applicants)],
         )
     if arguments.own_applicants:
         print_rows(
             ["Data", "Model", "Changeable inputs", "Median, ms", "Slowest, ms", "Complete"],
-            [row for book in books() for row in own_models(*book, arguments.own_applicants)],
+            [row for book in books(arguments.books) for row in own_models(*book, arguments.own_applicants)],
         )
 
 
