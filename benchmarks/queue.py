@@ -57,7 +57,7 @@ def fill(service, answers, decisions):
 
 def milliseconds(request):
     seconds, response = timed(request, REPEATS)
-    expect(response, 200)
+    assert response.is_success, response.text
     return 1000 * seconds
 
 
@@ -73,6 +73,7 @@ def measure(decisions):
 
         requests = {
             "A page of 100, oldest first": page(),
+            "A page of one model": page(model="bench"),
             "A page by PD": page(order="highest_pd"),
             "A page of declines, oldest first": page(decision="decline"),
             "A page of declines by PD": page(decision="decline", order="highest_pd"),

@@ -4,6 +4,7 @@ import random
 from datetime import datetime
 
 import pytest
+import sqlalchemy as sa
 from prometheus_client.parser import text_string_to_metric_families
 
 from creditgate.reviews import queue_search, superseded
@@ -12,7 +13,6 @@ from tests.support.card import DOUBTFUL, RISKY, SAFE, decide_all, ids, publish, 
 from tests.support.queue import QUEUE, appeal, claim, queued, reviewer, verdict
 from tests.support.server import expect, problem
 
-WORSE = {"ltv": 1.2, "job": "permanent"}  # 520 points, like DOUBTFUL.
 ORDERS = {
     "oldest": lambda case: case["opened"],
     "newest": lambda case: -case["opened"],
@@ -59,7 +59,7 @@ def test_an_appeal_waits_from_when_it_was_made_unless_its_case_was_waiting_alrea
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_every_order_and_filter_agrees_with_a_list_kept_by_hand(service, seed, monkeypatch):
+def test_every_order_and_filter_agrees_with_a_plain_dictionary(service, seed, monkeypatch):
     monkeypatch.setattr(queue_search, "_SPARE_ROWS", 0)  # So that a page takes several batches.
     monkeypatch.setattr(superseded, "DECISIONS_PER_SWEEP", 7)
     publish(service, "loans", review_threshold={"rule": "fixed", "value": 0.05})
@@ -130,6 +130,41 @@ def test_bad_options_are_refused(bare, options, code):
     problem(bare.get(QUEUE, params=options), 422, code)
 
 
+@pytest.mark.parametrize(
+    "request_path",
+    [
+        QUEUE,
+        f"{QUEUE}?model=cards&since=2024-01-01T00:00:00Z",
+        f"{QUEUE}?model=cards&order=highest_pd&appealed=true",
+        f"{QUEUE}?application_id=A-1&decision=decline",
+        f"{QUEUE}/summary",
+    ],
+)
+def test_old_declines_add_nothing_to_the_work_of_a_request(service, request_path):
+    """SQLite counts the steps of its virtual machine, which is a measure that no other load disturbs."""
+    if not service.store.is_sqlite:
+        pytest.skip("PostgreSQL reads small tables whole. The benchmark shows its plans for large ones.")
+
+    def count_steps():
+        steps = []
+
+        def watch(connection, *_):
+            connection.connection.driver_connection.set_progress_handler(lambda: steps.append(1), 1)
+
+        sa.event.listen(sa.Engine, "before_cursor_execute", watch)
+        try:
+            expect(service.get(request_path), 200)
+        finally:
+            sa.event.remove(sa.Engine, "before_cursor_execute", watch)
+        return len(steps)
+
+    declined, _ = decide_all(service, "cards", {"A-1": RISKY, "A-2": DOUBTFUL})
+    appeal(service, declined)
+    before = count_steps()
+    decide_all(service, "cards", {f"B-{number}": RISKY for number in range(1000)})
+    assert 0 < count_steps() < before + 1000
+
+
 @pytest.fixture
 def busy(service):
     """Under `cards`, three cases wait: one for two hours, and two with an appeal. `idle` has none."""
@@ -137,7 +172,7 @@ def busy(service):
     service.decide("cards", DOUBTFUL, application_id="again")
     declined, unappealed = decide_all(service, "cards", {"D": RISKY, "U": RISKY})
     service.clock.advance(hours=1)
-    oldest, waiting, _ = decide_all(service, "cards", {"O": DOUBTFUL, "W": WORSE, "again": SAFE})
+    oldest, waiting, _ = decide_all(service, "cards", {"O": DOUBTFUL, "W": DOUBTFUL, "again": SAFE})
     service.clock.advance(hours=2)
     appeal(service, declined)
     appeal(service, waiting)

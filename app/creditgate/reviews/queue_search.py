@@ -118,8 +118,9 @@ def _flagged(query: QueueQuery) -> sa.Select[Any]:
 def _appealed(query: QueueQuery) -> sa.Select[Any]:
     """Select the cases that an appeal opened. One that was waiting for review already keeps its earlier place."""
     position = sa.func.replace(appeals.c.id, "appeal_", "dec_", type_=Identifier)  # The time follows an id's prefix.
+    model = decisions.c.model.concat("")  # As an expression, or a filter on it would read the model's whole log.
     return (
-        sa.select(appeals.c.decision_id, position.label("position"), decisions.c.pd, decisions.c.model)
+        sa.select(appeals.c.decision_id, position.label("position"), decisions.c.pd, model.label("model"))
         .join_from(appeals, decisions)
         .where(IS_OPEN_APPEAL, ~is_in_review(appeals.c.decision_id), *during(query, key=appeals.c.decision_id))
     )

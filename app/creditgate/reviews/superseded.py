@@ -33,13 +33,13 @@ def is_superseded() -> sa.ColumnElement[bool]:
     newer = decisions.alias("newer")
     # A range and an order, in place of an equality, make both databases read the index of application ids from the
     # last row written. The first row that they meet then nearly always settles it, however often an id was sent.
+    is_same_application = newer.c.application_id.between(decisions.c.application_id, decisions.c.application_id)
+    # Inside a CASE, these offer no other index. Nor does PostgreSQL take them for rare, and the query for so costly
+    # that it should be compiled first.
+    is_newer = sa.case((newer.c.model == decisions.c.model, newer.c.id > decisions.c.id), else_=sa.false())
     found = (
         sa.select(newer.c.id)
-        .where(
-            newer.c.application_id.between(decisions.c.application_id, decisions.c.application_id),
-            newer.c.model.concat("") == decisions.c.model,  # As an expression, so that no other index is a choice.
-            newer.c.id.concat("") > decisions.c.id,
-        )
+        .where(is_same_application, is_newer)
         .order_by(newer.c.application_id.desc())
         .limit(1)
         .correlate(decisions)
