@@ -20,6 +20,9 @@ from creditgate.reviews.queue_schemas import QueueQuery
 from creditgate.reviews.queue_tables import case_claims
 from creditgate.reviews.superseded import IS_OPEN_APPEAL, is_superseded
 
+_Cases = sa.Select[*tuple[Any, ...]]
+"""A statement that selects the `decision_id`, `position`, `pd` and `model` of cases."""
+
 _SPARE_ROWS = 20  # Read beyond a page, so that a few superseded cases do not need a second batch.
 _BATCH_GROWTH = 4
 _LARGEST_BATCH = 5000
@@ -95,14 +98,14 @@ def has_open_appeal(decision_id: sa.ColumnElement[str]) -> sa.ColumnElement[bool
     return decision_id.in_(sa.select(appeals.c.decision_id).where(IS_OPEN_APPEAL).correlate(None))
 
 
-def _sources(store: Store, connection: sa.Connection, query: QueueQuery) -> Iterator[sa.Select[Any]]:
+def _sources(store: Store, connection: sa.Connection, query: QueueQuery) -> Iterator[_Cases]:
     """Yield a statement for each table that can hold matching cases. No case is in two of them."""
     yield _narrowed(store, connection, _flagged(query), query)
     if query.decision == "review" and query.appealed is not False:
         yield _narrowed(store, connection, _appealed(query), query)
 
 
-def _flagged(query: QueueQuery) -> sa.Select[Any]:
+def _flagged(query: QueueQuery) -> _Cases:
     """Select the cases that a decision opened."""
     case = review_queue.c
     flagged = sa.select(case.decision_id, case.decision_id.label("position"), case.pd, case.model)
@@ -115,7 +118,7 @@ def _flagged(query: QueueQuery) -> sa.Select[Any]:
     return flagged
 
 
-def _appealed(query: QueueQuery) -> sa.Select[Any]:
+def _appealed(query: QueueQuery) -> _Cases:
     """Select the cases that an appeal opened. One that was waiting for review already keeps its earlier place."""
     position = sa.func.replace(appeals.c.id, "appeal_", "dec_", type_=Identifier)  # The time follows an id's prefix.
     model = decisions.c.model.concat("")  # As an expression, or a filter on it would read the model's whole log.
@@ -126,7 +129,7 @@ def _appealed(query: QueueQuery) -> sa.Select[Any]:
     )
 
 
-def _narrowed(store: Store, connection: sa.Connection, source: sa.Select[Any], query: QueueQuery) -> sa.Select[Any]:
+def _narrowed(store: Store, connection: sa.Connection, source: _Cases, query: QueueQuery) -> _Cases:
     """Add the filters that both sources share."""
     case = source.selected_columns
     if query.model is not None:
@@ -148,7 +151,7 @@ def _narrowed(store: Store, connection: sa.Connection, source: sa.Select[Any], q
     return source
 
 
-def _batch_of(source: sa.Select[Any], order: str, after: Place | None, size: int) -> sa.Select[Any]:
+def _batch_of(source: _Cases, order: str, after: Place | None, size: int) -> _Cases:
     """Select a source's next cases, and for each whether it is superseded."""
     case = source.selected_columns
     if after is not None:
@@ -177,7 +180,7 @@ def _follows(
     return is_beyond | ((pd == after.pd) & is_newer)
 
 
-def _in_order(rows: list[sa.Row[Any]], order: str) -> list[sa.Row[Any]]:
+def _in_order(rows: list[sa.Row[*tuple[Any, ...]]], order: str) -> list[sa.Row[*tuple[Any, ...]]]:
     """Sort rows as `_batch_of` does."""
     by_age = sorted(rows, key=lambda row: row.position, reverse=order == "newest")
     if order in _ORDERS_BY_PD:
