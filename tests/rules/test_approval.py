@@ -192,12 +192,23 @@ def test_the_key_of_the_environment_is_one_person(service, ada):
     proposal = service.submit(f"{MODEL}/releases", version=1, review_threshold=fixed(0.1))
     problem(service.post(f"{PROPOSALS}/{proposal['id']}/approval"), 403, "own_proposal")
     problem(ada.approve(proposal), 403, "key_from_proposer")
+    release = expect(service.post(f"{PROPOSALS}/{ada.propose()['id']}/approval"), 201)
+    assert (release["approved_by"], release["warnings"][-1]["code"]) == ("env:admin", "approver_made_key")
 
 
 def test_an_approver_who_made_the_proposers_key_is_on_record(service, ada):
     release = expect(ada.approve(Admin(service, "Junior", maker=ada).propose()), 201)
     assert "approver_made_key" in codes(release["warnings"])
     assert "approver_made_key" not in codes(expect(ada.roll_back(release=2), 201)["warnings"])
+
+
+def test_two_keys_that_one_admin_made_are_on_record(service, ada, bob):
+    proposer = Admin(service, "Cy", maker=ada)
+    approver = Admin(service, "Di", maker=Admin(service, "Eve", maker=Admin(service, "ADA")))
+    warning = expect(approver.approve(proposer.propose()), 201)["warnings"][-1]
+    assert (warning["code"], "'Ada'" in warning["message"]) == ("keys_from_one_admin", True)
+    assert "keys_from_one_admin" not in codes(expect(ada.roll_back(release=2), 201)["warnings"])
+    assert "keys_from_one_admin" not in codes(expect(bob.approve(proposer.propose()), 201)["warnings"])
 
 
 # The trial.

@@ -19,7 +19,7 @@ from creditgate.releases.tables import proposals, releases
 from creditgate.training.tables import models
 from creditgate_models.common.records import Notice
 
-APPROVAL_CODES = ("approved_without_trial", "approver_made_key", "proposed_without_key")
+APPROVAL_CODES = ("approved_without_trial", "approver_made_key", "keys_from_one_admin", "proposed_without_key")
 """The codes of the warnings about how a release was approved."""
 
 Ending = Literal["approved", "rejected", "withdrawn", "overtaken"]
