@@ -78,13 +78,15 @@ nav:
       - approval.md
       - exploration.md
       - reasons.md
-      - explanation-methods.md
       - recalibration.md
       - integration.md
       - ranges.md
+  - People and other systems:
       - review-queue.md
       - review.md
       - appeals.md
+      - explanations.md
+      - explanation-methods.md
       - events.md
       - webhooks.md
   - After the decision:
