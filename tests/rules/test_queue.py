@@ -113,6 +113,11 @@ def test_the_cursor_of_the_first_release_was_a_decisions_id(service):
     assert ids(service.read(QUEUE, cursor=first["id"])["items"]) == [second["id"]]
 
 
+def test_an_empty_cursor_gives_the_first_page_as_in_the_first_release(service):
+    waiting = decide_all(service, "cards", {"A": DOUBTFUL, "B": DOUBTFUL})
+    assert ids(service.read(QUEUE, cursor="")["items"]) == ids(waiting)
+
+
 @pytest.mark.parametrize(
     ("options", "code"),
     [

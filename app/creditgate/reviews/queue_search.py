@@ -70,7 +70,7 @@ def find_cases(store: Store, query: QueueQuery) -> Iterator[list[Match]]:
     InputError
         If the cursor is not one that a page in this order gives.
     """
-    after = None if query.cursor is None else _parse_cursor(query.cursor, query.order)
+    after = _parse_cursor(query.cursor, query.order) if query.cursor else None  # Some clients send None as "".
     batch_size = query.limit + _SPARE_ROWS
     while True:
         with store.read() as connection:
