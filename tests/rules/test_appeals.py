@@ -98,6 +98,25 @@ def test_a_later_reviewer_settles_an_appeal_only_if_nobody_new_could(service, de
     assert ben.gives(declined, "accept")["appeal_id"] is not None
 
 
+def test_a_later_reviewer_corrects_an_appeals_result_only_if_nobody_new_could(service, declined):
+    ann, ben, cem = (Reviewer(service, name) for name in ("Ann", "Ben", "Cem"))
+    newcomer = service.new_key("reviewer", "Dee")
+    ben.gives(declined, "decline", corrects=ann.gives(declined, "accept")["id"])
+    appeal(service, declined)
+    upheld = cem.gives(declined, "accept")
+    problem(ben.sends(declined, "decline", corrects=upheld["id"]), 403, "same_reviewer")
+    expect(service.delete(f"/v1/admin/keys/{newcomer['id']}"), 200)
+    problem(ann.sends(declined, "decline", corrects=upheld["id"]), 403, "same_reviewer")
+    ben.gives(declined, "decline", corrects=upheld["id"])
+
+
+def test_whoever_settled_an_appeal_may_correct_a_correction_of_it(service, declined):
+    ann, ben, _ = (Reviewer(service, name) for name in ("Ann", "Ben", "Cem"))
+    appeal(service, declined)
+    correction = ben.gives(declined, "decline", corrects=ann.gives(declined, "accept")["id"])
+    assert ann.gives(declined, "accept", corrects=correction["id"])["corrects"] == correction["id"]
+
+
 def test_a_team_of_two_can_settle_every_appeal_up_to_the_limit(service, declined):
     ann, ben = Reviewer(service, "Ann"), Reviewer(service, "Ben")
     ann.gives(declined, "decline")

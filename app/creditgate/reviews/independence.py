@@ -42,17 +42,18 @@ def check_may_settle_appeal(connection: sa.Connection, actor: Actor, verdicts: S
         raise Forbidden("same_reviewer", "You have reviewed this decision, so someone else must settle its appeal.")
 
 
-def check_may_correct(actor: Actor, verdicts: Sequence[Review]) -> None:
+def check_may_correct(connection: sa.Connection, actor: Actor, verdicts: Sequence[Review]) -> None:
     """Raise `Forbidden` unless the actor may correct the last of a decision's verdicts.
 
-    Its author may not. Nor may the first reviewer once an appeal against a verdict has been settled, or they could undo
-    what they were barred from deciding.
+    Its author may not. Whoever gave a verdict before an appeal was settled is held to `may_settle_appeal`, or they
+    could undo what they were barred from deciding.
     """
-    first, *later = verdicts
-    if is_same_person(actor.name, verdicts[-1].created_by):
+    reviewers = [verdict.created_by for verdict in verdicts]
+    if is_same_person(actor.name, reviewers[-1]):
         raise Forbidden("same_reviewer", "You gave the verdict that stands. Someone else must correct it.")
-    if is_same_person(actor.name, first.created_by) and any(verdict.appeal_id for verdict in later):
-        message = "You gave the first verdict, so someone else must correct what was decided on appeal."
+    last_on_appeal = max((place for place, verdict in enumerate(verdicts) if verdict.appeal_id), default=0)
+    if _is_among(actor.name, reviewers[:last_on_appeal]) and not may_settle_appeal(connection, actor.name, reviewers):
+        message = "You reviewed this decision before an appeal, so someone else must correct what was decided on it."
         raise Forbidden("same_reviewer", message)
 
 

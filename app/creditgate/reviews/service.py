@@ -68,7 +68,7 @@ def _check_may_review(connection: sa.Connection, actor: Actor, decision: LoggedD
         if corrects is None:
             message = "This decision has been reviewed already. To correct that verdict, send its id as corrects."
             raise Conflict("already_reviewed", message)
-        check_may_correct(actor, decision.reviews)
+        check_may_correct(connection, actor, decision.reviews)
         if len(decision.reviews) >= MAX_VERDICTS:
             raise Conflict("too_many_verdicts", f"A decision with {MAX_VERDICTS} verdicts cannot be corrected again.")
 
