@@ -15,13 +15,19 @@ _later = reviews.alias("later_reviews")
 IS_STANDING = ~sa.exists().where(_later.c.decision_id == reviews.c.decision_id, _later.c.number > reviews.c.number)
 """The SQL condition that a row of `reviews` is the last verdict on its decision."""
 
-IS_ITS_STANDING_VERDICT = (reviews.c.decision_id == decisions.c.id) & IS_STANDING
-"""The condition by which to join `reviews` to `decisions`, so that each decision has at most one row."""
-
 _SUPERSEDED = Notice(
     code="decision_superseded",
     message="The application had a newer decision when this verdict was given. The verdict does not change that one.",
 )
+
+
+def of_standing_verdict(column: sa.Column[str]) -> sa.ScalarSelect[str]:
+    """Select a column of `reviews` for a row of `decisions`: that of its last verdict, or null if it has none.
+
+    This is no join, because PostgreSQL would merge the two tables, and so read `reviews` from its start for each page.
+    """
+    of_decision = sa.select(column).where(reviews.c.decision_id == decisions.c.id).correlate(decisions)
+    return of_decision.order_by(reviews.c.number.desc()).limit(1).scalar_subquery()
 
 
 def as_review(row: sa.Row[Any]) -> Review:

@@ -94,7 +94,8 @@ reviews = sa.Table(
 )
 """Reviewers' verdicts. Rows are never deleted, and only an erasure changes one.
 
-A decision can have several, of which the last one stands. Use `cases.IS_STANDING` to read only those.
+A decision can have several, of which the last one stands. Read those with `cases.IS_STANDING` or
+`cases.of_standing_verdict`.
 """
 
 range_refusals = sa.Table(

@@ -11,7 +11,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.clock import now
 from creditgate.core.errors import InputError
 from creditgate.core.store import Lock, Store
-from creditgate.decisions.cases import IS_ITS_STANDING_VERDICT
+from creditgate.decisions.cases import of_standing_verdict
 from creditgate.decisions.service import during
 from creditgate.decisions.tables import decisions, reviews
 from creditgate.jobs import service as jobs
@@ -97,11 +97,11 @@ def with_outcomes(name: str, period: MaturePeriod) -> sa.Select[*tuple[Any, ...]
     return (
         sa.select(
             *decisions.c["id", "created_at", "release", "application_id", "pd", "decision", "features"],
-            reviews.c.decision.label("verdict"),
+            of_standing_verdict(reviews.c.decision).label("verdict"),
             defaulted.label("defaulted"),
             outcomes.c.observed_at,
         )
-        .select_from(decisions.outerjoin(reviews, IS_ITS_STANDING_VERDICT).outerjoin(outcomes, is_its_outcome))
+        .select_from(decisions.outerjoin(outcomes, is_its_outcome))
         .where(decisions.c.model == name, *during(period))
     )
 

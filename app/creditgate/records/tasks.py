@@ -8,7 +8,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from creditgate.core.store import Store
-from creditgate.decisions.cases import IS_ITS_STANDING_VERDICT
+from creditgate.decisions.cases import of_standing_verdict
 from creditgate.decisions.service import as_answered, scan
 from creditgate.decisions.tables import decisions, reviews
 from creditgate.files.writer import write_table
@@ -42,9 +42,11 @@ _COLUMNS = pl.Schema(
 
 def write_log(store: Store, query: ExportQuery, path: Path) -> None:
     """Write a file with a row for each decision that matches, oldest first, with its features as JSON."""
-    verdict = (reviews.c.decision.label("review"), reviews.c.created_by.label("reviewed_by"))
-    exported = matching(query).add_columns(decisions.c.id, *verdict)
-    exported = exported.outerjoin_from(decisions, reviews, IS_ITS_STANDING_VERDICT)
+    exported = matching(query).add_columns(
+        decisions.c.id,
+        of_standing_verdict(reviews.c.decision).label("review"),
+        of_standing_verdict(reviews.c.created_by).label("reviewed_by"),
+    )
     with TemporaryDirectory(prefix="creditgate-") as folder:
         # An empty first chunk gives the file its columns even if nothing matches.
         chunk_paths = [Path(folder, "0")]
