@@ -10,7 +10,7 @@ Each capability has a package. In the order of the main job, they are:
 - `training`: models, and their trained versions.
 - `releases`: a version with its thresholds, made live.
 - `decisions`: scoring applications, and the log of what was answered.
-- `reviews`: reviewers' verdicts on flagged applications.
+- `reviews`: reviewers' verdicts, applicants' appeals, and the queue of cases that wait.
 - `outcomes`: what became of the loans.
 - `monitoring`: checks of a live model, and what a challenger would have decided.
 - `schedules`: monitoring that runs by itself.

@@ -142,6 +142,19 @@ def test_a_sweep_that_fails_halfway_is_made_up_for_by_the_next(service, monkeypa
     assert (len(happened(service, "appeal.superseded")), stored_cases(service)) == (1, [])
 
 
+def test_an_appeal_is_reported_even_if_the_log_cannot_be_passed(service, monkeypatch):
+    def time_out(*_):
+        raise TimeoutError
+
+    appeal(service, decide(service, RISKY))
+    decide(service, SAFE)
+    service.clock.advance(minutes=2)
+    monkeypatch.setattr(superseded, "_superseded_cases", time_out)
+    with pytest.raises(TimeoutError):
+        sweep(service.store)
+    assert len(happened(service, "appeal.superseded")) == 1
+
+
 def test_a_claim_on_a_superseded_case_stops_no_verdict(service):
     old = decide(service, DOUBTFUL)
     expect(claim(service, old, reviewer(service, "Desk 1")), 200)

@@ -64,20 +64,28 @@ def sweep(store: Store) -> None:
     Any number of workers can do so at once. If there is nothing new, it writes nothing.
     """
     with store.read() as connection:
-        superseded_ids = _superseded_appeals(connection)
+        appealed_ids = _superseded_appeals(connection)
+    _close_in_turns(store, appealed_ids)  # First, so that their events do not depend on the slower part.
+
+    with store.read() as connection:
         start = connection.scalar(sa.select(queue_sweep.c.position)) or ""
         end = _end_of_stretch(connection, start)
-        if end is not None:
-            superseded_ids += _superseded_cases(connection, (decisions.c.id > start) & (decisions.c.id <= end))
-    for first in range(0, len(superseded_ids), _CASES_PER_WRITE):
+        if end is None:
+            return
+        superseded_ids = _superseded_cases(connection, (decisions.c.id > start) & (decisions.c.id <= end))
+    _close_in_turns(store, superseded_ids)
+    with store.write() as connection:
+        connection.execute(store.insert_if_new(queue_sweep).values(id=1, position=end))
+        connection.execute(queue_sweep.update().where(queue_sweep.c.position < end).values(position=end))
+
+
+def _close_in_turns(store: Store, decision_ids: Sequence[str]) -> None:
+    """Close the cases of superseded decisions in short transactions, so that verdicts can come in between."""
+    for start in range(0, len(decision_ids), _CASES_PER_WRITE):
         with store.write() as connection:
             store.lock(connection, Lock.ERASURE, shared=True)
             store.lock(connection, Lock.CASES)
-            _close(connection, superseded_ids[first : first + _CASES_PER_WRITE])
-    if end is not None:
-        with store.write() as connection:
-            connection.execute(store.insert_if_new(queue_sweep).values(id=1, position=end))
-            connection.execute(queue_sweep.update().where(queue_sweep.c.position < end).values(position=end))
+            _close(connection, decision_ids[start : start + _CASES_PER_WRITE])
 
 
 def _end_of_stretch(connection: sa.Connection, start: str) -> str | None:
@@ -90,6 +98,7 @@ def _end_of_stretch(connection: sa.Connection, start: str) -> str | None:
 
 def _superseded_appeals(connection: sa.Connection) -> list[str]:
     """List the ids of the superseded decisions that have an open appeal."""
+    # The costly condition is a column, so that no plan can apply it to the whole log before the join.
     query = sa.select(decisions.c.id, is_superseded()).join_from(appeals, decisions).where(IS_OPEN_APPEAL)
     return [decision_id for decision_id, has_newer in connection.execute(query) if has_newer]
 
@@ -97,7 +106,9 @@ def _superseded_appeals(connection: sa.Connection) -> list[str]:
 def _superseded_cases(connection: sa.Connection, is_chosen: sa.ColumnElement[bool]) -> list[str]:
     """List the ids of the superseded decisions that still have a case, among the applications of some decisions."""
     application_ids = sa.select(decisions.c.application_id).where(is_chosen).correlate(None)
-    is_queued = sa.exists().where(review_queue.c.decision_id == decisions.c.id)
+    # Not EXISTS, for which PostgreSQL may read the whole of `review_queue` into a hash table.
+    queued = sa.select(review_queue.c.decision_id).where(review_queue.c.decision_id == decisions.c.id)
+    is_queued = queued.scalar_subquery().is_not(None)
     is_appealed = sa.exists().where(appeals.c.decision_id == decisions.c.id, IS_OPEN_APPEAL)
     # The costly conditions are a column, so that no plan can apply them to the whole log.
     is_stale = sa.case((is_queued | is_appealed, is_superseded()), else_=sa.false())
