@@ -3,21 +3,16 @@
 import random
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 
 import httpx
 import pytest
 
-from creditgate.core.migrate import migrate
-from creditgate.core.settings import Settings
-from creditgate.core.store import Store
-from creditgate.releases import approval_setting
-from tests.stateful.test_state_machine import ERRORS, Service
-from tests.support.approval import PROPOSALS
+from tests.stateful.service import ERRORS, started_service
+from tests.support.approval import PROPOSALS, start_server
 from tests.support.card import fixed
 from tests.support.feed import happened
 from tests.support.model import add_model
-from tests.support.server import bearer, new_database
+from tests.support.server import bearer
 
 MODEL = "/v1/admin/models/m"
 MIX = {"propose": 8, "approval": 5, "rejection": 2, "withdrawal": 3, "rollback": 1, "rollback-proposals": 1}
@@ -28,16 +23,11 @@ ROUNDS = 12
 @pytest.fixture
 def service(tmp_path):
     """Release 1 was live when approval was switched on. The server has that setting only from the store."""
-    with new_database(tmp_path) as url, closing(Store(Settings(database_url=url, require_approval=True))) as store:
-        migrate(store)
-        add_model(store)
-        started = Service(url, tmp_path)
-        try:
-            started.server.release("m")
-            approval_setting.record(store)
-            yield started
-        finally:
-            started.stop()
+    with started_service(tmp_path) as started:
+        add_model(started.store)
+        started.server.release("m")
+        start_server(started, require_approval=True)
+        yield started
 
 
 class Admin:

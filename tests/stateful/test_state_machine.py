@@ -4,117 +4,56 @@ STATE_MACHINE_SEEDS=100 is the long form.
 """
 
 import itertools
-import os
 import random
-import sys
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
-from uuid import uuid4
+from contextlib import ExitStack
+from datetime import UTC, datetime
 
 import pytest
 
 from creditgate.core.limits import MAX_BATCH
-from creditgate.core.migrate import migrate
-from creditgate.core.settings import Settings
-from creditgate.core.store import Store
+from tests.stateful.service import ERRORS, SEEDS, fail_each_statement, run_rounds, started_service
+from tests.stateful.team import Team
 from tests.support.audit import audit
 from tests.support.caller import Caller
 from tests.support.model import add_model
-from tests.support.server import Server, new_database
+from tests.support.server import wait_for
 
-SEEDS = range(int(os.environ.get("STATE_MACHINE_SEEDS", "3")))
 ROUNDS = 12
 BATCH_SIZES = {3: 40, 30: 25, 300: 25, 1500: 9, MAX_BATCH: 1}
-ERRORS = ("busy", "rejected", "cut_off")
-
-
-class Service:
-    """One store, and a server on it that can be restarted and made to fail."""
-
-    def __init__(self, database_url, folder):
-        self.database_url = database_url
-        self._folder = folder
-        self._order = folder / "order"
-        self._names = (f"caller-{number}" for number in itertools.count())
-        self.start()
-
-    def start(self):
-        command = [sys.executable, Path(__file__).with_name("faulty_server.py"), self._order, "serve", "--no-jobs"]
-        self.server = Server(self.database_url, self._folder, command=command, log_level="warning").__enter__()
-
-    def stop(self, *, kill=False):
-        if kill:
-            self.server.process.kill()
-        self.server.__exit__()
-
-    def restart(self, *, kill):
-        self.stop(kill=kill)
-        self.start()
-
-    @contextmanager
-    def failing(self, error, statement):
-        """Within the block, the statement with this number fails. Yields a function that says whether it has."""
-        draft = self._order.with_suffix(".draft")
-        draft.write_text(f"{error} {statement} {uuid4()}")
-        draft.replace(self._order)
-        try:
-            yield lambda: not self._order.exists()
-        finally:
-            self._order.unlink(missing_ok=True)
-
-    def new_caller(self, seed=0):
-        name = next(self._names)
-        key = self.server.new_key("admin", name)["key"]
-        caller = Caller(
-            name, key, lambda: [self.server.base_url], seed=seed, batch_sizes=BATCH_SIZES, failures=(500, 503)
-        )
-        return closing(caller)
 
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("stateful")
-    with new_database(folder) as url:
-        with closing(Store(Settings(database_url=url))) as store:
-            migrate(store)
-            add_model(store)
-        started = Service(url, folder)
-        try:
-            started.server.release("m")
-            yield started
-        finally:
-            started.stop()
+    with started_service(tmp_path_factory.mktemp("stateful")) as started:
+        add_model(started.store)
+        started.server.release("m")
+        started.server.new_key("reviewer", "Gives no verdict")  # So the exception for a small team never applies.
+        yield started
 
 
-def take_steps(caller, steps):
-    for _ in range(steps):
-        caller.step()
+def new_team(service, seed=0):
+    return service.new_client(Team, seed=seed, batch_sizes=BATCH_SIZES)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_mix_of_requests_errors_and_restarts(service, seed):
-    chance = random.Random(seed)
-    errors_injected = 0
+    since = datetime.now(UTC).isoformat()
+    before = service.server.read("/v1/review-queue/summary")
     with ExitStack() as stack:
-        callers = [stack.enter_context(service.new_caller(seed)) for _ in range(4)]
-        pool = stack.enter_context(ThreadPoolExecutor(len(callers)))
-        for number in range(ROUNDS):
-            with service.failing(chance.choice(ERRORS), statement=chance.randint(1, 40)) as has_failed:
-                active = chance.sample(callers, chance.randint(1, len(callers)))
-                running = [pool.submit(take_steps, caller, 12) for caller in active]
-                for run in running:
-                    run.result()
-                errors_injected += has_failed()
-            if number % 6 == 5:
-                running = [pool.submit(take_steps, caller, 12) for caller in callers]
-                time.sleep(chance.uniform(0, 0.3))
-                service.restart(kill=chance.random() < 0.7)
-                for run in running:
-                    run.result()
-            audit(service.database_url, callers)
-    assert errors_injected >= ROUNDS / 2
+        teams = [stack.enter_context(new_team(service, seed)) for _ in range(4)]
+        for _ in run_rounds(service, teams, random.Random(seed), rounds=ROUNDS, steps=18):
+            audit(service.database_url, teams)
+
+        cases = teams[0].whole_list("/v1/review-queue", since=since)
+        after = service.server.read("/v1/review-queue/summary")
+        for count, field in {"cases": "id", "appeals": "appeal_id", "claimed": "claim"}.items():
+            assert after[count] - before[count] == sum(case[field] is not None for case in cases)
+        service.tidy()
+        for team in teams:
+            team.check_whole_queue(cases)
+            team.follow_feed(is_tidied=True)
+            team.endpoint.check_all_arrives()
+        audit(service.database_url, teams)
 
 
 def with_a_new_decision(act):
@@ -136,6 +75,50 @@ def with_a_batch_to_retry(caller):
     return lambda: caller.retry(next(reversed(caller.requests)))
 
 
+def with_a_case(act, *before):
+    """A step on a decision that waits for review, after some others. Each takes the team and the decision's id."""
+
+    def prepare(team):
+        decision_id = team.new_case()
+        for step in before:
+            step(team, decision_id)
+        return lambda: act(team, decision_id)
+
+    return prepare
+
+
+def decline(team, decision_id):
+    team.review(decision_id, team.people[0], verdict="decline")
+
+
+def correct(team, decision_id):
+    team.review(decision_id, team.people[1], corrects=team.decisions[decision_id].verdicts[-1].id)
+
+
+def claim(team, decision_id):
+    team.claim(decision_id, team.people[1])
+
+
+def free_as_admin(team, decision_id):
+    team.free(decision_id, team.name)
+
+
+def with_an_endpoint(name):
+    def prepare(team):
+        endpoint = team.endpoint
+        if endpoint.id is None:
+            endpoint.add()
+        if name == "add":
+            endpoint.delete()
+        if name == "redeliver" and not endpoint.tests:
+            endpoint.send_test()
+            wait_for(endpoint.delivered)
+        delivery = endpoint.deliveries()[-1:] if name == "redeliver" else []
+        return lambda: getattr(endpoint, name)(*delivery)
+
+    return prepare
+
+
 STEPS = {  # Each prepares a step, and gives it.
     "single": lambda caller: lambda: caller.single(keyed=False),
     "single with a key": lambda caller: lambda: caller.single(keyed=True),
@@ -148,28 +131,36 @@ STEPS = {  # Each prepares a step, and gives it.
     "erasure": with_a_new_decision(Caller.erase),
     "release": lambda caller: caller.release,
 }
+TEAM_STEPS = {
+    "correction": with_a_case(correct, decline),
+    "appeal": with_a_case(Team.appeal),
+    "settling a claimed appeal": with_a_case(correct, decline, Team.appeal, claim),
+    "claim": with_a_case(claim),
+    "next case": with_a_case(Team.claim_next),
+    "freeing another's case": with_a_case(free_as_admin, claim),
+    "erasure of a dispute": with_a_case(Team.erase, decline, Team.appeal, claim, Team.decide_again),
+    **{
+        f"webhook: {name}": with_an_endpoint(name)
+        for name in ("add", "switch", "rotate", "delete", "send_test", "redeliver", "redeliver_all")
+    },
+}
+# The store handles a busy database alike for every write, so the first steps are enough to try that.
+FAULTS = [*itertools.product(STEPS, ERRORS), *itertools.product(TEAM_STEPS, ("rejected", "cut_off"))]
 
 
-@pytest.mark.parametrize("error", ERRORS)
-@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize(("step", "error"), FAULTS)
 def test_an_error_at_each_statement(service, step, error):
-    with service.new_caller() as caller:
-        for statement in itertools.count(1):
-            take_step = STEPS[step](caller)
-            failures = caller.failures.total()
-            with service.failing(error, statement) as has_failed:
-                take_step()
-                assert caller.failures.total() - failures <= has_failed(), "it failed with no error injected"
-                if not has_failed():
-                    break
-            caller.single(keyed=True)  # A transaction that was left open would swallow this.
-        assert statement > 2, "no error was injected"
-        audit(service.database_url, [caller])
+    with new_team(service) as team:
+        for _ in fail_each_statement(service, team, (STEPS | TEAM_STEPS)[step], error):
+            team.single(keyed=True)  # A transaction that was left open would swallow this.
+        team.follow_feed()
+        team.endpoint.check_shown()
+        audit(service.database_url, [team])
 
 
 @pytest.mark.parametrize("keyed", [True, False])
 def test_an_error_halfway_through_the_largest_batch(service, keyed):
-    with service.new_caller() as caller:
+    with new_team(service) as caller:
         with service.failing("rejected", statement=7) as has_failed:
             caller.batch(MAX_BATCH, keyed)
             assert has_failed()

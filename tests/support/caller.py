@@ -5,18 +5,15 @@ A caller touches only its own applications, so its dictionaries stay exact howev
 """
 
 import itertools
-import random
-import time
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import NamedTuple
 
-import httpx
 import orjson
 
+from tests.support.case_model import Decision, Verdict
 from tests.support.model import APPLICANTS
-from tests.support.server import bearer, expect, problem
+from tests.support.patient_client import PatientClient
+from tests.support.server import expect, problem
 
 DECISIONS = "/v1/models/m/decisions"
 MODEL = "/v1/admin/models/m"
@@ -33,18 +30,6 @@ MIX = {  # How often each step is taken.
     "read": 2,
     "release": 1,
 }
-PATIENCE_SECONDS = 600
-
-
-@dataclass(slots=True)
-class Decision:
-    """What the store must hold for one answered decision. An erased one has neither application nor answer."""
-
-    application: dict | None
-    answer: bytes | None
-    pd: float
-    decision: str
-    verdict: str | None = None
 
 
 class Request(NamedTuple):
@@ -52,36 +37,27 @@ class Request(NamedTuple):
     decision_ids: list
 
 
-class Caller:
+class Caller(PatientClient):
+    mix = MIX
+
     def __init__(self, name, key, addresses, *, seed, batch_sizes, failures=(503,)):
         """`addresses` gives the servers that are up. `batch_sizes` maps each upper bound to how often it is used."""
-        self.name = name
+        super().__init__(name, {name: key}, addresses, seed=seed, failures=failures)
         self.decisions = {}  # By id.
         self.applications = {}  # The ids of each application's decisions, until it is erased.
         self.requests = {}  # By Idempotency-Key.
         self.outcomes = {}  # By application id.
         self.releases = {}  # The review threshold, by number.
         self.unanswered = []  # The application ids of each request without a key that got no answer.
-        self.steps = Counter()
-        self.failures = Counter()
+        self.events = []  # The type and data of the event of each verdict and appeal, in order.
+        self.feed = []  # The ids of all events, as far as it has followed the feed.
         self.slowest_refusal = 0
-        self.random = random.Random(f"{name}-{seed}")
-        self._addresses = addresses
         self._batch_sizes = batch_sizes
-        self._allowed_failures = failures
         self._serials = itertools.count()
         self._ids = []
-        self._client = httpx.Client(
-            headers=bearer(key) | {"Connection": "close"}, timeout=180, trust_env=False, verify=False
-        )
-
-    def close(self):
-        self._client.close()
 
     def step(self):
-        (name,) = self.random.choices(list(MIX), list(MIX.values())) if self.requests else ["single"]
-        getattr(self, name)()
-        self.steps[name] += 1
+        super().step(None if self.requests else "single")
 
     # The steps.
 
@@ -128,19 +104,20 @@ class Caller:
         response, _ = self._insist("POST", _path(body), body, self._new_key())
         problem(response, 422, "absent_feature")
 
-    def review(self, decision_id=None):
+    def review(self, decision_id=None, person=None, corrects=None, verdict=None):
         decision_id = decision_id or self._any_id()
         decision = self.decisions[decision_id]
-        verdict = self.random.choice(["accept", "decline"])
-        body = {"decision": verdict, "note": "Seen"}
-        response, was_repeated = self._insist("POST", f"/v1/decisions/{decision_id}/reviews", body)
-        if decision.application is None:
-            problem(response, 409, "decision_erased")
-        elif decision.verdict is not None:
-            problem(response, 409, "already_reviewed")
+        person = person or self.name
+        body = self._verdict(verdict, corrects)
+        refusals = decision.verdict_refusals(person, corrects)
+        response, was_repeated = self._insist("POST", f"/v1/decisions/{decision_id}/reviews", body, person=person)
+        if refusals:
+            self._check_refused(response, refusals)
+        elif was_repeated and response.is_error:
+            self._note_verdict(decision_id, self._get(f"/v1/decisions/{decision_id}")["reviews"][-1], person, body)
+            self._check_refused(response, decision.verdict_refusals(person, corrects))
         else:
-            assert response.status_code == 201 or (was_repeated and response.json()["code"] == "already_reviewed")
-            decision.verdict = verdict
+            self._note_verdict(decision_id, expect(response, 201), person, body)
 
     def send_outcomes(self):
         kept = filter(None, (self._any_kept() for _ in range(5)))
@@ -160,35 +137,22 @@ class Caller:
         erased = self.applications.pop(application_id)
         named = sorted(expect(response, 201)["decision_ids"])
         assert named == sorted(erased) or (was_repeated and not named)
-        for erased_id in erased:
-            self.decisions[erased_id].application = self.decisions[erased_id].answer = None
         self.outcomes.pop(application_id, None)
-        self.requests = {
-            key: request
-            for key, request in self.requests.items()
-            if any(self.decisions[one].application for one in request.decision_ids)
-        }
+        self._note_erased(erased)
 
-    def read(self):
-        decision_id = self._any_id()
-        expected = self.decisions[decision_id]
-        logged = expect(self._insist("GET", f"/v1/decisions/{decision_id}")[0], 200)
-        assert logged["features"] == (expected.application and expected.application["features"])
-        assert [review["decision"] for review in logged["reviews"]] == [expected.verdict] * bool(expected.verdict)
+    def read(self, decision_id=None):
+        decision_id = decision_id or self._any_id()
+        self.decisions[decision_id].check_shown(self._get(f"/v1/decisions/{decision_id}"))
 
     def release(self):
         threshold = self.random.choice([0.1, 0.2, 0.3])
         body = {"version": 1, "review_threshold": {"rule": "fixed", "value": threshold}}
+        if self._chance(0.7):
+            body["decline_threshold"] = {"rule": "fixed", "value": threshold + 0.1}
         response, _ = self._insist("POST", f"{MODEL}/releases", body)
         self.releases[expect(response, 201)["release"]] = threshold
 
     # What the steps choose from. Recent things are likelier, so that steps meet.
-
-    def _chance(self, probability):
-        return self.random.random() < probability
-
-    def _any_of(self, items):
-        return self.random.choice(items[-10:] if self._chance(0.6) else items)
 
     def _any_id(self):
         return self._any_of(self._ids)
@@ -213,7 +177,14 @@ class Caller:
             size = bound if self._chance(0.3) else self.random.randint(1, bound)
         return {"applications": [self._application() for _ in range(size)]}
 
-    # Sending.
+    def _verdict(self, verdict, corrects):
+        verdict = verdict or self.random.choice(["accept", "decline", "decline"])
+        body = {"decision": verdict, "note": f"Internal note {next(self._serials)}"}
+        if verdict == "decline" and self._chance(0.5):
+            body["reasons"] = [{"code": "OWN", "text": f"Reason number {next(self._serials)}"}]
+        return body | ({"corrects": corrects} if corrects else {})
+
+    # Sending, and noting what was answered.
 
     def _decide(self, body, keyed):
         if keyed:
@@ -232,47 +203,35 @@ class Caller:
             assert answer["application_id"] == application["application_id"]
             assert answer["id"] not in self.decisions
             self.decisions[answer["id"]] = Decision(application, _compact(answer), answer["pd"], answer["decision"])
-            self.applications.setdefault(answer["application_id"], []).append(answer["id"])
+            of_application = self.applications.setdefault(answer["application_id"], [])
+            for older_id in of_application:
+                self.decisions[older_id].supersede(answer["id"])
+            of_application.append(answer["id"])
             self._ids.append(answer["id"])
         if key is not None:
             self.requests[key] = Request(body, [answer["id"] for answer in answers])
 
-    def _insist(self, method, path, body=None, key=None):
-        """Send until there is an answer. Also says whether an attempt failed, and so may have taken effect."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        was_repeated = False
-        while (response := self._attempt(method, path, body, key)) is None:
-            assert time.monotonic() < deadline, f"{path} was never answered: {self.failures}"
-            was_repeated = True
-        return response, was_repeated
+    def _note_verdict(self, decision_id, answered, person, body):
+        decision = self.decisions[decision_id]
+        reasons = [(reason["code"], reason["text"]) for reason in body.get("reasons", [])]
+        verdict = Verdict(answered["id"], body["decision"], person, body["note"], reasons)
+        decision.add_verdict(verdict)
+        verdict.check_shown(answered)
+        data = {"decision_id": decision_id, "model": "m", "review_id": verdict.id, "decision": verdict.decision}
+        self.events.append(("decision.reviewed", data | {"corrects": verdict.corrects, "appeal_id": verdict.appeal_id}))
 
-    def _attempt(self, method, path, body=None, key=None):
-        """The answer, or None if the server was away or could not say."""
-        headers = {"Idempotency-Key": key} if key else {}
-        content = None if body is None else orjson.dumps(body)
-        addresses = self._addresses()
-        started = time.monotonic()
-        try:
-            if not addresses:
-                raise httpx.ConnectError("no server is up")
-            # Not the seeded generator: how often this is drawn depends on timing.
-            response = self._client.request(
-                method, random.choice(addresses).join(path), content=content, headers=headers
-            )
-        except httpx.TimeoutException:
-            raise
-        except httpx.TransportError:
-            self.failures["connection"] += 1
-        else:
-            if response.status_code < 500:
-                return response
-            assert response.status_code in self._allowed_failures, response.text
-            assert response.headers.get("Retry-After") == ("1" if response.status_code == 503 else None)
-            self.failures[response.json()["code"]] += 1
-            if path == DECISIONS:
-                self.slowest_refusal = max(self.slowest_refusal, time.monotonic() - started)
-        time.sleep(0.05)
-        return None
+    def _note_erased(self, decision_ids):
+        for decision_id in decision_ids:
+            self.decisions[decision_id].erase()
+        self.requests = {
+            key: request
+            for key, request in self.requests.items()
+            if any(self.decisions[one].application for one in request.decision_ids)
+        }
+
+    def _note_refusal(self, path, seconds):
+        if path == DECISIONS:
+            self.slowest_refusal = max(self.slowest_refusal, seconds)
 
 
 def _path(body):
