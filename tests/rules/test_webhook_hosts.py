@@ -80,6 +80,7 @@ def test_a_url_is_allowed_only_by_an_entry_with_its_whole_host(url, is_allowed):
         "https://loans.example:port",
         "https://[2001:db8::1",
         "https://xn--.example",
+        "https://[2001:db8::1%é]/",
     ],
 )
 def test_a_url_that_is_not_plain_http_is_refused(url):

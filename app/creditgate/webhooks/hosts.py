@@ -71,7 +71,7 @@ def _parse_url(text: str) -> httpx.URL | None:
         return None
     try:
         url = httpx.URL(text)
-        has_host = bool(url.host)  # Reading it decodes an international name, which can fail.
+        has_host = bool(url.host and url.raw_host)  # Reading them decodes and encodes the name, which can fail.
     except (httpx.InvalidURL, ValueError):
         return None
     has_valid_port = url.port is None or 1 <= url.port <= _HIGHEST_PORT
