@@ -18,8 +18,15 @@ from tests.support.server import ADMIN_KEY, Server, bearer, wait_for
 REVIEWERS = 3
 PHASE_SECONDS = 0.5  # The receiver is up for one phase, and down for the next.
 SETTINGS = {"webhook_retry_seconds": 0.05, "webhook_timeout_seconds": 3}
-# One replica dies as it stores or places an event, one as it queues or settles a delivery, and one at an attempt.
-FATAL_TABLES = ("events", "webhook_deliveries", "webhook_attempts")
+# For each death, a statement that takes a lock, and the start of the statement in which a replica then waits for it.
+DEATHS = (
+    # A verdict is written, and its event is not.
+    ("LOCK TABLE events IN SHARE MODE", "INSERT INTO events"),
+    # Events are being queued, or a delivery is being leased or settled.
+    ("LOCK TABLE webhook_deliveries IN SHARE MODE", ""),
+    # A message was sent under a lease, and its result is not stored.
+    ("SELECT id FROM webhook_attempts WHERE result = 'sending' FOR UPDATE", "UPDATE webhook_attempts"),
+)
 
 
 class Replicas:
@@ -45,15 +52,16 @@ class Replicas:
         process.kill()
         process.wait()
 
-    def kill_when_writing(self, table):
-        """Kill a replica in the middle of a transaction that writes to a table."""
+    def kill_when_blocked(self, lock, blocked):
+        """Take a lock, and kill a replica in the middle of the transaction whose statement waits for it."""
         waiting = """
-            SELECT application_name FROM pg_locks JOIN pg_stat_activity USING (pid)
-            WHERE NOT granted AND relation = %s::regclass
+            SELECT application_name FROM pg_stat_activity
+            WHERE %s = ANY(pg_blocking_pids(pid)) AND starts_with(query, %s) AND application_name = ANY(%s)
         """
         with self.postgres.connect() as holder, holder.transaction(), self.postgres.connect() as watcher:
-            holder.execute(f"LOCK TABLE {table} IN SHARE MODE")
-            (name,) = wait_for(lambda: watcher.execute(waiting, [table]).fetchone())
+            wait_for(lambda: holder.execute(lock).rowcount != 0)  # Rows can be locked only once there are some.
+            arguments = [holder.info.backend_pid, blocked, list(self.running)]
+            (name,) = wait_for(lambda: watcher.execute(waiting, arguments).fetchone())
             self.kill(name)
 
     def insist(self, method, path, **options):
@@ -68,7 +76,7 @@ class Replicas:
 
 
 def test_each_verdict_is_in_the_feed_once_and_reaches_the_receiver(tmp_path):
-    taken = []  # The messages that the receiver answered with a 200.
+    taken = []  # The id and the verified event of each message that the receiver answered with a 200.
     answered = []  # The ids of the decisions whose verdict a reviewer knows to be stored.
     followed = []  # The events that a reader saw, as they happened.
     stop_reviewing = threading.Event()
@@ -79,7 +87,8 @@ def test_each_verdict_is_in_the_feed_once_and_reaches_the_receiver(tmp_path):
         if int(time.monotonic() / PHASE_SECONDS) % 2 and not stop_following.is_set():
             random.choice([hanging_up, answering(500), answering(503)])(handler)
         else:
-            taken.append(handler.message)
+            # It is verified now, since a signature is too old after five minutes.
+            taken.append((handler.message.headers["webhook-id"], handler.message.verified(webhook["secret"])))
             answering(200)(handler)
 
     def keep_reviewing():
@@ -107,7 +116,7 @@ def test_each_verdict_is_in_the_feed_once_and_reaches_the_receiver(tmp_path):
     with ExitStack() as stack:
         receiver = stack.enter_context(Receiver())
         receiver.answer = be_down_half_the_time
-        replicas = Replicas(stack, tmp_path, receiver, count=len(FATAL_TABLES) + 1)
+        replicas = Replicas(stack, tmp_path, receiver, count=len(DEATHS) + 1)
         publish(replicas.any, "cards")
         for replica in replicas.running.values():
             wait_for(lambda replica=replica: replica.get("/v1/models/cards/schema").is_success)
@@ -118,9 +127,9 @@ def test_each_verdict_is_in_the_feed_once_and_reaches_the_receiver(tmp_path):
         stack.callback(stop_reviewing.set)
         follower = pool.submit(keep_following)
         reviewers = [pool.submit(keep_reviewing) for _ in range(REVIEWERS)]
-        for table in FATAL_TABLES:
+        for lock, blocked in DEATHS:
             review_some_more()
-            replicas.kill_when_writing(table)
+            replicas.kill_when_blocked(lock, blocked)
         review_some_more()
         stop_reviewing.set()
         for reviewer in reviewers:
@@ -141,8 +150,9 @@ def test_each_verdict_is_in_the_feed_once_and_reaches_the_receiver(tmp_path):
             lambda: api.sql("SELECT status, count(*) FROM webhook_deliveries GROUP BY status") == all_delivered, 180
         )
         assert not api.sql("SELECT * FROM webhook_attempts WHERE result = 'sending'")
+        assert api.sql("SELECT * FROM webhook_attempts WHERE result = 'interrupted'")
 
-    received = {message.headers["webhook-id"]: message.verified(webhook["secret"]) for message in taken}
+    received = dict(taken)
     assert received == {event["id"]: event | {"timestamp": event["created_at"]} for event in followed}
     assert len(receiver.messages) > len(taken)
     logs = "".join(log.read_text() for log in tmp_path.glob("server-*.log"))
