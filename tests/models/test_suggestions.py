@@ -310,7 +310,8 @@ ZEROS = {feature["name"]: 0 for feature in WIDE}
         {"review_pd": 1e-5},
         {"rules": ["age < 18"]},
         {"rules": ["score < 800"]},
-        {"rules": ["x0 + x1 >= 0"]},
+        {"rules": ["age < 18", "x0 + x1 > 9"]},
+        {"review_pd": 1e-5, "rules": ["x0 + x1 > 9"]},
         {"rules": ["x0 < 9 OR x0 >= 9"]},
         {"pd_floor": 0.1},
     ],
@@ -320,6 +321,34 @@ def test_that_nothing_helps_is_proved_without_trying_every_set(obstacle):
     decider = decider_of(*WIDE, numbers=["age"], then="review", **obstacle)
     found = suggest_changes(decider, ZEROS | {"age": 17}, list(ZEROS))
     assert (found.suggestions, found.complete) == ((), True)
+
+
+def test_a_rule_on_two_inputs_that_nothing_clears_is_not_tried_in_every_set():
+    found = suggest_changes(decider_of(*WIDE, rules=["x0 + x1 >= 0"]), ZEROS, list(ZEROS))
+    assert found.suggestions == ()
+    assert found.work < 10_000
+
+
+def test_a_search_that_may_have_passed_over_a_change_to_two_numbers_does_not_say_that_none_exists():
+    rules = ["loan + deposit < price", "loan + deposit > price + 500", "loan / price > 0.8"]
+    decider = decider_of(FLAT, rules=rules, numbers=["loan", "deposit", "price"])
+    application = {"flat": 1, "loan": 193_500, "deposit": 20_000, "price": 213_500}
+    assert decider.decide(application | {"loan": 170_500, "deposit": 43_000}).decision == "accept"
+    found = suggest_changes(decider, application, ["loan", "deposit"])
+    assert found.suggestions or not found.complete
+
+
+@pytest.mark.parametrize("savings", [0, 5e-324])
+def test_a_side_of_a_ratio_can_rise_from_nothing(savings):
+    decider = decider_of(FLAT, rules=["savings / loan < 0.2", "loan < 50000"], numbers=["savings", "loan"])
+    assert suggested(decider, {"savings": savings, "loan": 20_000}) == [{"savings": 10_000, "loan": 50_000}]
+
+
+def test_nothing_is_claimed_about_a_text_of_which_only_forbidden_values_are_known():
+    decider = decider_of(FLAT, rules=["purpose IN ('betting', 'crypto')"], inputs=[{"name": "purpose", "type": "text"}])
+    assert decider.decide({"flat": 1, "purpose": "car"}).decision == "accept"
+    found = suggest_changes(decider, {"flat": 1, "purpose": "betting"}, ["purpose"])
+    assert (found.suggestions, found.not_searched) == ((), ("purpose",))
 
 
 def test_a_search_that_is_cut_short_says_so_and_keeps_its_promises():

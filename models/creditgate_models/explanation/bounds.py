@@ -118,6 +118,10 @@ class Bounds:
             total += float(cells.min()) - table.at(state.bins)
         return total
 
+    def lowest_total(self) -> float:
+        """Bound the total from below, if every input may change. A shared feature may be in any of its bins."""
+        return self._applicant.model.intercept + sum(float(cells.min()) for cells in self._cells)
+
     def joint_states(self, moves: Sequence[Move], rules: Sequence[InputRule]) -> list[State] | None:
         """Give a state for each combination of bins that some inputs reach if they all change, and some rules allow.
 

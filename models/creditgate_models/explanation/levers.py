@@ -42,7 +42,9 @@ class Lever:
     candidates: list[Candidate]
     """The smallest change first, and among equals the nearest value."""
     is_searched: bool
-    """False if it is no number, and no other value of it is known."""
+    """False if it is text that the model does not score, or is no number and no other value of it is known."""
+    has_gaps: bool
+    """Whether it is a number whose crossings can move, so that one between its candidates might be needed."""
 
     @property
     def name(self) -> str:
@@ -100,7 +102,7 @@ class _LeverMaker:
         self._own_number = as_number(applicant.sent[name]) if self._is_number and not self._is_missing else None
 
     def lever(self, bit: int, work: Work) -> Lever:
-        values = self._numbers() if self._is_number else self._other_values()
+        values, has_gaps = self._numbers() if self._is_number else (self._other_values(), False)
         candidates = []
         offered_bins = set()
         for value in values:
@@ -119,8 +121,9 @@ class _LeverMaker:
                 offered_bins.add(state.bins[self._position])
             candidates.append(Candidate(value, self._size(value, state), state))
         candidates.sort(key=lambda candidate: candidate.size)
-        is_searched = self._is_number or bool(candidates)
-        return Lever(self._effect, bit, self._own_number, self._is_missing, candidates, is_searched)
+        is_free_text = self._feature is None and self._applicant.inputs[self._name].type == "text"
+        is_searched = self._is_number or (bool(candidates) and not is_free_text)
+        return Lever(self._effect, bit, self._own_number, self._is_missing, candidates, is_searched, has_gaps)
 
     def _lacks_a_value(self) -> bool:
         state = self._applicant.state
@@ -133,10 +136,12 @@ class _LeverMaker:
             return state.bins[self._position] >= self._feature.intervals
         return isinstance(self._feature, CategoricalFeature) and is_blank(self._feature, sent)
 
-    def _numbers(self) -> Sequence[NewValue]:
+    def _numbers(self) -> tuple[Sequence[NewValue], bool]:
+        """List the numbers to try, and tell whether they leave gaps."""
         feature = self._feature if isinstance(self._feature, NumericFeature) else None
         line = NumberLine(feature, self._item, self._own_number, self._finder.crossings(self._name))
-        return line.candidates(None if self._position is None else self._rulers[self._position].median)
+        numbers = line.candidates(None if self._position is None else self._rulers[self._position].median)
+        return numbers, line.leaves_gaps(numbers)
 
     def _other_values(self) -> Sequence[NewValue]:
         own = self._applicant.sent[self._name]

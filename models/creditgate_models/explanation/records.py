@@ -86,9 +86,9 @@ class ChangeSearch(Record):
     are none for an `accept`."""
     complete: bool
     """False if the search was cut short. Each suggestion still gets its decision, but there may be smaller or further
-    ones."""
+    ones. Also false if none was found, but one could lie between the round numbers that were tried for a formula."""
     not_searched: tuple[str, ...]
-    """The changeable inputs for which no other value is known: dates, and text whose other categories are rare or are
-    named nowhere. Nothing is claimed about changing them."""
+    """The changeable inputs whose other values are not known: dates, text whose other categories are rare, and text
+    that the model does not score, unless a suggestion changes it. Nothing is claimed about changing them."""
     work: int
     """The steps that the search took, in the unit of `work_limit`."""

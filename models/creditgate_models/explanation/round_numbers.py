@@ -77,6 +77,16 @@ class NumberLine:
         allowed.sort(key=lambda number: (abs(number - start), number))
         return [int(number) if number.is_integer() else number for number in allowed]
 
+    def leaves_gaps(self, candidates: Iterable[float]) -> bool:
+        """Tell whether a number that is no candidate could help where none does, once a crossing has been moved."""
+        if not self._crossings.can_shift:
+            return False
+        if not self._is_whole:
+            return True
+        covered = {self._own, *self._codes, *candidates}
+        whole_numbers = range(math.ceil(self._least), math.floor(self._most) + 1)
+        return any(number not in covered for number in whole_numbers)
+
     def _allowed_range(self, descriptions: list[NumericFeature | ApplicationInput]) -> tuple[float, float]:
         """Find the numbers that get neither a refusal nor a warning."""
         ranges = [closed(each.range) for each in descriptions]
@@ -145,7 +155,9 @@ class NumberLine:
         It stays among the numbers that training saw, since every rung multiplies the combinations to try.
         """
         least, most = self._seen.usual if self._seen else (self._least, self._most)
-        centre = abs(min(max(start, least), most)) or (self._seen.typical if self._seen else 0.0) or 1.0
+        centre = abs(min(max(start, least), most))
+        if centre < SMALLEST:
+            centre = self._usual_size()
         lowest = centre / _LADDER_REACH
         highest = centre * _LADDER_REACH
         yield 0.0
@@ -154,6 +166,13 @@ class NumberLine:
                 number = float(f"{rung}e{exponent}")
                 if lowest <= number <= highest:
                     yield from (signed for signed in (number, -number) if least <= signed <= most)
+
+    def _usual_size(self) -> float:
+        """Choose the centre of a ladder that starts from 0: the typical number, or else the nearest crossing."""
+        if self._seen and self._seen.typical >= SMALLEST:
+            return self._seen.typical
+        sizes = map(abs, (*self._edges, *self._crossings.numbers))
+        return min((size for size in sizes if size >= SMALLEST), default=1.0)
 
     def _units(self, number: float) -> list[Decimal]:
         """List the powers of ten that a number may be rounded to, the coarsest first."""

@@ -109,16 +109,21 @@ def suggest_changes(
         finder = CrossingFinder(applicant, names, work)
         levers = make_levers(applicant, names, finder, work)
         obstacles = Obstacles(applicant, levers, good_enough, finder)
+        loosest_limit = obstacles.limit(obstacles.inputs)  # Before `rule_out`, it holds for all values.
         obstacles.rule_out(levers, work)
         bounds = Bounds(applicant, levers, obstacles, work)
         judge = Judge(applicant, good_enough, work)
         search = SetSearch(Problem(applicant, obstacles, bounds, judge, work), max_suggestions)
         search.run()
+        if not search.suggestions and any(lever.has_gaps for lever in levers):
+            work.is_complete &= bounds.lowest_total() > loosest_limit
+    suggestions = () if search is None else search.suggestions
+    changed = {name for suggestion in suggestions for name in suggestion.features}
     return ChangeSearch(
         decision=decision,
-        suggestions=() if search is None else search.suggestions,
+        suggestions=suggestions,
         complete=work.is_complete,
-        not_searched=tuple(lever.name for lever in levers if not lever.is_searched),
+        not_searched=tuple(lever.name for lever in levers if not lever.is_searched and lever.name not in changed),
         work=work.spent,
     )
 
