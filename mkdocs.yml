@@ -86,6 +86,7 @@ nav:
       - review.md
       - appeals.md
       - explanations.md
+      - explanations.md
       - explanation-methods.md
       - events.md
       - webhooks.md

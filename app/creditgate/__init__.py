@@ -11,6 +11,7 @@ Each capability has a package. In the order of the main job, they are:
 - `releases`: a version with its thresholds, made live.
 - `decisions`: scoring applications, and the log of what was answered.
 - `reviews`: reviewers' verdicts, applicants' appeals, and the queue of cases that wait.
+- `explanations`: what an applicant is told of a decision.
 - `outcomes`: what became of the loans.
 - `monitoring`: checks of a live model, and what a challenger would have decided.
 - `schedules`: monitoring that runs by itself.

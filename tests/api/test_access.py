@@ -21,6 +21,7 @@ REVIEWING = {
     "DELETE /v1/decisions/{decision_id}/claim",
     "POST /v1/decisions/{decision_id}/reviews",
 }
+EXPLAINING = {"POST /v1/decisions/{decision_id}/explanations"}
 APPEALING = {"POST /v1/decisions/{decision_id}/appeals"}
 CHECKING = {"POST /v1/admin/models/{name}/releases/check"}
 DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}
@@ -41,6 +42,7 @@ def test_each_role_reaches_its_routes_and_no_other(api, routes):
     allowed["auditor"] = OPEN | READING | CHECKING | {route for route in routes if route.startswith("GET ")}
     allowed["reviewer"] |= APPEALING
     allowed["scorer"] |= APPEALING
+    allowed = {role: own | EXPLAINING for role, own in allowed.items()}
     assert allowed.keys() == set(get_args(Role))
     revoked = api.new_key("admin")
     expect(api.delete(f"/v1/admin/keys/{revoked['id']}"), 200)

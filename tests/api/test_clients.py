@@ -183,7 +183,13 @@ def propose_and_approve(call):
 
 def review_and_monitor(call):
     unseen = call.example("create_decision", features={"loan_to_value": 0.5, "employment": "unheard of"})
-    call("review_decision", call("create_decision", MODEL, body=unseen).id)
+    doubted = call("create_decision", MODEL, body=unseen)
+    explanation = call.models.Explanation.from_dict(json.load(call("explain_decision", doubted.id).payload))
+    assert explanation.decision == doubted.decision
+    assert (
+        b"<h1>" in call("explain_decision", doubted.id, format_=call.models.ExplainDecisionFormat.HTML).payload.read()
+    )
+    call("review_decision", doubted.id)
     call("record_outcomes", MODEL)
     call.run("build_outcome_dataset", MODEL)
     call.run("challenge_model", MODEL)

@@ -14,6 +14,7 @@ The commands, by module:
 - `proposals`: `proposals list`, `show`, `approve`, `reject` and `withdraw`. `proposal_text` prints a proposal.
 - `scorings`: `score`.
 - `reports`: `report`.
+- `explanations`: `explain`.
 - `monitoring`: `outcomes` and `monitor`.
 - `schedules`: `schedule show`, `schedule set` and `schedule runs`.
 - `exchange`: `export` and `import`.

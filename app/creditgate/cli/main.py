@@ -39,6 +39,7 @@ _COMMANDS = {
     "prior": "creditgate.cli.bayes:prior",
     "posterior": "creditgate.cli.bayes:posterior",
     "report": "creditgate.cli.reports:report",
+    "explain": "creditgate.cli.explanations:explain",
     "outcomes": "creditgate.cli.monitoring:outcomes",
     "outcome-dataset": "creditgate.cli.retraining:outcome_dataset",
     "monitor": "creditgate.cli.monitoring:monitor",

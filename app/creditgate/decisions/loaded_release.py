@@ -29,9 +29,9 @@ class LoadedRelease:
         self.policy = policy
         self.reference = reference
         self._secret = secret
-        self._decider = Decider(model, policy.as_decision_policy())
-        self.scorer = self._decider.scorer
-        self.parsed = self._decider.parsed
+        self.decider = Decider(model, policy.as_decision_policy())
+        self.scorer = self.decider.scorer
+        self.parsed = self.decider.parsed
 
     @classmethod
     def load(cls, store: Store, name: str, number: int) -> Self:
@@ -46,7 +46,7 @@ class LoadedRelease:
 
         Without an id, exploration makes no draw.
         """
-        result = self._decider.decide(features, application_id=application_id, secret=self._secret)
+        result = self.decider.decide(features, application_id=application_id, secret=self._secret)
         return {
             "pd": result.pd,
             "score": result.score,

@@ -32,6 +32,7 @@ from creditgate.decisions import routes as decisions
 from creditgate.decisions.serving import DecisionService
 from creditgate.events import routes as events
 from creditgate.exchange import routes as exchange
+from creditgate.explanations import routes as explanations
 from creditgate.forecasts import routes as forecasts
 from creditgate.health import routes as health
 from creditgate.health.probe import Probe
@@ -61,6 +62,7 @@ from creditgate.webhooks import routes as webhooks
 
 _CAPABILITIES = (
     decisions,
+    explanations,
     datasets,
     inspections,
     training,

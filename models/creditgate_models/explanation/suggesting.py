@@ -92,7 +92,7 @@ def suggest_changes(
     [({'value': 238000}, 'accept'), ({'loan': 167000}, 'accept')]
     """
     decider = as_instance(decider, "decider", Decider)
-    names = _changeable_names(decider, changeable)
+    names = changeable_names(decider, changeable)
     if not isinstance(goal, str) or goal not in ("better", "accept"):
         refuse("goal", f"must be 'better' or 'accept', not {describe_value(goal)}.")
     max_suggestions = as_integer(max_suggestions, "max_suggestions", 1, MAX_SUGGESTIONS)
@@ -128,8 +128,33 @@ def suggest_changes(
     )
 
 
-def _changeable_names(decider: Decider, changeable: Sequence[str]) -> list[str]:
-    """Spell the names as the decider does and put them in its order, so that the caller's order breaks no tie."""
+def changeable_names(decider: Decider, changeable: Sequence[str]) -> list[str]:
+    """Check the names of changeable inputs, without searching.
+
+    Parameters
+    ----------
+    decider : Decider
+        The model and the policy.
+    changeable : sequence of str
+        As `suggest_changes` takes them.
+
+    Returns
+    -------
+    list of str
+        The names as the decider spells them. They are in its order, so that the caller's order breaks no tie.
+
+    Raises
+    ------
+    InputError
+        With the code `unknown_input`, if a name is a derived feature or is not read by the decider.
+
+    Examples
+    --------
+    >>> from creditgate_models import Decider, DecisionPolicy, PointsTable
+    >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
+    >>> changeable_names(Decider(table.as_model(), DecisionPolicy(review_pd=0.1)), ["LTV"])
+    ['ltv']
+    """
     names = set()
     for given in dict.fromkeys(as_items(changeable, "changeable", str, allow_empty=True)):
         matches = [given] if given in decider.input_names else spellings(decider.input_names, [given])[given]

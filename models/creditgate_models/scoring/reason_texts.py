@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from creditgate_models.data.values import fold, format_number
 from creditgate_models.scoring.better_values import ROUNDING_ERROR, BetterValues
-from creditgate_models.scoring.features import CategoricalFeature, Feature, NumericFeature
+from creditgate_models.scoring.features import CategoricalFeature, NumericFeature
 from creditgate_models.scoring.reasons import default_reason_code
 from creditgate_models.scoring.wording import FeatureCause, Wording
 
@@ -67,7 +67,7 @@ class FeatureWording:
         self._is_derived = better_values.is_derived
         self._average_falls = better_values.average_falls
         self._labels = self._feature.labels
-        self._subject = _subject(self._feature)
+        self._subject = subject_words(self._feature.name, self._feature.label)
         self._default_code = default_reason_code(self._feature.name)
         self._feature_text_causes = _feature_text_causes(better_values)
 
@@ -187,9 +187,27 @@ def _recorded_as(subject: str, shown_value: str) -> str:
     return f"{subject} recorded as {shown_value}, which carries more risk"
 
 
-def _subject(feature: Feature) -> str:
-    """Make the opening words of a text from a feature's label, or else from its name."""
-    words = feature.label or _name_as_words(feature.name)
+def subject_words(name: str, label: str | None = None) -> str:
+    """Make the opening words of a text about a feature or an input.
+
+    Parameters
+    ----------
+    name : str
+        Its name.
+    label : str, optional
+        Its label, which is used if it has one.
+
+    Returns
+    -------
+    str
+        The words, with a capital at the start.
+
+    Examples
+    --------
+    >>> subject_words("loan_to_value")
+    'Loan to value'
+    """
+    words = label or _name_as_words(name)
     first_word = words.partition(" ")[0]
     if first_word.islower():  # A word such as "eBay" keeps its spelling.
         return words[0].upper() + words[1:]
