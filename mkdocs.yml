@@ -86,7 +86,6 @@ nav:
       - review.md
       - appeals.md
       - explanations.md
-      - explanations.md
       - explanation-methods.md
       - events.md
       - webhooks.md

@@ -186,9 +186,8 @@ def review_and_monitor(call):
     doubted = call("create_decision", MODEL, body=unseen)
     explanation = call.models.Explanation.from_dict(json.load(call("explain_decision", doubted.id).payload))
     assert explanation.decision == doubted.decision
-    assert (
-        b"<h1>" in call("explain_decision", doubted.id, format_=call.models.ExplainDecisionFormat.HTML).payload.read()
-    )
+    notice = call("explain_decision", doubted.id, format_=call.models.ExplainDecisionFormat.HTML)
+    assert b"<h1>" in notice.payload.read()
     call("review_decision", doubted.id)
     call("record_outcomes", MODEL)
     call.run("build_outcome_dataset", MODEL)

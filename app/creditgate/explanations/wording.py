@@ -86,7 +86,8 @@ def _decision(facts: ExplanationFacts) -> Section:
     elif facts.appeal_open:
         paragraphs.append("Your appeal has been recorded, and is waiting for a person to look at it.")
     elif facts.decision == "decline":
-        paragraphs.append("If you disagree, or a detail below is wrong, you can ask for a person to review it.")
+        review = "another review" if facts.decided_by == "person" else "a person to review it"
+        paragraphs.append(f"If you disagree, or a detail below is wrong, you can ask for {review}.")
     return Section("The decision", paragraphs)
 
 
@@ -124,7 +125,7 @@ def _changes(facts: ExplanationFacts) -> Section:
             "There may still be some."
         )
     elif facts.changeable:
-        paragraphs.append(f"We found no change to {searched}, alone or together, that would have led to {aim}.")
+        paragraphs.append(f"We found no change to {searched} that would have led to {aim}.")
 
     if facts.not_searched:
         passed_over = _listed([labels[name] for name in facts.not_searched], "or")
