@@ -4,8 +4,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 
+import orjson
+
 from tests.stateful.endpoint import Endpoint
-from tests.support.caller import MIX, Caller
+from tests.support.audit import decision_at
+from tests.support.caller import MIX, MODEL, Caller
 from tests.support.case_model import Appeal
 from tests.support.model import APPLICANTS
 from tests.support.server import expect
@@ -30,6 +33,7 @@ class Team(Caller):
         "erase_case": 2,
         "erase_latest": 2,
         "look_up_case": 8,
+        "explain": 3,
         "follow_feed": 4,
         "manage_endpoint": 7,
     }
@@ -227,6 +231,33 @@ class Team(Caller):
             assert [case["id"] for case in cases] == expected
             for case in cases:
                 self.decisions[case["id"]].check_case(case)
+
+    def explain(self, decision_id=None):
+        """The applicant is told where the case stands, and each change does what it promises."""
+        decision_id = decision_id or self._any_case()
+        decision = self.decisions[decision_id]
+        changeable = ["up", "bowl"]
+        response, _ = self._insist("POST", f"/v1/decisions/{decision_id}/explanations", {"changeable": changeable})
+        if decision.application is None:
+            self._check_refused(response, {"decision_erased": 409})
+            return
+        told = expect(response, 200)
+        assert (told["decision"], told["superseded_by"]) == (decision.final_decision, decision.superseded_by)
+        assert told["decided_by"] == ("person" if decision.verdicts else "model")
+        assert told["appeal_open"] == (decision.open_appeal is not None)
+        if decision.verdicts:
+            assert [(reason["code"], reason["text"]) for reason in told["reasons"]] == decision.verdicts[-1].reasons
+        for verdict in decision.verdicts:
+            assert verdict.note not in response.text
+            assert verdict.by not in response.text.replace(decision.application["application_id"], "")
+
+        # Another release may be live by now, so the new PD is held to the thresholds of the one that decided.
+        policy = self._get(f"{MODEL}/releases/{orjson.loads(decision.answer)['model']['release']}")["policy"]
+        for change in told["changes"]:
+            assert change["features"].keys() <= set(changeable)
+            changed = self._application() | {"features": decision.application["features"] | change["features"]}
+            self._decide(changed, keyed=True)
+            assert decision_at(self.decisions[self._ids[-1]].pd, policy) == change["decision"] != decision.decision
 
     def check_whole_queue(self, cases):
         own = [case for case in cases if case["id"] in self.decisions]
