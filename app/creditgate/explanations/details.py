@@ -8,6 +8,7 @@ from creditgate.explanations.schemas import Detail
 from creditgate_models.data.names import spellings
 from creditgate_models.policy.decision import Decider
 from creditgate_models.scoring.features import NumericFeature
+from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.reason_texts import subject_words
 from creditgate_models.scoring.reasons import ScoredValue
 
@@ -35,7 +36,7 @@ class Details:
     def __init__(self, decider: Decider, features: Mapping[str, Any], derived: Mapping[str, ScoredValue]) -> None:
         model = decider.scorer.model
         self._labels = {feature.name: feature.label for feature in model.features}
-        numbers = [
+        numbers: list[ApplicationInput | NumericFeature] = [
             *(item for item in decider.parsed.calculator.inputs if item.type == "number"),
             *(feature for feature in model.features if isinstance(feature, NumericFeature)),
         ]
