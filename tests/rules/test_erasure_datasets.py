@@ -11,7 +11,7 @@ import pytest
 from creditgate.core import blobs
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
-from creditgate.jobs.lease import LeaseLost
+from creditgate.jobs.lease import Lease, LeaseLost
 from creditgate.outcomes import tasks as building
 from creditgate.records import erasure, rewriting
 from creditgate.records.schemas import ErasureRequest
@@ -110,6 +110,54 @@ def test_a_dataset_of_the_first_release_keeps_every_other_row_however_its_values
     assert rows_of(service, dataset_id).equals(expected[[0, 1, 2, 3, 4, 5, 7]])
     erase(service, "A-1")
     assert rows_of(service, dataset_id).equals(expected[[0, 2, 3, 4, 5, 7]])
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{"at": "2020-01-01T10:00:00.987"}, {"word": "#DIV/0!"}, {"": "x"}, {"long" * 60: "x"}, {"*": 1}],
+    ids=["fraction of a second", "error cell", "blank name", "long name", "reserved name"],
+)
+def test_a_dataset_of_the_first_release_keeps_rows_that_the_reader_of_files_changed(service, values):
+    applications = {f"A-{number}": SAFE | {"number": number, **values} for number in range(3)}
+    applications["A-3"] = SAFE | {"number": 3, "word": "text"}
+    decide_all(service, "cards", applications)
+    send_outcomes(service, "cards", dict.fromkeys(applications, False))
+    dataset_id = make_dataset(service)
+    forget_origins(service)
+    erase(service, "A-1")
+    assert numbers(service, dataset_id) == [0, 2, 3]
+
+
+def test_a_sample_of_the_first_release_keeps_its_rows_without_a_column_that_is_named_like_another(service):
+    panel = {
+        f"{loan}/{month}": SAFE | {"loan": loan, "month": month, "street2": "b", "street_2": "c", "street": "a"}
+        for loan in "ABC"
+        for month in (1, 2, 3)
+    }
+    decide_all(service, "cards", panel)
+    send_outcomes(service, "cards", dict.fromkeys(panel, False))
+    settings = {"id_column": "loan", "time_column": "month", "target": "defaulted", "horizon": 2}
+    path = f"/v1/admin/datasets/{make_dataset(service)}/acceptance-samples"
+    sample_id = service.create(path, **settings, exclude=["street", "street_2"])["id"]
+    forget_origins(service)
+    erase(service, "A/1")
+    assert rows_of(service, sample_id)["loan"].to_list() == ["B", "C"]
+
+
+def test_a_dataset_of_the_first_release_loses_no_more_rows_than_were_erased(service):
+    log_loans(service, 4)
+    dataset_id = make_dataset(service)
+    forget_origins(service)
+    send_outcomes(service, "cards", {"A-2": None})
+    erase(service, "A-0")
+    assert numbers(service, dataset_id) == [1, 2, 3]
+
+    forget_origins(service)
+    service.sql("UPDATE decisions SET features = '{}' WHERE application_id IN ('A-2', 'A-3')")
+    assert [copy["status"] for copy in erase(service, "A-1")["copies"]] == ["pending"]
+    with pytest.raises(InputError, match="left as it is"):
+        service.work()
+    assert numbers(service, dataset_id) == [1, 2, 3]
 
 
 def test_a_version_stays_and_its_pds_stay_with_their_loans(service):
@@ -285,6 +333,25 @@ def test_a_job_that_has_read_the_erased_row_starts_again(service, monkeypatch):
     service.work()
     assert len(table_at(service, f"{FRESH}/versions/1/predictions")) == 100
     assert service.sql("SELECT attempts FROM jobs WHERE kind = 'training'") == [(1,)]
+
+
+def test_a_job_that_cannot_have_read_the_erased_row_goes_on(service):
+    plant(service)
+    log_loans(service, 100)
+    service.train("fresh", make_dataset(service), kind="logistic", include=["ltv"])
+    service.release("fresh", **POLICY)
+    since = service.clock.advance(days=1)
+    leases = {}
+    for name, path, body in (
+        ("later period", f"{MODEL}/outcome-datasets", {"since": since}),
+        ("whole log", f"{MODEL}/outcome-datasets", {}),
+        ("other model", f"{MODEL}/monitoring-reports", {}),
+        ("its version", f"{FRESH}/monitoring-reports", {}),
+    ):
+        service.submit(path, **body)
+        leases[name] = Lease.claim(service.store)
+    erase(service, "secret")
+    assert [name for name, lease in leases.items() if lease.is_held()] == ["later period", "other model"]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ def unique_names(written_names: Sequence[str | None], context: ReadContext) -> l
     """Trim the names. An unnamed column is called by its position, and a repeated name is numbered."""
     names = []
     for number, written_name in enumerate(written_names, 1):
-        name = _trim(written_name or "") or f"column_{number}"
+        name = tidy_name(written_name or "") or f"column_{number}"
         if _POLARS_PATTERN.fullmatch(name):
             safe_name = f"{name}_"
             context.notes.append(f"The name {name!r} is reserved; the column is {safe_name!r}.")
@@ -23,7 +23,8 @@ def unique_names(written_names: Sequence[str | None], context: ReadContext) -> l
     return _number_repeats(names, context)
 
 
-def _trim(name: str) -> str:
+def tidy_name(name: str) -> str:
+    """Trim a name, leave one space between its words, and cut it if it is very long."""
     words = name.replace("\0", "").split()
     return " ".join(words)[:_MAX_NAME_LENGTH]
 

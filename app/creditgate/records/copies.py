@@ -15,6 +15,7 @@ from creditgate.core.clock import first_id
 from creditgate.core.store import Store
 from creditgate.datasets.origins import LogCopy
 from creditgate.datasets.tables import datasets, log_copies
+from creditgate.decisions.schemas import Period
 from creditgate.jobs.service import restart_jobs, withhold_errors
 from creditgate.jobs.tables import jobs
 from creditgate.scorings.tables import scorings
@@ -49,7 +50,10 @@ def mark_copies(connection: sa.Connection, erased: Iterable[tuple[str, str]]) ->
     def makes_copy(kind: str, request: dict[str, Any]) -> bool:
         return _copied_model(kind, request) in ids_by_model
 
-    restart_jobs(connection, makes_copy)  # This waits for one that is publishing, whose copy is then found below.
+    def may_copy_them(kind: str, request: dict[str, Any]) -> bool:
+        return makes_copy(kind, request) and _may_cover(request, ids_by_model[str(_copied_model(kind, request))])
+
+    restart_jobs(connection, may_copy_them)  # This waits for one that is publishing, whose copy is then found below.
     withhold_errors(connection, makes_copy)
     _record_unknown_datasets(connection)
     _record_unknown_challenges(connection)
@@ -90,6 +94,14 @@ def _copied_model(kind: str, request: dict[str, Any]) -> str | None:
     if kind == "outcome_dataset":
         return str(request["model"])
     return str(request["champion"]) if kind == "challenge" else None
+
+
+def _may_cover(request: dict[str, Any], decision_ids: Collection[str]) -> bool:
+    """Tell whether a job's period may hold one of some decisions, whose ids start with about their time."""
+    period = Period(since=request.get("since"), until=request.get("until"))
+    are_earlier = period.since is not None and max(decision_ids) < first_id("dec", period.since - _CLOCK_MARGIN)
+    are_later = period.until is not None and min(decision_ids) >= first_id("dec", period.until + _CLOCK_MARGIN)
+    return not (are_earlier or are_later)
 
 
 def _record_unknown_datasets(connection: sa.Connection) -> None:

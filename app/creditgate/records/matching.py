@@ -1,11 +1,13 @@
 """Finding the decisions behind a dataset that has no record of them, by their values. This module loads polars.
 
 Release 0.1.0 kept no such record. A row is matched with a decision that has not been erased, so a row whose decision
-was erased at any time, even before an upgrade, is left without a match.
+was erased at any time, even before an upgrade, is left without a match. Such rows are then removed for good, so
+there may never be more of them than there are erased decisions.
 """
 
+import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -14,17 +16,21 @@ import orjson
 import polars as pl
 import sqlalchemy as sa
 
+from creditgate.core.errors import InputError
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.datasets.schemas import Dataset
 from creditgate.decisions.schemas import Period
 from creditgate.decisions.service import during, scan
 from creditgate.decisions.tables import ERASED, decisions
+from creditgate.files.column_names import tidy_name
+from creditgate.files.error_cells import ERROR_CELLS
 from creditgate.outcomes.schemas import DEFAULT_TARGET
 from creditgate.outcomes.tables import outcomes
 from creditgate.records.copies import made_by_jobs
 from creditgate.training.declined import marking_columns
 from creditgate.training.tables import versions
+from creditgate_models.common.messages import count_of
 from creditgate_models.data.values import MISSING_AMONG_FIGURES, MISSING_WORDS, as_number, fold
 from creditgate_models.study.panel_settings import TARGET
 
@@ -40,6 +46,11 @@ def match_rows(store: Store, model: str, dataset: Dataset, table: pl.LazyFrame) 
     """Give the id of a kept decision for each row of a dataset, or null where none has the row's values.
 
     Each decision is given to one row at most. Among rows that are alike, the oldest decisions go to the first rows.
+
+    Raises
+    ------
+    InputError
+        If more rows are left without a decision than erasures can account for.
     """
     lineage = datasets.lineage(store, dataset.id)
     root = lineage[-1]
@@ -53,17 +64,29 @@ def match_rows(store: Store, model: str, dataset: Dataset, table: pl.LazyFrame) 
     if job is None:  # Nothing names the outcome column, and no application has it.
         names = _without_target(store, model, names)
     options, made_at = (root.source, root.created_at) if job is None else (job.request, job.finished_at)
+    period = Period(since=options.get("since"), until=options.get("until"))
+    is_in_reach = sa.and_(decisions.c.model == model, decisions.c.created_at <= made_at, *during(period))
+    with store.read() as connection:
+        count_query = sa.select(sa.func.count()).where(is_in_reach, decisions.c.features == ERASED)
+        erased_count = connection.execute(count_query).scalar_one()
 
-    candidates = _Candidates(names, [_reader_of(schema[name]) for name in names])
-    for decision_id, features in _kept_decisions(store, model, options, made_at):
-        candidates.add(decision_id, features)
-    candidates.close()
-    positions = [schema.names().index(name) for name in names]
-    decision_ids = []
-    for start in range(0, dataset.rows, _ROWS_AT_A_TIME):
-        for row in table.slice(start, _ROWS_AT_A_TIME).collect().iter_rows():
-            decision_ids.append(candidates.take([row[position] for position in positions]))
-    return pl.Series(decision_ids, dtype=pl.String)
+    # An outcome may have been withdrawn since, so all decisions are tried if the likely ones leave too many rows over.
+    is_likely = _is_likely(model, made_at, needs_outcome=not options.get("include_declined"))
+    for is_candidate in (is_in_reach & is_likely, is_in_reach):
+        candidates = _Candidates(names, [_reader_of(schema[name]) for name in names])
+        query = sa.select(*decisions.c["id", "features"]).where(is_candidate, decisions.c.features != ERASED)
+        for rows in scan(store, query):
+            for row in rows:
+                candidates.add(row.id, orjson.loads(row.features))
+        candidates.close()
+        decision_ids = _take_for_rows(candidates, table, names, dataset.rows)
+        if decision_ids.null_count() <= erased_count:
+            return decision_ids
+    message = (
+        f"The dataset {dataset.id} was left as it is. No kept decision has the values of "
+        f"{count_of(decision_ids.null_count(), 'row')}, and erasures account for {erased_count:,} at most."
+    )
+    raise InputError("rows_not_traced", message)
 
 
 class _Candidates:
@@ -72,7 +95,8 @@ class _Candidates:
     def __init__(self, names: Sequence[str], readers: Sequence[_Reader]) -> None:
         self._names = names
         self._readers = readers
-        self._positions_by_key: dict[str, list[int]] = {}
+        self._position_by_name = {name: position for position, name in enumerate(names)}
+        self._columns_by_key: dict[str, tuple[int | None, list[int]]] = {}
         # By the columns in which a decision cannot be compared, and then by a hash of its values in the others.
         self._ids = defaultdict[frozenset[int], dict[int, list[str]]](dict)
 
@@ -81,14 +105,16 @@ class _Candidates:
         values: list[object] = [None] * len(self._names)
         unknown = set()
         for key, value in features.items():
-            positions = self._positions_of(key)
-            if isinstance(value, dict | list) or not positions:
+            if isinstance(value, dict | list):
+                continue
+            position, others = self._columns_of(key)
+            unknown.update(other for other in others if self._names[other] not in features)
+            if position is None:
                 continue
             try:
-                (position,) = positions
                 values[position] = self._readers[position](value)
             except ValueError:
-                unknown.update(positions)
+                unknown.add(position)
         self._ids[frozenset(unknown)].setdefault(_hash_of(values, unknown), []).append(decision_id)
 
     def close(self) -> None:
@@ -106,47 +132,49 @@ class _Candidates:
                 return decision_ids.pop()
         return None
 
-    def _positions_of(self, key: str) -> list[int]:
-        """Find a logged key's column, or all that it may have gone to: the reader numbers names that differ in case."""
-        if key not in self._positions_by_key:
-            name = fold(" ".join(key.split()))
-            exact = [position for position, column in enumerate(self._names) if column == key]
-            self._positions_by_key[key] = exact or [
-                position
-                for position, column in enumerate(self._names)
-                if name in (fold(column), fold(column).rstrip("0123456789").removesuffix("_"))
-            ]
-        return self._positions_by_key[key]
+    def _columns_of(self, key: str) -> tuple[int | None, list[int]]:
+        """Find a logged key's column. If that is in doubt, give None and all the columns that it may have gone to.
+
+        The reader of files tidies names, numbers those that are then alike, and calls a blank one by its position.
+        """
+        if key not in self._columns_by_key:
+            name = fold(tidy_name(key)) or "column"
+            numbered = re.compile(rf"{re.escape(name)}(_\d*)*")
+            possible = [position for position, column in enumerate(self._names) if numbered.fullmatch(fold(column))]
+            if key in self._position_by_name:
+                self._columns_by_key[key] = self._position_by_name[key], []
+            elif key.strip() and [fold(self._names[position]) for position in possible] == [name]:
+                self._columns_by_key[key] = possible[0], []
+            else:
+                self._columns_by_key[key] = None, possible
+        return self._columns_by_key[key]
 
 
-def _hash_of(values: Sequence[object], unknown: frozenset[int] | set[int]) -> int:
+def _hash_of(values: Sequence[object], unknown: Collection[int]) -> int:
     """Hash the values as text, since Python gives some numbers, such as -1 and -2, the same hash."""
     return hash(repr([value for position, value in enumerate(values) if position not in unknown]))
 
 
-def _kept_decisions(
-    store: Store, model: str, options: dict[str, Any], made_at: datetime
-) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Yield the id and features of each kept decision that a dataset with these options could have taken."""
-    period = Period(since=options.get("since"), until=options.get("until"))
+def _take_for_rows(candidates: _Candidates, table: pl.LazyFrame, names: Sequence[str], row_count: int) -> pl.Series:
+    """Take a decision for each of a table's rows, by its values in the named columns."""
+    all_names = table.collect_schema().names()
+    positions = [all_names.index(name) for name in names]
+    decision_ids = []
+    for start in range(0, row_count, _ROWS_AT_A_TIME):
+        for row in table.slice(start, _ROWS_AT_A_TIME).collect().iter_rows():
+            decision_ids.append(candidates.take([row[position] for position in positions]))
+    return pl.Series(decision_ids, dtype=pl.String)
+
+
+def _is_likely(model: str, made_at: datetime, *, needs_outcome: bool) -> sa.ColumnElement[bool]:
+    """Give the SQL condition that a decision was its application's last at a time, and perhaps has an outcome."""
     later = decisions.alias()
     # The model is compared inside the aggregate, so that the database uses the index on the application.
     id_in_time = sa.case(((later.c.model == model) & (later.c.created_at <= made_at), later.c.id))
     last_id = sa.select(sa.func.max(id_in_time)).where(later.c.application_id == decisions.c.application_id)
-    query = sa.select(*decisions.c["id", "features"]).where(
-        decisions.c.model == model,
-        decisions.c.features != ERASED,
-        decisions.c.id == last_id.scalar_subquery(),
-        *during(period),
-    )
-    if not options.get("include_declined"):
-        has_outcome = sa.exists().where(
-            outcomes.c.model == model, outcomes.c.application_id == decisions.c.application_id
-        )
-        query = query.where(has_outcome)
-    for rows in scan(store, query):
-        for row in rows:
-            yield row.id, orjson.loads(row.features)
+    was_last = decisions.c.id == last_id.scalar_subquery()
+    has_outcome = sa.exists().where(outcomes.c.model == model, outcomes.c.application_id == decisions.c.application_id)
+    return was_last & has_outcome if needs_outcome else was_last
 
 
 def _without_target(store: Store, model: str, names: list[str]) -> list[str]:
@@ -167,7 +195,7 @@ def _reader_of(dtype: pl.DataType) -> _Reader:
 def _is_missing(value: Any) -> bool:
     if not isinstance(value, str):
         return value is None
-    return fold(value) in MISSING_WORDS or value.strip() in MISSING_AMONG_FIGURES
+    return fold(value) in MISSING_WORDS or value.strip() in MISSING_AMONG_FIGURES or value.strip() in ERROR_CELLS
 
 
 def _read_number(value: Any) -> str | None:
@@ -181,7 +209,7 @@ def _read_time(value: Any) -> str | None:
     moment = datetime.fromisoformat(str(value).strip())
     if moment.tzinfo is not None:
         raise ValueError("The reader of files may or may not have kept the hour.")
-    return moment.isoformat()
+    return moment.isoformat(timespec="seconds")  # The reader of files drops fractions of a second.
 
 
 def _read_text(value: Any) -> str | None:

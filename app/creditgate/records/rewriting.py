@@ -224,12 +224,16 @@ def _stop_readers(connection: sa.Connection, copy: LogCopy) -> None:
     """Start again the jobs that may have read a dataset's old rows, and withhold the errors that may quote them."""
     if copy.kind != "dataset":
         return
-    has_versions = bool(dependents.versions_of(connection, [copy.id]))
+    models = {model for model, _ in dependents.versions_of(connection, [copy.id])}
 
     def names_it(_kind: str, request: dict[str, Any]) -> bool:
         return copy.id.encode() in orjson.dumps(request)
 
-    restart_jobs(connection, lambda kind, request: names_it(kind, request) or (has_versions and kind in _PAIRING_JOBS))
+    def may_read_it(kind: str, request: dict[str, Any]) -> bool:
+        uses_its_versions = kind in _PAIRING_JOBS and bool(models & {request.get("model"), request.get("champion")})
+        return uses_its_versions or names_it(kind, request)
+
+    restart_jobs(connection, may_read_it)
     withhold_errors(connection, names_it)
 
 
