@@ -211,6 +211,13 @@ def test_both_sides_of_a_ratio_move_if_neither_can_go_far_enough():
     assert features == {"loan": 205_000, "value": 280_000}
 
 
+def test_one_side_of_a_ratio_makes_up_for_what_a_rule_forces_on_the_other():
+    ltv = {"name": "ltv", "edges": [0.8, 1], "points": [20, 0, -40]}
+    decider = decider_of(ltv, rules=["loan < 120000"], numbers=["loan", "value"], derived={"ltv": "loan / value"})
+    (features,) = suggested(decider, {"loan": 90_000, "value": 100_000}, goal="accept")
+    assert features == {"loan": 120_000, "value": 160_000}
+
+
 def test_a_decline_is_not_turned_into_a_review_by_making_a_check_impossible():
     inputs = ["debt", {"name": "income", "type": "number", "range": [0, 1000]}]
     decider = decider_of(FLAT, rules=["debt / income > 0.4"], numbers=inputs)
