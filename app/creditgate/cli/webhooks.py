@@ -84,7 +84,7 @@ def change(
 
     \b
     Example:
-      creditgate webhooks change "$WEBHOOK_ID" --disabled
+      creditgate webhooks change "$WEBHOOK_ID" --url https://loans.example.com/creditgate
     """
     fields = {"url": url, "types": [] if types == ["all"] else types, "description": description, "enabled": enabled}
     _print_webhook(

@@ -13,6 +13,7 @@ from typing import BinaryIO
 import sqlalchemy as sa
 
 from creditgate.core.clock import new_id
+from creditgate.core.errors import Conflict
 from creditgate.core.limits import MIB
 from creditgate.core.store import UNREACHABLE, Store, metadata
 
@@ -63,14 +64,26 @@ def staged(store: Store, source: BinaryIO, owner: str | None = None) -> Iterator
 
 
 def parts(store: Store, blob_id: str) -> Iterator[bytes]:
-    """Yield a blob's content, a part at a time. No connection is held between parts."""
+    """Yield a blob's content, a part at a time. No connection is held between parts.
+
+    Raises
+    ------
+    Conflict
+        If the blob is deleted after its first part was read, so that half a file never passes for a whole one.
+    """
     for part_number in count():
         query = sa.select(blobs.c.data).where(blobs.c.id == blob_id, blobs.c.part == part_number)
         with store.read() as connection:
             data = connection.scalar(query)
         if data is None:
-            return
+            break
         yield data
+
+    # A deletion takes the first part first.
+    has_first_part = sa.exists().where(blobs.c.id == blob_id, blobs.c.part == 0)
+    with store.read() as connection:
+        if part_number > 0 and not connection.scalar(sa.select(has_first_part)):
+            raise Conflict("file_changed", "The file was deleted or replaced while it was being read. Try again.")
 
 
 @contextmanager
@@ -92,7 +105,7 @@ def discard(store: Store, blob_id: str) -> None:
     """Delete a blob that nothing refers to, with a transaction for each part."""
     with store.read() as connection:
         part_numbers = connection.scalars(sa.select(blobs.c.part).where(blobs.c.id == blob_id)).all()
-    for part_number in part_numbers:
+    for part_number in sorted(part_numbers):
         with store.write() as connection:
             connection.execute(blobs.delete().where(blobs.c.id == blob_id, blobs.c.part == part_number))
 
