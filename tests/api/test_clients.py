@@ -11,16 +11,24 @@ import pytest
 
 from tests.support.data import program, public_file, random_book
 from tests.support.generated import GeneratedClient, generate
-from tests.support.server import ADMIN_KEY, Server, new_database
+from tests.support.receiver import Receiver
+from tests.support.server import ADMIN_KEY, Server, new_database, wait_for
 
 MAIN_JOB = Path(__file__).parents[1] / "support" / "MainJob.java"
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def receiver():
+    with Receiver() as listening:
+        yield listening
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, receiver):
     """A server of their own, because these clients also set retention, and count what is stored."""
     folder = tmp_path_factory.mktemp("clients")
-    with new_database(folder) as url, Server(url, folder, idle_seconds=600, store_timeout_seconds=60) as running:
+    settings = {"idle_seconds": 600, "store_timeout_seconds": 60, "webhook_hosts": receiver.address}
+    with new_database(folder) as url, Server(url, folder, **settings) as running:
         yield running
 
 
@@ -188,6 +196,10 @@ def review_and_monitor(call):
     assert explanation.decision == doubted.decision
     notice = call("explain_decision", doubted.id, format_=call.models.ExplainDecisionFormat.HTML)
     assert b"<h1>" in notice.payload.read()
+    call("appeal_decision", doubted.id)
+    call("claim_case", doubted.id)
+    call("release_case", doubted.id)
+    assert call("claim_next_case", body=call.example("claim_next_case", model=MODEL)).case.model.name == MODEL
     call("review_decision", doubted.id)
     call("record_outcomes", MODEL)
     call.run("build_outcome_dataset", MODEL)
@@ -201,6 +213,20 @@ def review_and_monitor(call):
     call("erase_application", body=call.example("erase_application", application_id="A-1001"))
     call("set_retention")
     call("revoke_key", call("create_key").id)
+
+
+def send_webhooks(call, receiver):
+    webhook_id = call("create_webhook", body=call.example("create_webhook", url=receiver.url, enabled=True)).id
+    call("rotate_webhook_secret", webhook_id)
+    delivery_id = call("send_webhook_test", webhook_id).id
+    wait_for(lambda: call("list_webhook_attempts", delivery_id).items)
+    call("get_webhook_delivery", delivery_id)
+    call("redeliver_webhook_delivery", delivery_id)
+    call("redeliver_to_webhook", webhook_id)
+    assert delivery_id in [delivery.id for delivery in call("list_webhook_deliveries", webhook_id).items]
+    call("change_webhook", webhook_id)
+    assert not call("get_webhook", webhook_id).enabled
+    call("delete_webhook", webhook_id)
 
 
 def study_and_export(call, dataset_id):
@@ -240,11 +266,12 @@ def read_the_rest(call):
         call(name, *(known[parameter["name"]] for parameter in parameters if parameter["in"] == "path"))
 
 
-def test_a_generated_client_calls_every_route_and_parses_every_answer(call):
+def test_a_generated_client_calls_every_route_and_parses_every_answer(call, receiver):
     dataset_id = upload_and_train(call)
     release_and_decide(call)
     propose_and_approve(call)
     review_and_monitor(call)
+    send_webhooks(call, receiver)
     study_and_export(call, dataset_id)
     make_artefacts(call)
     read_the_rest(call)
