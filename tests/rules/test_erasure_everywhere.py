@@ -1,16 +1,28 @@
 """After an erasure, a search of every table and every stored file finds nothing that was planted."""
 
+import sys
+
 import pytest
 
 from creditgate.jobs.lease import Lease
 from creditgate.run_job import _run as run_as_a_worker_does
+from creditgate.training.coarse_ranges import coarse_range
+from creditgate_models import TrainingRange
 from tests.support.card import fixed, publish, send_outcomes
 from tests.support.logged_book import MODEL, erase, forget_origins, log_loans, make_dataset, rows_of, table_at
 from tests.support.server import bearer, expect
 from tests.support.stored import places_of
 
-FEATURES = {"number": 1000, "ltv": 0.9, "job": "Planted's job", "line": 300, "name": "Planted Name", "pay": 7654321.25}
-PLANTED = ("planted", "7654321")
+FEATURES = {
+    "number": 1000,
+    "ltv": 0.9,
+    "job": "Planted's job",
+    "line": 987654.321,  # The largest of its column.
+    "name": "Planted Name",
+    "pay": 7654321.25,
+}
+PLANTED = ("planted", "7654321", "987654.3")
+LINE_RULE = {"code": "LINE", "when": "line > 700", "then": "review", "text": "A large line"}
 CANDIDATES = [{"name": "both", "include": ["ltv", "job"]}, {"name": "one", "include": ["ltv"]}]
 
 
@@ -42,10 +54,12 @@ def use_the_log(service):
     dataset_ids = [dataset_id, make_dataset(service, include_declined=True)]
     service.create(f"{datasets}/inspections", target="defaulted")
     service.run(f"{datasets}/feature-rankings", target="defaulted", kind="logistic")
-    service.train("fresh", dataset_id, kind="logistic", exclude=["number"])
+    service.train("fresh", dataset_id, kind="logistic", exclude=["number"], derived={"drawn": "line * ltv"})
+    service.release("fresh")
     comparison = {"dataset_id": dataset_id, "target": "defaulted", "kind": "logistic", "candidates": CANDIDATES}
     dataset_ids.append(service.run("/v1/admin/models/study/comparisons", **comparison)["test_dataset_id"])
     dataset_ids.append(service.read("/v1/admin/models/study/versions/1")["dataset_id"])
+    service.release("study", rules=[LINE_RULE])  # Its model does not read that column, so the release measures it.
     for each in dataset_ids:
         service.run(f"{MODEL}/scorings", dataset_id=each)
     strict = {"version": 1, "review_threshold": fixed(0.05), "decline_threshold": fixed(0.1)}
@@ -92,6 +106,57 @@ def test_nothing_that_was_planted_is_found_anywhere(service, erasing, is_recorde
     for each, before in zip(dataset_ids, rows_before, strict=True):
         assert rows_of(service, each).equals(before.filter(before["number"] != 1000))
     assert table_at(service, changes).equals(changes_before.filter(changes_before["decision_id"] != decision["id"]))
+
+
+def test_a_version_keeps_round_ends_of_the_log_and_exact_ends_of_an_upload(service):
+    service.decide("cards", FEATURES | {"ltv": 1.3987654}, application_id="planted-id")
+    send_outcomes(service, "cards", {"planted-id": True})
+    log_loans(service, 300)
+    dataset_id = make_dataset(service)
+    settings = {"kind": "logistic", "include": ["ltv"], "validation": {"folds": 2}}
+    service.train("fresh", dataset_id, **settings)
+    comparison = {"dataset_id": dataset_id, "target": "defaulted", "kind": "logistic", "candidates": CANDIDATES}
+    service.run("/v1/admin/models/study/comparisons", **comparison)
+    service.train("uploaded", service.upload(rows_of(service, dataset_id)), **settings)
+
+    def seen_by(model):
+        features = service.read(f"/v1/admin/models/{model}/versions/1")["features"]
+        return next(feature["training_range"] for feature in features if feature["name"] == "ltv")
+
+    assert seen_by("uploaded")["most"] == 1.3987654
+    assert seen_by("fresh")["most"] == 1.4
+    for seen in (seen_by("fresh"), seen_by("study")):
+        numbers = [seen["least"], seen["most"], seen["typical"], *seen["usual"], *seen["limits"]]
+        assert numbers == [float(f"{number:.2g}") for number in numbers]
+    service.release("fresh")
+    (warning,) = service.decide("fresh", {"ltv": 50})["warnings"]
+    assert "0.4 to 1.4." in warning["message"]
+
+
+@pytest.mark.parametrize(
+    ("exact", "rounded"),
+    [
+        ((1234, 987654.321), (1200, 990000)),
+        ((-1234.5, -0.01234), (-1300, -0.012)),
+        ((18, 79), (18, 79)),
+        ((0, 0.1), (0, 0.1)),
+        ((-1.79e308, 1.79e308), (-sys.float_info.max, sys.float_info.max)),
+    ],
+)
+def test_ends_are_rounded_outward(exact, rounded):
+    seen = coarse_range(TrainingRange(least=exact[0], most=exact[1], usual=exact, typical=65019, limits=exact))
+    assert (seen.least, seen.most) == seen.usual == seen.limits == rounded
+    assert seen.typical == 65000
+
+
+def test_a_warning_about_a_percentage_quotes_round_ends_too(service):
+    service.decide("cards", FEATURES | {"line": 876.54321}, application_id="planted-id")
+    send_outcomes(service, "cards", {"planted-id": True})
+    log_loans(service, 300)
+    settings = {"include": ["ltv"], "derived": {"drawn": "line * ltv"}, "features": {"line": {"percentage": True}}}
+    version = service.train("fresh", make_dataset(service), kind="logistic", validation={"folds": 2}, **settings)
+    (message,) = (warning["message"] for warning in version["warnings"] if warning["code"] == "large_percentage")
+    assert "10000% to 88000%." in message
 
 
 def test_what_was_made_from_a_deleted_dataset_is_reached_too(service):

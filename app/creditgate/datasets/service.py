@@ -12,7 +12,7 @@ from creditgate.core.actors import Actor
 from creditgate.core.errors import Conflict, InputError, NotFound
 from creditgate.core.paging import Page, PageRequest, fields_of, from_row, read_page
 from creditgate.core.store import Lock, Store
-from creditgate.datasets.origins import forget_rows
+from creditgate.datasets.origins import find_copy, forget_rows
 from creditgate.datasets.schemas import Dataset, DatasetSummary
 from creditgate.datasets.tables import datasets
 
@@ -63,6 +63,14 @@ def lineage(store: Store, dataset_id: str) -> list[Dataset]:
             dataset = get_dataset(store, dataset.source["dataset_id"])
             found.append(dataset)
     return found
+
+
+def is_from_log(store: Store, dataset_id: str) -> bool:
+    """Say whether a dataset's rows are logged applications, which an erasure may remove."""
+    with store.read() as connection:
+        is_recorded = find_copy(connection, dataset_id) is not None
+    # Release 0.1.0 kept no record of its copies.
+    return is_recorded or "decisions_of" in lineage(store, dataset_id)[-1].source
 
 
 def may_overlap(store: Store, training_id: str | None, test_id: str) -> bool:

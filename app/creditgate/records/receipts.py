@@ -39,7 +39,7 @@ def describe_erasure(
         names = quoted_names([f"{model} v{number}" for model, number in versions])
         message = (
             f"The versions that were made with these datasets stay as they are: {names}. A version keeps its "
-            "categories, and the lowest and highest number that it saw."
+            "categories, its bins' edges, and its ranges, which are rounded."
         )
         warnings.append(Notice(code="versions_stay", message=message))
     return Erasure(

@@ -16,6 +16,7 @@ from creditgate.datasets.tasks import scan
 from creditgate.releases.inputs import TYPE_OF_COLUMN, Categories, MeasuredColumn
 from creditgate.releases.schemas import InputDeclaration
 from creditgate.training import service as training
+from creditgate.training.coarse_ranges import coarse_range
 from creditgate.training.declarations import with_declarations
 from creditgate.training.schemas import Version
 from creditgate_models.common.arrays import Floats
@@ -54,6 +55,7 @@ def measure_columns(
     counts_loans = version.settings is not None and version.settings.weights_are_counts
     is_evidence = counts_loans or bool((loans.weights % 1 == 0).all())
     evidence = loans.weights if is_evidence else np.ones(len(loans))
+    is_from_log = datasets.is_from_log(store, dataset.id)
 
     measured = {}
     for profile in dataset.columns:
@@ -65,6 +67,8 @@ def measure_columns(
         item = ApplicationInput(name=profile.name, type=value_type, missing_values=options.missing_values)
         if value_type == "number":
             item = _number_input(profile, loans, evidence, options, declaration)
+        if is_from_log and item.training_range is not None:
+            item = item.model_copy(update={"training_range": coarse_range(item.training_range)})
         measured[profile.name] = MeasuredColumn(
             input=item,
             categories=_categories(column, store.settings.max_categories) if value_type == "text" else None,

@@ -19,6 +19,7 @@ from creditgate.studies.schemas import (
     VersionReference,
 )
 from creditgate.training import service as training
+from creditgate.training.coarse_ranges import with_coarse_ranges
 from creditgate.training.declined import marking_columns
 from creditgate.training.schemas import TrainRequest
 from creditgate.training.storage import staged_version
@@ -97,6 +98,7 @@ def _publish_study(
         return save(lease.store, actor, frame, f"{model_name}: {side} loans", source, notes=[], check=lease.confirm).id
 
     test_dataset_id = save_loans(study.test_frame, "test")
+    is_from_log = datasets.is_from_log(lease.store, dataset_id)
     with ExitStack() as stack:
         version_adders = {}
         for label, candidate in study.candidates.items():
@@ -104,7 +106,8 @@ def _publish_study(
             settings = TrainRequest.model_validate(
                 candidate.settings.model_dump() | {"dataset_id": training_dataset_id}
             )
-            staged = staged_version(lease.store, actor, candidate.trained, training_dataset_id, settings, lease.token)
+            trained = with_coarse_ranges(candidate.trained) if is_from_log else candidate.trained
+            staged = staged_version(lease.store, actor, trained, training_dataset_id, settings, lease.token)
             version_adders[label] = stack.enter_context(staged)
         with lease.publish() as (connection, result):
             versions = dict(stored_versions)

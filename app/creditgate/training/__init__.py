@@ -10,6 +10,7 @@
 - `tasks`: the training job.
 - `panel_warnings`: what only the panel behind an acceptance sample could show.
 - `storage`: storing a model as a version, whether it was trained, imported or adjusted.
+- `coarse_ranges`: rounding the training ranges that are measured on a copy of the decision log.
 - `range_table`: a version's ranges as text, for its report and for the terminal.
 - `declined_text`: what a version assumed about the declined, in words.
 - `applicants`: reading and counting all applicants of a version, with an outcome or without.

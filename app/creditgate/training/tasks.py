@@ -6,11 +6,12 @@ from typing import Any
 from creditgate.core.actors import Actor
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
-from creditgate.datasets.service import get_dataset
+from creditgate.datasets.service import get_dataset, is_from_log
 from creditgate.datasets.tasks import load
 from creditgate.jobs.lease import Lease
 from creditgate.training.adaptation import with_percentages
 from creditgate.training.applicants import count_applicants, population_of, read_applicants
+from creditgate.training.coarse_ranges import with_coarse_ranges
 from creditgate.training.declined import logged_marking
 from creditgate.training.panel_warnings import panel_warnings
 from creditgate.training.schemas import TrainRequest
@@ -34,6 +35,8 @@ def train_version(lease: Lease, actor: Actor, job: dict[str, Any]) -> None:
     dataset = get_dataset(store, request.dataset_id)
     settings = with_percentages(request, dataset)
     trained = _with_logged_coverage(store, _train(lease, settings), request)
+    if is_from_log(store, dataset.id):
+        trained = with_coarse_ranges(trained)
     if trained.applicants is None and logged_marking(dataset) is not None:
         table = read_applicants(store, dataset.id, request, [trained.model])
         trained = replace(trained, applicants=count_applicants(trained.model, [table.frame], table.weights))
