@@ -101,6 +101,17 @@ def test_an_outcome_stays_until_the_last_of_its_decisions_is_erased(service):
     assert send_outcomes(service, "cards", {"A": True})["unmatched"] == 1
 
 
+def test_erasing_one_decision_warns_of_the_applications_others(service):
+    publish(service, "loans")
+    card, loan = (service.decide(model, SAFE, application_id="PRIVATE") for model in ("cards", "loans"))
+    nameless = service.decide("cards", SAFE)
+    (warning,) = service.create(ERASURES, decision_id=card["id"])["warnings"]
+    assert warning["code"] == "other_decisions_stay"
+    assert [text in warning["message"] for text in (loan["id"], card["id"], "PRIVATE")] == [True, False, False]
+    for last in (nameless, loan):
+        assert service.create(ERASURES, decision_id=last["id"])["warnings"] == []
+
+
 def test_erasing_nothing_is_said_and_a_request_names_exactly_one_thing(service):
     nameless, other = (service.decide("cards", SAFE) for _ in range(2))
     service.create(ERASURES, decision_id=nameless["id"])

@@ -66,13 +66,14 @@ def erase(store: Store, actor: Actor, request: ErasureRequest) -> Erasure:
         for start in range(0, len(rows), _ROWS_AT_A_TIME):
             _erase_rows(connection, rows[start : start + _ROWS_AT_A_TIME])
         decision_ids = [row.id for row in rows]
+        staying_ids = _other_decisions(connection, rows[0]) if rows and request.decision_id is not None else []
         audit.record(connection, actor, "decisions.erased", request.model or "all", decision_ids=decision_ids)
         marked = copies.mark_copies(connection, [(row.model, row.id) for row in rows])
         job_id = _queue_rewriting(connection, actor) if marked else None
     if job_id is not None:
         _rewrite_small_copies(store, actor, job_id, marked)
     store.empty_wal()
-    return describe_erasure(store, decision_ids, marked, job_id)
+    return describe_erasure(store, decision_ids, marked, job_id, staying_ids)
 
 
 def finish_erasure(lease: Lease, actor: Actor, _request: dict[str, Any]) -> None:
@@ -128,6 +129,14 @@ def apply_retention(lease: Lease, actor: Actor, _request: dict[str, Any]) -> Non
     _rewrite_all_copies(lease, actor)
     with lease.publish() as (_connection, result):
         result["erased"] = erased_count
+
+
+def _other_decisions(connection: sa.Connection, erased: _Row) -> list[str]:
+    """List the ids of the decisions, under any model, that stay on the application of one that was just erased."""
+    if erased.application_id is None:
+        return []
+    query = sa.select(decisions.c.id).where(decisions.c.application_id == erased.application_id)
+    return sorted(connection.scalars(query))
 
 
 def _queue_rewriting(connection: sa.Connection, actor: Actor) -> str:

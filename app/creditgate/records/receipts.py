@@ -12,14 +12,25 @@ from creditgate_models.common.records import Notice
 
 
 def describe_erasure(
-    store: Store, decision_ids: Sequence[str], marked: Sequence[LogCopy], job_id: str | None
+    store: Store, decision_ids: Sequence[str], marked: Sequence[LogCopy], job_id: str | None, staying_ids: Sequence[str]
 ) -> Erasure:
-    """Write an erasure's answer. `marked` are the copies that may have held its decisions, as they were before it."""
+    """Write an erasure's answer.
+
+    `marked` are the copies that may have held its decisions, as they were before it. `staying_ids` are the other
+    decisions on the application, if only one was to be erased.
+    """
     if not decision_ids:
         warning = Notice(code="nothing_found", message="No logged decision matches, so nothing was erased.")
         return Erasure(decision_ids=(), warnings=(warning,))
+    warnings = []
+    if staying_ids:
+        message = (
+            f"The application has other decisions, which keep its personal data: {quoted_names(staying_ids)}. "
+            "To erase them too, send its application_id."
+        )
+        warnings.append(Notice(code="other_decisions_stay", message=message))
     if not marked:
-        return Erasure(decision_ids=tuple(decision_ids), warnings=())
+        return Erasure(decision_ids=tuple(decision_ids), warnings=tuple(warnings))
     current = read_copies(store, [copy.id for copy in marked])
     reached = []
     for before in marked:
@@ -29,7 +40,6 @@ def describe_erasure(
         elif count := copy.erased_rows - before.erased_rows:
             reached.append(ErasedCopy(id=copy.id, kind=copy.kind, status="done", rows=count))
     pending_ids = [copy.id for copy in reached if copy.status == "pending"]
-    warnings = []
     if pending_ids:
         message = f"{quoted_names(pending_ids)} may hold these decisions' rows until the job {job_id} has succeeded."
         warnings.append(Notice(code="copies_in_datasets", message=message))

@@ -91,7 +91,8 @@ class Erasure(Record):
     decision_ids: tuple[str, ...]
     """The decisions whose personal data were erased."""
     warnings: tuple[Notice, ...]
-    """A warning if nothing matched, if any copy is pending, or if versions were made with the erased rows."""
+    """A warning if nothing matched, if the application's other decisions stay, if any copy is pending, or if versions
+    were made with the erased rows."""
     copies: tuple[ErasedCopy, ...] = Field(default=(), exclude_if=is_empty)
     """The stored tables that held those decisions, or that may still. Absent if there are none."""
     job_id: str | None = Field(default=None, exclude_if=is_empty)
