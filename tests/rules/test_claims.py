@@ -208,3 +208,14 @@ def test_no_claim_outlives_its_case_wherever_the_two_meet(service, closing, clai
         is_held = bool(service.sql(f"SELECT * FROM case_claims WHERE decision_id = '{decision_id}'"))
         assert is_held == (decision_id in queued(service)), f"They met at step {step}."
     assert step > 4
+
+
+def test_a_misspelt_model_does_not_look_like_an_empty_queue(service):
+    publish(service, "loans")
+    for model in ("cards", "loans", "loans"):
+        service.decide(model, DOUBTFUL)
+    problem(service.post(f"{QUEUE}/next", json={"model": "laons"}), 404, "model_not_found")
+    problem(service.get(f"{QUEUE}/summary", params={"model": "laons"}), 404, "model_not_found")
+    assert service.read(QUEUE, model="laons")["items"] == []
+    summary = service.read(f"{QUEUE}/summary", model="loans")
+    assert (summary["cases"], [counts["model"] for counts in summary["models"]]) == (2, ["loans"])

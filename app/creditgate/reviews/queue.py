@@ -18,6 +18,7 @@ from creditgate.reviews import claims
 from creditgate.reviews.independence import may_settle_appeal
 from creditgate.reviews.queue_schemas import CaseClaim, NextCaseRequest, OpenCase, QueueQuery
 from creditgate.reviews.queue_search import Match, find_cases
+from creditgate.training import service as training
 
 
 def list_queue(store: Store, query: QueueQuery) -> Page[OpenCase]:
@@ -40,7 +41,14 @@ def claim_next(store: Store, actor: Actor, request: NextCaseRequest) -> OpenCase
     """Claim the first free case that matches and that the actor may settle. Return None if there is none.
 
     The search holds no lock. Each case is checked again as it is claimed, so two people never get the same one.
+
+    Raises
+    ------
+    NotFound
+        If the request names a model that does not exist.
     """
+    if request.model is not None:
+        training.get_model(store, request.model)
     query = QueueQuery(**request.model_dump(exclude={"seconds"}), claimed=False, limit=1)
     for batch in find_cases(store, query):
         for match in _without_barred_appeals(store, actor, batch):

@@ -15,6 +15,7 @@ from creditgate.reviews.queue_schemas import (
     OpenCase,
     QueueQuery,
     QueueSummary,
+    QueueSummaryQuery,
 )
 
 router = new_router("/v1", "Reviews")
@@ -27,9 +28,9 @@ def list_review_queue(store: StoreDep, query: Annotated[QueueQuery, Query()]) ->
 
 
 @router.get("/review-queue/summary")
-def summarise_review_queue(store: StoreDep) -> QueueSummary:
+def summarise_review_queue(store: StoreDep, query: Annotated[QueueSummaryQuery, Query()]) -> QueueSummary:
     """Count the cases that wait for a verdict, by model, and give the age of the oldest."""
-    return queue_summary.summarise(store)
+    return queue_summary.summarise(store, model=query.model)
 
 
 @router.post("/review-queue/next")

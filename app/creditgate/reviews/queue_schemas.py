@@ -93,6 +93,13 @@ class NextCase(Record):
     """The case that you now hold. Null if there is no free one that you may settle."""
 
 
+class QueueSummaryQuery(Record):
+    """Which cases to count."""
+
+    model: str | None = None
+    """Only the cases of the model with this name. One that does not exist is 404."""
+
+
 class CaseCounts(Record):
     """How many cases wait for a verdict, and for how long. A decline counts only while it is appealed against."""
 
@@ -116,7 +123,7 @@ class ModelCaseCounts(CaseCounts):
 
 
 class QueueSummary(CaseCounts):
-    """The open cases of all models."""
+    """The open cases of all models, or of the one that was asked for."""
 
     models: list[ModelCaseCounts]
     """The counts of each model that has been released, by name."""

@@ -14,6 +14,7 @@ from creditgate.reviews.queue_schemas import ModelCaseCounts, QueueSummary
 from creditgate.reviews.queue_search import has_open_appeal, is_in_review
 from creditgate.reviews.queue_tables import case_claims
 from creditgate.reviews.superseded import IS_OPEN_APPEAL, is_superseded
+from creditgate.training import service as training
 from creditgate.training.tables import models
 
 
@@ -24,7 +25,7 @@ class _Waiting(NamedTuple):
     oldest: datetime | None = None
 
 
-def summarise(store: Store, most_checked: int | None = None) -> QueueSummary:
+def summarise(store: Store, most_checked: int | None = None, *, model: str | None = None) -> QueueSummary:
     """Count the open cases of each model that has been released. The work grows with them, and not with the log.
 
     Parameters
@@ -34,9 +35,19 @@ def summarise(store: Store, most_checked: int | None = None) -> QueueSummary:
     most_checked : int, optional
         Look for a newer decision only for this many of a model's oldest cases in review. The others are all counted,
         which is much quicker, and includes any superseded one that the sweep has yet to delete.
+    model : str, optional
+        Count only the cases of the model with this name.
+
+    Raises
+    ------
+    NotFound
+        If `model` does not exist.
     """
+    released = sa.select(models.c.name).where(models.c.live_release.is_not(None))
+    if model is not None:
+        released = released.where(models.c.name == training.get_model(store, model).name)
     with store.read() as connection:
-        names = sorted(connection.scalars(sa.select(models.c.name).where(models.c.live_release.is_not(None))))
+        names = sorted(connection.scalars(released))
         appealed = connection.execute(_open_appeals()).all()
         claimed = Counter(connection.scalars(_models_of_claims(store)))
         in_review = {name: _count_in_review(connection, name, most_checked) for name in names}
