@@ -32,7 +32,8 @@ def test_releases_thresholds_rollback_and_history(api, dataset, safe):
     back = expect(api.post(f"{model}/rollback"), 201)
     assert (back["release"], back["version"], back["rollback_of"], back["policy"]) == (3, 1, 1, first["policy"])
     assert api.decide("history", safe)["pd"] == before["pd"]
-    problem(api.post(f"{model}/rollback"), 409, "nothing_to_roll_back")  # Not back to the withdrawn release.
+    refusal = problem(api.post(f"{model}/rollback"), 409, "nothing_to_roll_back")  # Not back to the withdrawn release.
+    assert "The live release, 3, already repeats release 1" in refusal["detail"]
     moments.append(datetime.now(UTC))
 
     problem(api.get(f"{model}/releases/live", params={"at": moments[0].isoformat()}), 404, "release_not_found")

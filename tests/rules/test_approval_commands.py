@@ -47,6 +47,14 @@ def test_the_command_only_proposes(service, run, monkeypatch, server, shell):
     assert "Releases need approval" in run("proposals list --status open")
 
 
+def test_a_listed_id_can_be_copied_from_a_narrow_terminal(service, run, monkeypatch):
+    start_server(service, True)
+    assert "No proposals" in run("proposals list")
+    run(RELEASE)
+    monkeypatch.setattr(terminal.stdout, "_width", 40)
+    assert f"{newest(service)['id']}  open  cards v1  by cli:ada" in run("proposals list").splitlines()
+
+
 def test_an_approver_reads_the_trial_and_shows_a_key(service, run, monkeypatch):
     start_server(service, True)
     service.decide("cards", SAFE)

@@ -8,7 +8,7 @@ from creditgate.cli.options import LONGEST_LIST, AsJson
 from creditgate.cli.proposal_text import print_proposal
 from creditgate.cli.releases import print_result
 from creditgate.cli.store import key_holder_or_user, open_store
-from creditgate.cli.terminal import print_json, print_table, stdout
+from creditgate.cli.terminal import print_json, stdout
 from creditgate.cli.trials import print_trial
 from creditgate.proposals import service as proposals
 from creditgate.proposals.schemas import (
@@ -49,8 +49,10 @@ def list_proposals(
     if as_json:
         print_json(page)
         return
-    rows = [(item.id, item.model, item.status, item.created_by, item.version) for item in page.items]
-    print_table("Proposals", ["Id", "Model", "Status", "Proposed by", "Version"], rows, text_columns=4)
+    for item in page.items:  # A table would break the ids across lines.
+        stdout.print(f"{item.id}  {item.status}  {item.model} v{item.version}  by {item.created_by}", soft_wrap=True)
+    if not page.items:
+        stdout.print("No proposals were found.")
     stdout.print("Releases need approval." if approval_setting.is_required(store) else "Releases need no approval.")
 
 

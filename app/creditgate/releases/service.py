@@ -125,11 +125,17 @@ def _stored_secret(store: Store, release: Release) -> bytes | None:
 
 def _number_before_live(store: Store, name: str) -> int:
     """Find where a rollback goes by default. A second rollback goes further back, and does not undo the first."""
-    original = live_release(store, name)
+    live = original = live_release(store, name)
     while original.rollback_of is not None:
         original = get_release(store, name, original.rollback_of)
     if original.release == 1:
-        raise Conflict("nothing_to_roll_back", "No release came before the live one.")
+        message = "No release came before the live one."
+        if live.rollback_of is not None:
+            message = (
+                f"The live release, {live.release}, already repeats release 1, and a rollback cannot go further back. "
+                "To return to a later release, name it."
+            )
+        raise Conflict("nothing_to_roll_back", message)
     return original.release - 1
 
 
