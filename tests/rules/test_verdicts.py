@@ -64,7 +64,7 @@ def test_a_correction_is_appended_and_the_last_verdict_stands(service, case, ann
     assert (after["decision"], after["final_decision"], after["reviews"]) == ("review", "accept", [first, second])
     assert (first["corrects"], second["corrects"], second["created_by"]) == (None, first["id"], "Ben")
     assert service.read("/v1/admin/decisions")["items"] == [after]
-    about = {"decision_id": case["id"], "model": "cards", "appeal_id": None}
+    about = {"decision_id": case["id"], "model": "cards", "appeal_id": None, "superseded_by": None}
     assert happened(service, "decision.reviewed") == [
         about | {"review_id": first["id"], "decision": "decline", "corrects": None},
         about | {"review_id": second["id"], "decision": "accept", "corrects": first["id"]},
@@ -198,6 +198,7 @@ def test_a_verdict_on_a_superseded_decision_is_stored_with_a_warning(service, ca
     assert (logged(service, case)["superseded_by"], logged(service, case)["reviews"]) == (latest["id"], [verdict])
     assert (logged(service, latest)["superseded_by"], logged(service, latest)["final_decision"]) == (None, "review")
     assert review(service, latest, "accept")["warnings"] == []
+    assert [data["superseded_by"] for data in happened(service, "decision.reviewed")] == [latest["id"], None]
 
 
 @pytest.fixture

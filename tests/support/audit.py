@@ -85,6 +85,9 @@ def audit_events(connection):
         told = [_json(event.data) for event in events if event.type == event_type]
         stored = [{fields[0]: row._mapping.get("id"), **row._mapping} for row in rows]
         assert _count(told, fields) == _count(stored, fields), event_type
+    verdicts = [_json(event.data) for event in events if event.type == "decision.reviewed"]
+    told_superseded = {data["review_id"] for data in verdicts if data["superseded_by"] is not None}
+    assert told_superseded == {row.id for row in _rows(connection, "reviews") if row.was_superseded}
     placed = sorted((event.position, event.id) for event in events if event.position is not None)
     return [event_id for _, event_id in placed]
 

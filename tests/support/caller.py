@@ -218,7 +218,8 @@ class Caller(PatientClient):
         decision.add_verdict(verdict)
         verdict.check_shown(answered)
         data = {"decision_id": decision_id, "model": "m", "review_id": verdict.id, "decision": verdict.decision}
-        self.events.append(("decision.reviewed", data | {"corrects": verdict.corrects, "appeal_id": verdict.appeal_id}))
+        data |= {"corrects": verdict.corrects, "appeal_id": verdict.appeal_id, "superseded_by": decision.superseded_by}
+        self.events.append(("decision.reviewed", data))
 
     def _note_erased(self, decision_ids):
         for decision_id in decision_ids:

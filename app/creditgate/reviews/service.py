@@ -53,6 +53,7 @@ def settle(store: Store, actor: Actor, decision_id: str, request: ReviewRequest)
             decision=review.decision,
             corrects=review.corrects,
             appeal_id=review.appeal_id,
+            superseded_by=decision.superseded_by,
         )
     return review
 
