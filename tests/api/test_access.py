@@ -14,6 +14,8 @@ DOCS = {"GET /", "GET /docs", "GET /docs-assets/{file}", "GET /openapi.json", "H
 OPEN = {"GET /health/live", "GET /health/ready"} | DOCS
 READING = {"GET /v1/decisions/{decision_id}", "GET /v1/events", "GET /v1/models/{name}/schema", "GET /metrics"}
 REVIEWING = {
+    "GET /v1/decisions",
+    "GET /v1/decisions/{decision_id}/reason-codes",
     "GET /v1/review-queue",
     "GET /v1/review-queue/summary",
     "POST /v1/review-queue/next",

@@ -200,7 +200,9 @@ def review_and_monitor(call):
     call("claim_case", doubted.id)
     call("release_case", doubted.id)
     assert call("claim_next_case", body=call.example("claim_next_case", model=MODEL)).case.model.name == MODEL
+    assert call("list_reason_codes", doubted.id).reasons
     call("review_decision", doubted.id)
+    assert call("list_application_decisions", application_id=doubted.application_id).items[0].id == doubted.id
     call("record_outcomes", MODEL)
     call.run("build_outcome_dataset", MODEL)
     call.run("challenge_model", MODEL)

@@ -29,6 +29,7 @@ ROUTES = sorted(
 QUERIES = {  # What a route requires, and the forms of its answer that other code builds.
     "/versions/{version}/fairness": [{"attribute": "job"}],
     "/versions/{version}/export": [{}, {"format": "sql", "release": 2}],
+    "/v1/decisions": [{"application_id": "disputed"}],
     "/picture": [{"format": "svg"}],
 }
 

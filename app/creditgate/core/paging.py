@@ -41,7 +41,7 @@ def read_page(
 
 
 def page_rows(
-    store: Store, query: sa.Select[Any], key: sa.Column[Any], request: PageRequest, *, ascending: bool = False
+    store: Store, query: sa.Select[Any], key: sa.ColumnElement[Any], request: PageRequest, *, ascending: bool = False
 ) -> Sequence[sa.Row[Any]]:
     """Read a page's rows in the order of the unique column `key`, and one more if there is another page.
 
@@ -78,7 +78,7 @@ def fields_of(item: type[BaseModel], table: sa.Table) -> sa.Select[Any]:
     return sa.select(*(column for column in table.c if column.name in item.model_fields))
 
 
-def _parse_cursor(cursor: str, key: sa.Column[Any]) -> int | str:
+def _parse_cursor(cursor: str, key: sa.ColumnElement[Any]) -> int | str:
     if not isinstance(key.type, sa.Integer):
         return cursor
     if not cursor.isdecimal() or len(cursor) > _MAX_CURSOR_DIGITS:

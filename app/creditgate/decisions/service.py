@@ -79,7 +79,7 @@ def read_decision(connection: sa.Connection, decision_id: str) -> LoggedDecision
 
 
 def logged_page(
-    store: Store, query: sa.Select[Any], key: sa.Column[Any], page: PageRequest, *, oldest_first: bool = False
+    store: Store, query: sa.Select[Any], key: sa.ColumnElement[Any], page: PageRequest, *, oldest_first: bool = False
 ) -> Page[LoggedDecision]:
     """Read one page of a query that is built on `LOGGED`. `key` is the column of decision ids to order by."""
     rows = page_rows(store, query, key, page, ascending=oldest_first)

@@ -6,6 +6,7 @@ Verdicts and appeals:
 - `reasons`: the words that the applicant may be told of a decline.
 - `appeals`: recording an appeal.
 - `independence`: who may correct a verdict, or settle an appeal.
+- `history`: finding an application's decisions, settled or not.
 - `routes`, `schemas`: the same over HTTP.
 
 The queue:

@@ -6,9 +6,10 @@ from difflib import get_close_matches
 
 from creditgate.core.errors import InputError
 from creditgate.core.store import Store
+from creditgate.decisions import service as log
 from creditgate.decisions.schemas import Decision, VerdictReason
 from creditgate.releases import service as releases
-from creditgate.reviews.schemas import ReviewRequest
+from creditgate.reviews.schemas import ReasonCode, ReasonCodes, ReviewRequest
 from creditgate.training import service as training
 from creditgate_models.common.messages import quoted_names
 from creditgate_models.scoring.features import Feature
@@ -34,6 +35,12 @@ def known_reasons(store: Store, decision: Decision) -> dict[str, str]:
     for code, text in _model_reasons(model.features).items():
         texts.setdefault(code, text)
     return texts
+
+
+def list_reason_codes(store: Store, decision_id: str) -> ReasonCodes:
+    """List the `known_reasons` of a logged decision. Raise `NotFound` if there is none with this id."""
+    texts = known_reasons(store, log.get_decision(store, decision_id))
+    return ReasonCodes(reasons=[ReasonCode(code=code, text=text) for code, text in texts.items()])
 
 
 def worded_reasons(store: Store, decision: Decision, request: ReviewRequest) -> list[VerdictReason]:

@@ -1,9 +1,11 @@
-"""A reviewer's verdict and an applicant's appeal, as they are sent."""
+"""A reviewer's verdict and an applicant's appeal, as they are sent, and what a reviewer looks up first."""
 
 from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, StringConstraints, ValidationInfo, field_validator
 
+from creditgate.core.paging import PageRequest
+from creditgate.decisions.schemas import MAX_APPLICATION_ID_LENGTH
 from creditgate_models.common.records import Record
 
 MAX_REASONS = 10
@@ -59,3 +61,28 @@ class AppealRequest(Record):
 
     statement: str = Field(pattern=r"\S", max_length=10_000)
     """What the applicant says, for the reviewer to read. It may not be blank."""
+
+
+class HistoryQuery(PageRequest):
+    """Which application's decisions to list."""
+
+    application_id: str = Field(min_length=1, max_length=MAX_APPLICATION_ID_LENGTH)
+    """The application's id, exactly as it was sent."""
+    model: str | None = None
+    """Only the decisions of the model with this name."""
+
+
+class ReasonCode(Record):
+    """A reason that a reviewer can give by its code alone."""
+
+    code: str
+    """What to send in a verdict's `reasons`."""
+    text: str
+    """The words that the applicant may then be told."""
+
+
+class ReasonCodes(Record):
+    """The reasons that the release of a decision has words for."""
+
+    reasons: list[ReasonCode]
+    """The decision's own reasons, then the release's other rules, then the other codes of its model."""

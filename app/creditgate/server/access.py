@@ -23,6 +23,8 @@ _FOR_EVERY_ROLE = (
 _FOR_SCORERS_AND_REVIEWERS = (r"POST /v1/decisions/[^/]+/appeals",)
 _FOR_SCORERS = (r"POST /v1/models/[^/]+/decisions(/batch)?",)
 _FOR_REVIEWERS = (
+    r"GET /v1/decisions",
+    r"GET /v1/decisions/[^/]+/reason-codes",
     r"GET /v1/review-queue(/summary)?",
     r"POST /v1/review-queue/next",
     r"(PUT|DELETE) /v1/decisions/[^/]+/claim",
