@@ -9,8 +9,7 @@ import pytest
 import sqlalchemy as sa
 
 from creditgate.core.errors import NotFound, ServiceUnavailable
-from creditgate.releases import inputs, planning
-from creditgate.releases import service as releases
+from creditgate.releases import going_live, inputs, planning
 from tests.support.card import CARD, DOUBTFUL, RISKY, SAFE, codes, everything_stored, fixed, publish
 from tests.support.server import expect, problem
 
@@ -272,7 +271,7 @@ def test_a_release_that_fails_halfway_leaves_the_live_one(service, monkeypatch):
         raise sa.exc.OperationalError("INSERT", {}, Exception("database is locked"))
 
     before = everything_stored(service)
-    monkeypatch.setattr(releases.audit, "record", fail)
+    monkeypatch.setattr(going_live.audit, "record", fail)
     answer = service.post(f"{CARDS}/releases", json={"version": 1, **THRESHOLDS, "rules": [rule("ltv > 0")]})
     assert answer.status_code >= 500
     assert everything_stored(service) == before

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from creditgate.core.errors import NotFound
 from creditgate.core.store import Store
 from creditgate.datasets import service as datasets
 from creditgate.releases.schemas import Threshold
@@ -56,4 +57,7 @@ def _rates(verdict: str, threshold: Threshold) -> str:
 def _is_from_the_log(store: Store, version: Version) -> bool:
     if version.dataset_id is None:
         return False
-    return "decisions_of" in datasets.lineage(store, version.dataset_id)[-1].source
+    try:
+        return "decisions_of" in datasets.lineage(store, version.dataset_id)[-1].source
+    except NotFound:  # A release needs only the version, so a warning must not stop it.
+        return False
