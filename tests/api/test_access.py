@@ -23,7 +23,7 @@ REVIEWING = {
     "DELETE /v1/decisions/{decision_id}/claim",
     "POST /v1/decisions/{decision_id}/reviews",
 }
-EXPLAINING = {"POST /v1/decisions/{decision_id}/explanations"}
+EXPLAINING = {"POST /v1/decisions/{decision_id}/explanations", "POST /v1/decisions/{decision_id}/explanations/notice"}
 APPEALING = {"POST /v1/decisions/{decision_id}/appeals"}
 CHECKING = {"POST /v1/admin/models/{name}/releases/check"}
 DECIDING = {"POST /v1/models/{name}/decisions", "POST /v1/models/{name}/decisions/batch"}

@@ -192,10 +192,8 @@ def propose_and_approve(call):
 def review_and_monitor(call):
     unseen = call.example("create_decision", features={"loan_to_value": 0.5, "employment": "unheard of"})
     doubted = call("create_decision", MODEL, body=unseen)
-    explanation = call.models.Explanation.from_dict(json.load(call("explain_decision", doubted.id).payload))
-    assert explanation.decision == doubted.decision
-    notice = call("explain_decision", doubted.id, format_=call.models.ExplainDecisionFormat.HTML)
-    assert b"<h1>" in notice.payload.read()
+    assert call("explain_decision", doubted.id).decision == doubted.decision
+    assert "<h1>" in call("write_notice", doubted.id)
     call("appeal_decision", doubted.id)
     call("claim_case", doubted.id)
     call("release_case", doubted.id)

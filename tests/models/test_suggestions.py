@@ -19,7 +19,7 @@ from creditgate_models import (
     train,
 )
 from creditgate_models.synthetic import NO_HISTORY, mortgage_book
-from tests.support.changes import STRICTNESS, brute_force, random_case
+from tests.support.changes import COUNTS, STRICTNESS, brute_force, random_case
 from tests.support.random_models import FORMS
 
 CASES_PER_TEST = int(os.environ.get("SUGGESTION_CASES", "5"))
@@ -81,6 +81,34 @@ def test_the_search_equals_brute_force(form, derived, rules):
             assert (result.decision, result.pd, result.score) == (each.decision, each.pd, each.score)
             assert STRICTNESS[result.decision] <= STRICTNESS[good_enough]
         with_suggestions += bool(best)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_search_in_given_directions_equals_brute_force(form):
+    random = np.random.default_rng(FORMS.index(form))
+    for _ in range(2 * CASES_PER_TEST):
+        decider, application, changeable = random_case(form, random, derived=2, rules=2)
+        counts = [name for name in changeable if type(application[name]) is int and application[name] in COUNTS]
+        directions = {name: str(random.choice(["higher", "lower"])) for name in counts}
+        found = suggest_changes(
+            decider, application, changeable, directions=directions, goal="accept", max_suggestions=20
+        )
+        assert found.complete
+        assert set(found.restricted) == set(directions)
+        sizes = {frozenset(each.features): each.size for each in found.suggestions}
+        assert sizes == pytest.approx(brute_force(decider, application, changeable, "accept", directions), abs=1e-5)
+
+
+def test_a_direction_does_not_hold_back_a_missing_number():
+    decider = decider_of(FLAT, rules=["age < 18"], numbers=["age"])
+    found = suggest_changes(decider, {"flat": 1, "age": None}, ["age"], directions={"age": "lower"})
+    assert ([each.decision for each in found.suggestions], found.restricted) == (["accept"], ())
+
+
+@pytest.mark.parametrize("directions", [["ltv"], {"ltv": "down"}, {"ltv": None}, {1: "lower"}, {"flat": "lower"}])
+def test_wrong_directions_are_refused(directions):
+    with pytest.raises(InputError, match="directions"):
+        suggest_changes(decider_of(LTV, FLAT), {"ltv": 0.9, "flat": 1}, ["ltv"], directions=directions)
 
 
 @pytest.mark.parametrize("seed", range(6))

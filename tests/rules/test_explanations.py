@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from creditgate.cli.main import build
 from creditgate.explanations import service as explanations
+from creditgate.reviews.schemas import MAX_APPEALS
 from tests.support.card import (
     CARD,
     DOUBTFUL,
@@ -35,9 +36,9 @@ RATIO_CARD = {
 }
 
 
-def ask(service, decision, changeable=BOTH, params=None, **more):
-    path = f"/v1/decisions/{decision['id']}/explanations"
-    return service.post(path, json={"changeable": changeable} | more, params=params)
+def ask(service, decision, changeable=BOTH, suffix="", **more):
+    path = f"/v1/decisions/{decision['id']}/explanations{suffix}"
+    return service.post(path, json={"changeable": changeable} | more)
 
 
 def explain(service, decision, changeable=BOTH, **more):
@@ -106,7 +107,7 @@ def test_it_says_when_no_change_helps_and_claims_nothing_that_it_did_not_search(
     monkeypatch.setattr(explanations, "suggest_changes", partial(explanations.suggest_changes, work_limit=1))
     cut_short = explain(bare, decision)
     assert not cut_short["complete"]
-    assert "cut short" in cut_short["text"]
+    assert "could not try every possibility" in cut_short["text"]
     assert "no change" not in cut_short["text"]
 
 
@@ -128,6 +129,76 @@ def test_a_reviewers_decline_has_their_reasons_and_not_their_note_or_name(servic
     accepted = explain(service, decision)
     assert (accepted["decision"], accepted["appeal_open"]) == ("accept", False)
     assert accepted["reasons"] == accepted["automatic_reasons"] == accepted["changes"] == []
+
+
+def test_only_what_caused_a_decline_is_given_as_its_reason(bare):
+    rules = [
+        {"code": "INCOME", "when": "income < 10", "then": "review", "text": "Low income"},
+        {"code": "MINOR", "when": "age < 18", "then": "decline", "text": "Under age"},
+        {"code": "OLD", "when": "age > 70 AND score < 530", "then": "decline", "text": "Too risky at this age"},
+    ]
+    policy = {"rules": rules, "inputs": {"income": "number", "age": "number"}}
+    publish(bare, "cards", **policy)
+
+    def grounds(features, age=30):
+        explanation = explain(bare, bare.decide("cards", features | {"income": None, "age": age}), [])
+        before, _, after = explanation["text"].partition("would not have led to an automatic decline")
+        assert all(reason["text"] in before for reason in explanation["reasons"])
+        assert all(reason["text"] in after for reason in explanation["other_concerns"])
+        return codes(explanation["reasons"]), codes(explanation["other_concerns"])
+
+    assert grounds(RISKY) == (["R1", "R2"], ["INCOME"])
+    assert grounds(SAFE | {"job": "temporary"}, age=17) == (["MINOR"], ["INCOME", "R2"])
+    assert grounds({"ltv": 1.2, "job": "permanent"}, age=80) == (["OLD", "R1"], ["INCOME"])
+    assert grounds(SAFE) == (["INCOME"], [])
+    publish(bare, "cards", max_reasons=1, **policy)
+    assert grounds(RISKY) == (["OVERALL_RISK"], ["INCOME"])
+
+
+def test_a_direction_forbids_changes_the_other_way_and_the_text_says_so(bare):
+    rule = {"code": "SMALL", "when": "loan < 5000", "then": "decline", "text": "The loan is too small"}
+    publish(bare, "cards", RATIO_CARD, rules=[rule])
+    decision = bare.decide("cards", {"Loan": 3000, "value": 97_000, "job": "permanent", "pet": "cat"})
+    assert offers(explain(bare, decision, ["loan"], directions={"loan": "higher"})) == [({"Loan": 5000}, "accept")]
+
+    none = explain(bare, decision, ["loan", "pet"], directions={"LOAN": "lower", "pet": "lower"})
+    assert (none["changes"], none["complete"], none["directions"]) == ([], True, {"Loan": "lower"})
+    assert "We found no change to Loan (lower only) that" in none["text"]
+
+
+def test_every_appeal_is_told_with_what_became_of_it(service):
+    decision = service.decide("cards", RISKY, application_id="A-1")
+    appeal(service, decision)
+    assert "Your appeal of 1 January 2025 has been recorded" in explain(service, decision, [])["text"]
+
+    service.clock.advance(days=2)
+    Reviewer(service, "Ada").gives(decision, "decline")
+    appeal(service, decision)
+    service.decide("cards", SAFE, application_id="A-1")
+    explanation = explain(service, decision, [])
+    assert [each["status"] for each in explanation["appeals"]] == ["settled", "superseded"]
+    assert "of 1 January 2025 was settled on 3 January 2025 by a person, who declined" in explanation["text"]
+    assert "Your appeal of 3 January 2025 was closed, because" in explanation["text"]
+
+
+def test_no_further_review_is_offered_after_the_last_appeal_that_is_allowed(service):
+    decision = service.decide("cards", RISKY)
+    for number in range(MAX_APPEALS):
+        assert "you can ask for" in explain(service, decision, [])["text"]
+        appeal(service, decision)
+        Reviewer(service, f"Reviewer {number}").gives(decision, "decline")
+    assert "you can ask for" not in explain(service, decision, [])["text"]
+
+
+def test_data_are_rounded_and_grouped_alike_and_a_suggested_value_is_exact(bare):
+    data = {"debt": 42.512000016, "loan": 3000, "sent_as_text": "2000", "owed": 1_234_567.891, "year_built": 1987}
+    rule = {"code": "SUM", "when": f"{' + '.join(data)} < 0", "then": "review", "text": "Negative"}
+    exact = {"code": "LIMIT", "when": "ltv > 0.7", "then": "review", "text": "Above the limit"}
+    publish(bare, "cards", rules=[rule, exact], inputs=dict.fromkeys(data, "number"))
+    explanation = explain(bare, bare.decide("cards", SAFE | data | {"ltv": 0.700000001}), ["ltv"])
+    assert [shown(explanation)[name] for name in data] == ["42.512", "3,000", "2,000", "1,234,567.89", "1987"]
+    assert "With Ltv at 0.7 (it was 0.700000001)" in explanation["text"]
+    assert "Long decimals are rounded" in explanation["text"]
 
 
 def test_a_superseded_decision_says_so(service):
@@ -184,7 +255,10 @@ def test_requests_that_cannot_be_answered(service):
     accepted = service.decide("cards", SAFE, application_id="A-1")
     problem(ask(service, accepted, ["lvt"]), 422, "unknown_input")
     problem(ask(service, accepted, ["ltv"] * 1001), 422, "invalid_request")
-    problem(ask(service, accepted, params={"format": "pdf"}), 422, "invalid_request")
+    problem(ask(service, accepted, directions={"ltv": "down"}), 422, "invalid_request")
+    problem(ask(service, accepted, ["job"], directions={"ltv": "lower"}), 422, "unknown_input")
+    problem(ask(service, accepted, directions={"job": "lower"}), 422, "invalid_direction")
+    problem(ask(service, accepted, directions={"ltv": "lower", "LTV": "higher"}), 422, "invalid_direction")
     problem(ask(service, {"id": "dec_0"}), 404, "decision_not_found")
     service.create("/v1/admin/erasures", application_id="A-1")
     problem(ask(service, accepted), 409, "decision_erased")
@@ -195,7 +269,7 @@ def test_the_page_has_the_words_of_the_text_and_a_callers_text_stays_text(servic
     text = explain(service, decision)["text"]
     assert text.count("\nThe decision") == 1
 
-    response = ask(service, decision, params={"format": "html"})
+    response = ask(service, decision, suffix="/notice")
     assert response.headers["Content-Type"] == "text/html; charset=utf-8"
     assert "default-src 'none'" in response.headers["Content-Security-Policy"]
     body = response.text.partition("<body>")[2].replace("</th>", ":")
@@ -213,8 +287,10 @@ def test_the_command_gives_what_the_route_does(service, tmp_path):
         return done.stdout
 
     assert printed("--output", str(notice)).strip() == explain(service, decision)["text"]
-    assert notice.read_text() == ask(service, decision, params={"format": "html"}).text
+    assert notice.read_text() == ask(service, decision, suffix="/notice").text
     assert json.loads(printed("--json", "--goal", "accept")) == explain(service, decision, goal="accept")
+    restricted = explain(service, decision, directions={"ltv": "higher"})
+    assert json.loads(printed("--json", "--direction", "ltv=higher")) == restricted
 
 
 def test_each_change_to_a_real_application_gets_the_promised_decision(bare):

@@ -117,10 +117,13 @@ def _policy(model, applications, random, rule_count):
     )
 
 
-def brute_force(decider, application, changeable, good_enough):
+def brute_force(decider, application, changeable, good_enough, directions=None):
     """The smallest size for each set of inputs that is enough and holds no other, from deciding on every value."""
     own = decider.decide(application)
     sizes = {name: _sizes_by_value(decider, application, name) for name in changeable}
+    for name, direction in (directions or {}).items():
+        sign = 1 if direction == "higher" else -1
+        sizes[name] = {value: size for value, size in sizes[name].items() if sign * (value - application[name]) > 0}
     smallest = {}
     for count in range(1, len(changeable) + 1):
         for names in itertools.combinations(changeable, count):

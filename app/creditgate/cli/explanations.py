@@ -11,6 +11,7 @@ from creditgate.cli.terminal import print_json, stderr, stdout
 from creditgate.explanations import service
 from creditgate.explanations.notice import notice_page
 from creditgate.explanations.schemas import ExplanationRequest
+from creditgate_models.explanation.records import AllowedDirection
 
 
 def explain(
@@ -18,6 +19,13 @@ def explain(
     changeable: Annotated[
         list[str] | None,
         typer.Option(help="An input that the applicant could change. By default, none. Repeatable."),
+    ] = None,
+    direction: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=WAY",
+            help="The only way in which a changeable number may move: higher or lower. By default, either. Repeatable.",
+        ),
     ] = None,
     goal: Annotated[
         Literal["better", "accept"],
@@ -41,7 +49,7 @@ def explain(
     """
     if output is not None:
         check_output(output, input_file=None, suffixes=(".html",))
-    request = ExplanationRequest(changeable=changeable or [], goal=goal)
+    request = ExplanationRequest(changeable=changeable or [], directions=_directions(direction or []), goal=goal)
     explanation = service.explain(open_store(), decision_id, request)
     if as_json:
         print_json(explanation)
@@ -50,3 +58,15 @@ def explain(
     if output is not None:
         output.write_text(notice_page(explanation), encoding="utf-8")
         stderr.print(f"Wrote {output}.")
+
+
+def _directions(entries: list[str]) -> dict[str, AllowedDirection]:
+    directions: dict[str, AllowedDirection] = {}
+    for entry in entries:
+        name, _, word = entry.rpartition("=")
+        if not name or word not in ("higher", "lower"):
+            raise typer.BadParameter(f"{entry!r} is not NAME=higher or NAME=lower.", param_hint="--direction")
+        way: AllowedDirection = "higher" if word == "higher" else "lower"
+        if directions.setdefault(name, way) != way:
+            raise typer.BadParameter(f"{name!r} is given both ways.", param_hint="--direction")
+    return directions

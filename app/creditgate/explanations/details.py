@@ -1,5 +1,6 @@
 """The applicant's data that a decision read, with the words and the form in which a notice shows them."""
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -12,8 +13,12 @@ from creditgate_models.scoring.inputs import ApplicationInput
 from creditgate_models.scoring.reason_texts import subject_words
 from creditgate_models.scoring.reasons import ScoredValue
 
-_DERIVED_DIGITS = 6
-_FIRST_GROUPED_NUMBER = 10_000  # A smaller one may be a year.
+_SHOWN_DIGITS = 6
+_LEAST_DECIMALS = 2  # So an amount of money keeps its cents, however large it is.
+_FIRST_YEAR = 1800
+_LAST_YEAR = 2200
+_YEAR_WORD = re.compile(r"(?<![a-z])year(?![a-z])", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]{1,20})?")
 _MAX_SHOWN_LENGTH = 200
 
 
@@ -52,36 +57,59 @@ class Details:
         self.by_name: dict[str, Detail] = {}
         for name in inputs:
             key = name if name in features else keys[name][0]
-            value = features[key]
-            self.by_name[name] = Detail(
-                name=key, label=self.label(name), value=value, shown=self.shown(name, value), derived=False
-            )
+            self.by_name[name] = self._detail(name, key, features[key], derived=False)
         for name, value in derived.items():
             if name in read:
-                shown = self._shown_derived(name, value)
-                self.by_name[name] = Detail(name=name, label=self.label(name), value=value, shown=shown, derived=True)
+                self.by_name[name] = self._detail(name, name, value, derived=True)
 
     def label(self, name: str) -> str:
         """Call an input or a derived feature what the reasons call it."""
         return subject_words(name, self._labels.get(name))
 
-    def shown(self, name: str, value: ScoredValue) -> str:
+    def exactly(self, name: str, value: ScoredValue) -> str:
         """Write a value of an input on one line. A number keeps all its digits."""
         if isinstance(value, bool):
             return "yes" if value else "no"
-        if isinstance(value, int | float) and name in self._number_names:
-            number = Decimal(repr(value))
-            return f"{_in_digits(100 * number)}%" if self._is_percentage(name, value) else _in_digits(number)
+        if (number := self._number(name, value)) is not None:
+            return self._in_digits(name, number)
         text = "" if value is None else one_line(str(value))
         return text or "not given"
 
-    def _shown_derived(self, name: str, value: ScoredValue) -> str:
-        if value is None:
-            return "could not be worked out"
-        if isinstance(value, float):
-            whole_digits = len(f"{abs(value):.0f}")
-            value = float(f"{value:.{max(_DERIVED_DIGITS, whole_digits)}g}")
-        return self.shown(name, value)
+    def _detail(self, name: str, key: str, value: ScoredValue, *, derived: bool) -> Detail:
+        number = self._number(name, value)
+        is_rounded = False
+        if number is not None:
+            rounded = _rounded(number)
+            shown = self._in_digits(name, rounded)
+            is_rounded = rounded != number
+        elif derived and value is None:
+            shown = "could not be worked out"
+        else:
+            shown = self.exactly(name, value)
+        return Detail(name=key, label=self.label(name), value=value, shown=shown, rounded=is_rounded, derived=derived)
+
+    def _number(self, name: str, value: ScoredValue) -> Decimal | None:
+        """Read a value that the release takes as a number, which may have been sent as text."""
+        if name not in self._number_names or value is None or isinstance(value, bool):
+            return None
+        if isinstance(value, str):
+            return Decimal(value) if _PLAIN_NUMBER.fullmatch(value) else None
+        return Decimal(repr(value))
+
+    def _in_digits(self, name: str, number: Decimal) -> str:
+        """Write a number without an exponent, or zeros at the end of its decimals."""
+        if self._is_percentage(name, float(number)):
+            return f"{(100 * number).normalize():z,f}%"
+        grouping = "" if self._is_year(name, number) else ","
+        return f"{number.normalize():z{grouping}f}"
+
+    def _is_year(self, name: str, number: Decimal) -> bool:
+        """Tell a year, which has no comma, by its input's label or by all that training saw of it."""
+        if not _FIRST_YEAR <= number <= _LAST_YEAR:
+            return False
+        seen = self._training_ranges.get(name)
+        saw_only_years = seen is not None and seen.usual[0] >= _FIRST_YEAR and seen.usual[1] <= _LAST_YEAR
+        return saw_only_years or _YEAR_WORD.search(self.label(name)) is not None
 
     def _is_percentage(self, name: str, value: float) -> bool:
         """Tell whether to add a percent sign. A number beyond the limits may be a code, or in other units."""
@@ -95,7 +123,7 @@ def one_line(text: str) -> str:
     return line if len(line) <= _MAX_SHOWN_LENGTH else f"{line[:_MAX_SHOWN_LENGTH]}…"
 
 
-def _in_digits(number: Decimal) -> str:
-    """Write a number without an exponent, or zeros at the end of its decimals."""
-    grouping = "," if abs(number) >= _FIRST_GROUPED_NUMBER else ""
-    return f"{number.normalize():z{grouping}f}"
+def _rounded(number: Decimal) -> Decimal:
+    """Drop the decimals that no reader needs."""
+    decimals = max(_SHOWN_DIGITS - 1 - number.adjusted(), _LEAST_DECIMALS)
+    return Decimal(f"{number:.{decimals}f}")

@@ -5,14 +5,16 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from creditgate.decisions.schemas import ModelReference
+from creditgate.decisions.schemas import AppealStatus, ModelReference
 from creditgate_models.common.records import Record
-from creditgate_models.explanation.records import NewValue
+from creditgate_models.explanation.records import AllowedDirection, NewValue
 from creditgate_models.policy.decision import Verdict
 from creditgate_models.scoring.reasons import ScoredValue
 
 _MAX_CHANGEABLE = 1000
 _MAX_NAME_LENGTH = 1000
+
+_Name = Annotated[str, Field(min_length=1, max_length=_MAX_NAME_LENGTH)]
 
 
 class ExplanationRequest(Record):
@@ -20,11 +22,12 @@ class ExplanationRequest(Record):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"changeable": ["loan_to_value"]}]})
 
-    changeable: list[Annotated[str, Field(min_length=1, max_length=_MAX_NAME_LENGTH)]] = Field(
-        default_factory=list, max_length=_MAX_CHANGEABLE, fail_fast=True
-    )
+    changeable: list[_Name] = Field(default_factory=list, max_length=_MAX_CHANGEABLE, fail_fast=True)
     """The inputs that the applicant could change. For a derived feature, name what it is made from. Without any, no
     changes are looked for."""
+    directions: dict[_Name, AllowedDirection] = Field(default_factory=dict, max_length=_MAX_CHANGEABLE)
+    """For some changeable numbers, the only way in which they may move. With `{"loan": "lower"}`, no change says to
+    borrow more. A number that is missing or a special code may still be given any value."""
     goal: Literal["better", "accept"] = "better"
     """With `better`, a change that turns a decline into a review counts. With `accept`, only acceptance does."""
 
@@ -38,6 +41,19 @@ class ExplainedReason(Record):
     """The reason in words."""
 
 
+class ExplainedAppeal(Record):
+    """An appeal against the decision, without its statement."""
+
+    status: AppealStatus
+    """It is `open` until a verdict has `settled` it, or a newer decision on the application has `superseded` it."""
+    created_at: datetime
+    """When it was recorded."""
+    decision: Verdict | None
+    """The verdict that settled it, if any. A later one may have taken its place."""
+    decided_at: datetime | None
+    """When that verdict was given."""
+
+
 class Detail(Record):
     """One of the applicant's values that the model or a rule read."""
 
@@ -49,6 +65,8 @@ class Detail(Record):
     """The value as it was sent or derived. Null if it was missing."""
     shown: str
     """The value as the notice writes it."""
+    rounded: bool
+    """True if `shown` has fewer decimals than the value."""
     derived: bool
     """True if it was worked out from other details."""
 
@@ -86,7 +104,12 @@ class ExplanationFacts(Record):
     automatic_decided_at: datetime
     """When it did."""
     automatic_reasons: list[ExplainedReason]
-    """The reasons for that. Empty if either decision is an acceptance."""
+    """The reasons for that. For a decline, only what caused it. Empty if either decision is an acceptance."""
+    other_concerns: list[ExplainedReason]
+    """What else counted against an automatic decline but would not have caused it, such as a rule that only asks for a
+    review."""
+    appeals: list[ExplainedAppeal]
+    """The applicant's appeals, oldest first."""
     appeal_open: bool
     """Whether an appeal waits for a verdict."""
     superseded_by: str | None
@@ -95,12 +118,15 @@ class ExplanationFacts(Record):
     """What the model and the rules read. Keys that were only logged, or that only the economics read, are left out."""
     changeable: list[str]
     """The names of those details for which changes were looked for. Empty if either decision is an acceptance."""
+    directions: dict[str, AllowedDirection]
+    """Those of them that were tried only one way. Nothing is claimed about the other way."""
     goal: Literal["better", "accept"]
     """As in the request."""
     changes: list[SuggestedChange]
     """Up to three. Those with the fewest new values come first, and among them the smallest."""
     complete: bool
-    """False if the search was cut short. Each change still gets its decision, but smaller or further ones may exist."""
+    """False if the search ran out of work, or could not rule out values between those that it tried. Each change still
+    gets its decision, but smaller or further ones may exist."""
     not_searched: list[str]
     """The changeable inputs for which no other value is known, such as dates. Nothing is claimed about them."""
     not_used: list[str]

@@ -7,10 +7,12 @@ from creditgate.core.errors import Conflict
 from creditgate.core.store import Store
 from creditgate.decisions import service as log
 from creditgate.decisions.loaded_release import LoadedRelease
+from creditgate.decisions.schemas import LoggedDecision
 from creditgate.explanations import wording
 from creditgate.explanations.details import Details
-from creditgate.explanations.reasons import automatic_reasons
+from creditgate.explanations.reasons import Grounds, automatic_grounds
 from creditgate.explanations.schemas import (
+    ExplainedAppeal,
     ExplainedReason,
     Explanation,
     ExplanationFacts,
@@ -19,7 +21,7 @@ from creditgate.explanations.schemas import (
 )
 from creditgate_models.data.names import name_key
 from creditgate_models.explanation.records import Suggestion
-from creditgate_models.explanation.suggesting import changeable_names, suggest_changes
+from creditgate_models.explanation.suggesting import allowed_directions, changeable_names, suggest_changes
 from creditgate_models.policy.decision import Decider
 
 
@@ -33,7 +35,8 @@ def explain(store: Store, decision_id: str, request: ExplanationRequest) -> Expl
     Conflict
         If it has been erased.
     InputError
-        If a changeable name is a derived feature, or is not in the application.
+        If a changeable name is a derived feature, or is not in the application. Or if a direction is not for a
+        changeable number.
     """
     logged = log.get_decision(store, decision_id)
     features = logged.features
@@ -42,17 +45,23 @@ def explain(store: Store, decision_id: str, request: ExplanationRequest) -> Expl
     decider = LoadedRelease.load(store, logged.model.name, logged.model.release).decider
     details = Details(decider, features, logged.derived or {})
     changeable, not_used = _sort_names(request.changeable, decider, features, details)
+    unused_keys = set(map(name_key, not_used))
+    wanted_directions = {name: way for name, way in request.directions.items() if name_key(name) not in unused_keys}
+    directions = allowed_directions(decider, changeable, wanted_directions)
 
     # The logged decision counts, and not the search's own, which is a decline where exploration drew an acceptance.
     is_adverse = "accept" not in (logged.decision, logged.final_decision)
+    found = None
     if not is_adverse:
         changeable = []
-    found = suggest_changes(decider, features, changeable, goal=request.goal) if changeable else None
+    elif changeable:
+        found = suggest_changes(decider, features, changeable, directions=directions, goal=request.goal)
+    restricted = found.restricted if found else ()
     not_searched = found.not_searched if found else ()
 
-    model_reasons = automatic_reasons(logged, decider.policy, details) if is_adverse else []
+    grounds = automatic_grounds(logged, decider, details) if is_adverse else Grounds([], [])
     verdict = logged.standing_review
-    reasons = [ExplainedReason(code=one.code, text=one.text) for one in verdict.reasons] if verdict else model_reasons
+    reasons = [ExplainedReason(code=one.code, text=one.text) for one in verdict.reasons] if verdict else grounds.causes
     facts = ExplanationFacts(
         decision_id=logged.id,
         application_id=logged.application_id,
@@ -63,11 +72,14 @@ def explain(store: Store, decision_id: str, request: ExplanationRequest) -> Expl
         reasons=reasons,
         automatic_decision=logged.decision,
         automatic_decided_at=logged.created_at,
-        automatic_reasons=model_reasons,
+        automatic_reasons=grounds.causes,
+        other_concerns=grounds.other_concerns,
+        appeals=_appeals(logged),
         appeal_open=logged.open_appeal is not None,
         superseded_by=logged.superseded_by,
         data_used=list(details.by_name.values()),
         changeable=[details.by_name[name].name for name in changeable if name not in not_searched],
+        directions={details.by_name[name].name: directions[name] for name in restricted},
         goal=request.goal,
         changes=[_as_change(suggestion, details) for suggestion in found.suggestions] if found else [],
         complete=found is None or found.complete,
@@ -92,6 +104,22 @@ def _sort_names(
     return used, not_used
 
 
+def _appeals(logged: LoggedDecision) -> list[ExplainedAppeal]:
+    verdicts = {review.appeal_id: review for review in logged.reviews}
+    appeals = []
+    for appeal in logged.appeals:
+        verdict = verdicts.get(appeal.id)
+        appeals.append(
+            ExplainedAppeal(
+                status=appeal.status,
+                created_at=appeal.created_at,
+                decision=verdict.decision if verdict else None,
+                decided_at=verdict.created_at if verdict else None,
+            )
+        )
+    return appeals
+
+
 def _as_change(suggestion: Suggestion, details: Details) -> SuggestedChange:
     """Give a suggestion under the application's own keys, so that it can be laid over what was sent."""
     features = {}
@@ -99,6 +127,9 @@ def _as_change(suggestion: Suggestion, details: Details) -> SuggestedChange:
     for name, value in suggestion.features.items():
         detail = details.by_name[name]
         features[detail.name] = value
-        steps.append((detail, details.shown(name, value)))
+        new = details.exactly(name, value)
+        # Rounding must not make the old value look like the new.
+        old = details.exactly(name, detail.value) if detail.shown == new else detail.shown
+        steps.append((detail.label, old, new))
     text = wording.change_sentence(steps, suggestion.decision)
     return SuggestedChange(features=features, decision=suggestion.decision, text=text)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from creditgate.explanations.details import one_line
-from creditgate.explanations.schemas import Detail, ExplainedReason, ExplanationFacts
+from creditgate.explanations.schemas import ExplainedAppeal, ExplainedReason, ExplanationFacts
+from creditgate.reviews.schemas import MAX_APPEALS
 from creditgate_models.policy.decision import Verdict
 
 TITLE = "About your application for credit"
@@ -59,9 +60,9 @@ def plain_text(facts: ExplanationFacts) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def change_sentence(steps: Sequence[tuple[Detail, str]], decision: Verdict) -> str:
-    """Word one suggestion, from each detail with its new value as it is to be shown. It promises only those values."""
-    changes = _listed([f"{detail.label} at {shown} (it was {detail.shown})" for detail, shown in steps], "and")
+def change_sentence(steps: Sequence[tuple[str, str, str]], decision: Verdict) -> str:
+    """Word one suggestion, from each detail's label, old value and new value. It promises only those values."""
+    changes = _listed([f"{label} at {new} (it was {old})" for label, old, new in steps], "and")
     return f"With {changes}, the application would have been {_OUTCOMES[decision]}."
 
 
@@ -81,14 +82,23 @@ def _decision(facts: ExplanationFacts) -> Section:
     else:
         paragraphs = [f"Your application was {outcome} on {day}.", "This decision was made automatically."]
 
+    paragraphs += map(_appeal_sentence, facts.appeals)
     if facts.superseded_by is not None:
         paragraphs.append("The application has been assessed again since. This notice is about the earlier decision.")
-    elif facts.appeal_open:
-        paragraphs.append("Your appeal has been recorded, and is waiting for a person to look at it.")
-    elif facts.decision == "decline":
+    elif facts.decision == "decline" and not facts.appeal_open and len(facts.appeals) < MAX_APPEALS:
         review = "another review" if facts.decided_by == "person" else "a person to review it"
         paragraphs.append(f"If you disagree, or a detail below is wrong, you can ask for {review}.")
     return Section("The decision", paragraphs)
+
+
+def _appeal_sentence(appeal: ExplainedAppeal) -> str:
+    subject = f"Your appeal of {_day(appeal.created_at)}"
+    if appeal.decision is not None and appeal.decided_at is not None:
+        outcome = _OUTCOMES[appeal.decision]
+        return f"{subject} was settled on {_day(appeal.decided_at)} by a person, who {outcome} the application."
+    if appeal.status == "open":
+        return f"{subject} has been recorded, and is waiting for a person to look at it."
+    return f"{subject} was closed, because the application was assessed again."
 
 
 def _reasons(facts: ExplanationFacts) -> list[Section]:
@@ -100,12 +110,15 @@ def _reasons(facts: ExplanationFacts) -> list[Section]:
             Section("The reasons for the reviewer's decision", items=_texts(facts.reasons)),
             Section("The reasons for the automatic decision", counted, _texts(facts.automatic_reasons)),
         ]
+    not_causes = ["The following also counted against the application, but would not have led to an automatic decline."]
+    parts.append(Section("Other points", not_causes, _texts(facts.other_concerns)))
     return [part for part in parts if part.items]
 
 
 def _changes(facts: ExplanationFacts) -> Section:
     labels = {detail.name: detail.label for detail in facts.data_used}
-    searched = _listed([labels[name] for name in facts.changeable], "or")
+    limits = {name: f" ({direction} only)" for name, direction in facts.directions.items()}
+    searched = _listed([labels[name] + limits.get(name, "") for name in facts.changeable], "or")
     may_be_review = facts.goal == "better" and facts.automatic_decision == "decline"
     aim = "a better automatic decision" if may_be_review else "an automatic acceptance"
 
@@ -118,11 +131,11 @@ def _changes(facts: ExplanationFacts) -> Section:
             "that applied at the time. It is not an offer or advice, and a new application may be assessed differently."
         )
         if not facts.complete:
-            remarks.append("The search was cut short, so there may be smaller changes, or others.")
-    elif not facts.complete:
+            remarks.append("We could not try every possibility, so there may be smaller changes, or others.")
+    elif facts.changeable and not facts.complete:
         paragraphs.append(
-            f"The search for changes to {searched} was cut short before it found any that would have led to {aim}. "
-            "There may still be some."
+            f"We looked for changes to {searched} that would have led to {aim}. None that we tried would have, but we "
+            "could not try every possibility, so there may still be some."
         )
     elif facts.changeable:
         paragraphs.append(f"We found no change to {searched} that would have led to {aim}.")
@@ -140,7 +153,11 @@ def _data_used(facts: ExplanationFacts) -> Section:
         (f"{detail.label} (worked out from other details)" if detail.derived else detail.label, detail.shown)
         for detail in facts.data_used
     ]
-    remarks = ["The reviewer may also have considered other information."] if facts.decided_by == "person" else []
+    remarks = []
+    if any(detail.rounded for detail in facts.data_used):
+        remarks.append("Long decimals are rounded in this list. The assessment used them in full.")
+    if facts.decided_by == "person":
+        remarks.append("The reviewer may also have considered other information.")
     return Section("The details that were used", ["The automatic assessment used these details."], (), rows, remarks)
 
 

@@ -103,7 +103,7 @@ class _Candidates:
     def add(self, decision_id: str, features: dict[str, Any]) -> None:
         """Note the next decision, oldest first."""
         values: list[object] = [None] * len(self._names)
-        unknown = set()
+        unknown: set[int] = set()
         for key, value in features.items():
             if isinstance(value, dict | list):
                 continue

@@ -15,7 +15,7 @@ _OPEN_PATHS = (r"/", r"/health/(live|ready)", r"/docs", r"/openapi\.json", rf"{A
 # Requests that each role may make, as a method and a path.
 _FOR_EVERY_ROLE = (
     r"GET /v1/decisions/[^/]+",
-    r"POST /v1/decisions/[^/]+/explanations",
+    r"POST /v1/decisions/[^/]+/explanations(/notice)?",
     r"GET /v1/events",
     r"GET /v1/models/[^/]+/schema",
     r"GET /metrics",

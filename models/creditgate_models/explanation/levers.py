@@ -1,6 +1,6 @@
 """Each changeable input with its candidates: the values that the search may give it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from creditgate_models.data.values import as_number
 from creditgate_models.explanation.applicant import Applicant, Effect, State
 from creditgate_models.explanation.categories import is_blank, offered_categories, offered_texts
 from creditgate_models.explanation.crossings import CrossingFinder
-from creditgate_models.explanation.records import Direction, NewValue
+from creditgate_models.explanation.records import AllowedDirection, Direction, NewValue
 from creditgate_models.explanation.round_numbers import NumberLine
 from creditgate_models.explanation.sizes import WHOLE_POPULATION, Ruler, relative_size
 from creditgate_models.explanation.work import Work
@@ -60,7 +60,13 @@ class Lever:
         return "higher" if float(value) > self.own_number else "lower"
 
 
-def make_levers(applicant: Applicant, names: Sequence[str], finder: CrossingFinder, work: Work) -> list[Lever]:
+def make_levers(
+    applicant: Applicant,
+    names: Sequence[str],
+    directions: Mapping[str, AllowedDirection],
+    finder: CrossingFinder,
+    work: Work,
+) -> list[Lever]:
     """List the candidates of each changeable input.
 
     Parameters
@@ -69,6 +75,8 @@ def make_levers(applicant: Applicant, names: Sequence[str], finder: CrossingFind
         The application.
     names : sequence of str
         The changeable inputs, as the decider spells them.
+    directions : mapping
+        The only way in which some of them may move from the applicant's number.
     finder : CrossingFinder
         Made for those inputs.
     work : Work
@@ -79,15 +87,19 @@ def make_levers(applicant: Applicant, names: Sequence[str], finder: CrossingFind
     list of Lever
         In the order of the names.
     """
-    return [_LeverMaker(applicant, name, finder).lever(1 << position, work) for position, name in enumerate(names)]
+    makers = (_LeverMaker(applicant, name, directions.get(name), finder) for name in names)
+    return [maker.lever(1 << position, work) for position, maker in enumerate(makers)]
 
 
 class _LeverMaker:
     """Works out the candidates of one input. If the model scores it, that says whether it is a number."""
 
-    def __init__(self, applicant: Applicant, name: str, finder: CrossingFinder) -> None:
+    def __init__(
+        self, applicant: Applicant, name: str, direction: AllowedDirection | None, finder: CrossingFinder
+    ) -> None:
         self._applicant = applicant
         self._name = name
+        self._direction = direction
         self._finder = finder
         self._effect = Effect(applicant, name)
         self._feature = applicant.features.get(name)
@@ -141,7 +153,13 @@ class _LeverMaker:
         feature = self._feature if isinstance(self._feature, NumericFeature) else None
         line = NumberLine(feature, self._item, self._own_number, self._finder.crossings(self._name))
         numbers = line.candidates(None if self._position is None else self._rulers[self._position].median)
-        return numbers, line.leaves_gaps(numbers)
+        return list(filter(self._is_in_direction, numbers)), line.leaves_gaps(numbers)
+
+    def _is_in_direction(self, number: float) -> bool:
+        """Tell whether a number lies the allowed way. In place of a missing one, any may be given."""
+        if self._direction is None or self._own_number is None:
+            return True
+        return number > self._own_number if self._direction == "higher" else number < self._own_number
 
     def _other_values(self) -> Sequence[NewValue]:
         own = self._applicant.sent[self._name]

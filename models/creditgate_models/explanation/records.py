@@ -11,6 +11,9 @@ NewValue = bool | int | float | str
 Direction = Literal["higher", "lower", "other", "given"]
 """How a new value stands to the applicant's own."""
 
+AllowedDirection = Literal["higher", "lower"]
+"""The only way in which a number may be changed."""
+
 
 class InputChange(Record):
     """A new value for one input.
@@ -68,7 +71,7 @@ class ChangeSearch(Record):
 
     Examples
     --------
-    No suggestion from a complete search means that there is none:
+    No suggestion from a complete search means that there is none, in the directions that were allowed:
 
     >>> from creditgate_models import Decider, DecisionPolicy, PointsTable, suggest_changes
     >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
@@ -90,5 +93,8 @@ class ChangeSearch(Record):
     not_searched: tuple[str, ...]
     """The changeable inputs whose other values are not known: dates, text whose other categories are rare, and text
     that the model does not score, unless a suggestion changes it. Nothing is claimed about changing them."""
+    restricted: tuple[str, ...] = ()
+    """The inputs for which only higher or only lower numbers were tried, as `directions` asked. Nothing is claimed
+    about changing them the other way."""
     work: int
     """The steps that the search took, in the unit of `work_limit`."""

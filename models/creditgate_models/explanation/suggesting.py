@@ -16,10 +16,11 @@ from creditgate_models.explanation.input_sets import SetSearch
 from creditgate_models.explanation.judge import Judge
 from creditgate_models.explanation.levers import make_levers
 from creditgate_models.explanation.obstacles import Obstacles
-from creditgate_models.explanation.records import ChangeSearch
+from creditgate_models.explanation.records import AllowedDirection, ChangeSearch
 from creditgate_models.explanation.work import OutOfWorkError, Work
 from creditgate_models.policy.decision import Decider
 from creditgate_models.policy.verdicts import Verdict
+from creditgate_models.scoring.features import NumericFeature
 
 DEFAULT_WORK_LIMIT = 100_000
 """The steps after which a search is cut short. They take a second or two, and most searches need under a thousand."""
@@ -35,6 +36,7 @@ def suggest_changes(
     application: Mapping[str, object],
     changeable: Sequence[str],
     *,
+    directions: Mapping[str, AllowedDirection] | None = None,
     goal: Literal["better", "accept"] = "better",
     max_suggestions: int = 3,
     work_limit: int = DEFAULT_WORK_LIMIT,
@@ -50,6 +52,9 @@ def suggest_changes(
     changeable : sequence of str
         The inputs that the applicant could change, from `decider.input_names`. They are matched without regard to
         case or stray spaces. It may be empty.
+    directions : mapping, optional
+        For some changeable numbers, the only way in which they may move: `higher` or `lower`. So `{"loan": "lower"}`
+        never suggests borrowing more. A number that is missing or a special code may still be given any value.
     goal : {"better", "accept"}, default "better"
         With `better`, a `review` is good enough for an application that is declined.
     max_suggestions : int, default 3
@@ -66,7 +71,8 @@ def suggest_changes(
     ------
     InputError
         With the code `unknown_input` and the field `changeable`, if a name is a derived feature or is not read by the
-        decider. Also if the decider refuses the application.
+        decider. With the field `directions`, if one is for an input that is not changeable or is no number. Also if the
+        decider refuses the application.
 
     Notes
     -----
@@ -93,6 +99,7 @@ def suggest_changes(
     """
     decider = as_instance(decider, "decider", Decider)
     names = changeable_names(decider, changeable)
+    directions = allowed_directions(decider, names, {} if directions is None else directions)
     if not isinstance(goal, str) or goal not in ("better", "accept"):
         refuse("goal", f"must be 'better' or 'accept', not {describe_value(goal)}.")
     max_suggestions = as_integer(max_suggestions, "max_suggestions", 1, MAX_SUGGESTIONS)
@@ -107,7 +114,7 @@ def suggest_changes(
     search = None
     with suppress(OutOfWorkError):
         finder = CrossingFinder(applicant, names, work)
-        levers = make_levers(applicant, names, finder, work)
+        levers = make_levers(applicant, names, directions, finder, work)
         obstacles = Obstacles(applicant, levers, good_enough, finder)
         loosest_limit = obstacles.limit(obstacles.inputs)  # Before `rule_out`, it holds for all values.
         obstacles.rule_out(levers, work)
@@ -124,6 +131,7 @@ def suggest_changes(
         suggestions=suggestions,
         complete=work.is_complete,
         not_searched=tuple(lever.name for lever in levers if not lever.is_searched and lever.name not in changed),
+        restricted=tuple(lever.name for lever in levers if lever.name in directions and lever.own_number is not None),
         work=work.spent,
     )
 
@@ -162,6 +170,59 @@ def changeable_names(decider: Decider, changeable: Sequence[str]) -> list[str]:
             raise InputError("unknown_input", _unknown_input_message(decider, given), "changeable")
         names.add(matches[0])
     return [name for name in decider.input_names if name in names]
+
+
+def allowed_directions(
+    decider: Decider, names: Sequence[str], directions: Mapping[str, AllowedDirection]
+) -> dict[str, AllowedDirection]:
+    """Check the directions of changeable inputs, without searching.
+
+    Parameters
+    ----------
+    decider : Decider
+        The model and the policy.
+    names : sequence of str
+        The changeable inputs, as `changeable_names` gives them.
+    directions : mapping
+        As `suggest_changes` takes them.
+
+    Returns
+    -------
+    dict
+        The directions, by the names as the decider spells them.
+
+    Raises
+    ------
+    InputError
+        If a direction is neither `higher` nor `lower`, contradicts another, or is not for a changeable number.
+
+    Examples
+    --------
+    >>> from creditgate_models import Decider, DecisionPolicy, PointsTable
+    >>> table = PointsTable(base_points=540, features=[{"name": "ltv", "edges": [0.8], "points": [20, -40]}])
+    >>> allowed_directions(Decider(table.as_model(), DecisionPolicy(review_pd=0.1)), ["ltv"], {"LTV": "lower"})
+    {'ltv': 'lower'}
+    """
+    if not isinstance(directions, Mapping):
+        refuse("directions", f"must be a mapping from names to 'higher' or 'lower', not {describe_value(directions)}.")
+    # If the model scores an input, that says whether it is a number.
+    is_number = {item.name: item.type == "number" for item in decider.parsed.calculator.inputs}
+    is_number |= {feature.name: isinstance(feature, NumericFeature) for feature in decider.scorer.model.features}
+
+    allowed: dict[str, AllowedDirection] = {}
+    for given in as_items(list(directions), "directions", str, allow_empty=True):
+        direction = directions[given]
+        quoted = repr(given[:MAX_QUOTED_LENGTH])
+        if not isinstance(direction, str) or direction not in ("higher", "lower"):
+            refuse("directions", f"must have 'higher' or 'lower' for {quoted}, not {describe_value(direction)}.")
+        matches = [given] if given in names else spellings(names, [given])[given]
+        if len(matches) != 1:
+            raise InputError("unknown_input", f"directions has {quoted}, which is not in changeable.", "directions")
+        if not is_number[matches[0]]:
+            raise InputError("invalid_direction", f"directions has {quoted}, which is not a number.", "directions")
+        if allowed.setdefault(matches[0], direction) != direction:
+            raise InputError("invalid_direction", f"directions has both ways for {quoted}.", "directions")
+    return allowed
 
 
 def _unknown_input_message(decider: Decider, given: str) -> str:
