@@ -58,6 +58,6 @@ def _is_from_the_log(store: Store, version: Version) -> bool:
     if version.dataset_id is None:
         return False
     try:
-        return "decisions_of" in datasets.lineage(store, version.dataset_id)[-1].source
+        return datasets.is_from_log(store, version.dataset_id)
     except NotFound:  # A release needs only the version, so a warning must not stop it.
         return False
