@@ -23,12 +23,17 @@ def test_every_example_runs_as_it_stands(api):
         if method == "delete" or not all("examples" in parameter for parameter in parameters):
             continue  # It needs an id from an earlier answer.
         url = path.format(**{p["name"]: next(iter(p["examples"].values()))["value"] for p in parameters})
-        response = api.request(method, url, **_example_body(document, operation))
+        response = api.request(method, url, params=_example_query(operation), **_example_body(document, operation))
         assert response.is_success, (method, path, response.text)
         if response.status_code == 202:
             assert api.ended(response.json())["error"] is None, path
         ran += 1
     assert ran > 20
+
+
+def _example_query(operation):
+    required = [one for one in operation.get("parameters", []) if one["in"] == "query" and one["required"]]
+    return {one["name"]: one["schema"]["examples"][0] for one in required}
 
 
 def _example_body(document, operation):

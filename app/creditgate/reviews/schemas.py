@@ -66,7 +66,7 @@ class AppealRequest(Record):
 class HistoryQuery(PageRequest):
     """Which application's decisions to list."""
 
-    application_id: str = Field(min_length=1, max_length=MAX_APPLICATION_ID_LENGTH)
+    application_id: str = Field(min_length=1, max_length=MAX_APPLICATION_ID_LENGTH, examples=["A-1001"])
     """The application's id, exactly as it was sent."""
     model: str | None = None
     """Only the decisions of the model with this name."""
