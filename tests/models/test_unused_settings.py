@@ -115,7 +115,7 @@ WHERE = {
     "validation.test_from": Case({"validation": BY_TIME | {"test_from": 4}}),
 }
 # Every case sets the first two. The others have tests of their own.
-ELSEWHERE = {"target", "kind", "features.x.keep", "max_lattice_cells", "features.x.bin_reasons"}
+ELSEWHERE = {"target", "kind", "declined", "features.x.keep", "max_lattice_cells", "features.x.bin_reasons"}
 PERMISSIONS = {"natural_order", "missing_may_score_best", "features.x.missing_may_score_best"}
 PARTS = {"features.x": FeatureOptions, "selection": Selection, "scaling": Scaling, "validation": Validation}
 
