@@ -429,13 +429,22 @@ def run(service, tmp_path, monkeypatch, capsys):
     return command
 
 
-def test_a_written_log_trains_as_the_log_itself_does(log, run):
+def test_a_written_log_trains_as_the_log_itself_does(service, log, run):
     written = run("outcome-dataset old --include-declined --output log.csv")
     flags = written.partition("give: ")[2].splitlines()[0]
     Path("quick.json").write_text(json.dumps(QUICK | {"target": "defaulted"}))
     from_file = json.loads(run(f"train written log.csv --settings quick.json {flags} --odds-factor 2 --json"))
     from_log = json.loads(run("retrain old --odds-factor 2 --json"))
-    assert from_file["model_hash"] == from_log["model_hash"]
+    written_model, logged_model = (
+        service.read(f"/v1/admin/models/{version['model']}/versions/{version['version']}/export", format="json")
+        for version in (from_file, from_log)
+    )
+    # Only the ranges differ, since those of the log are rounded outward.
+    for exact, rounded in zip(written_model["features"], logged_model["features"], strict=True):
+        if "training_range" in exact:
+            inner, outer = exact.pop("training_range"), rounded.pop("training_range")
+            assert outer["least"] <= inner["least"] <= inner["most"] <= outer["most"]
+    assert written_model == logged_model
 
     assert "See --odds-factor" in run("retrain written log.csv", status=1)
     assert "No outcome was assumed" in run("retrain written log.csv --assume-nothing")
