@@ -92,6 +92,7 @@ def test_ids_compare_as_bytes_where_the_locale_sorts_aa_last(cluster, tmp_path):
         release_a_model(server)
         for tail, time, moment in zip(tails, times, moments, strict=True):
             made = server.decide("m", {"x": "Z"}, application_id=tail)["id"]
+            server.sql(f"UPDATE decisions SET answer = replace(answer, '{made}', 'dec_{time}')")
             server.sql(f"UPDATE decisions SET id = 'dec_{time}', created_at = '{moment}' WHERE id = '{made}'")
             server.sql(f"UPDATE review_queue SET decision_id = 'dec_{time}' WHERE decision_id = '{made}'")
         until = moments[-1].isoformat()
@@ -101,8 +102,8 @@ def test_ids_compare_as_bytes_where_the_locale_sorts_aa_last(cluster, tmp_path):
             "SELECT table_name FROM information_schema.columns WHERE table_schema = 'public' AND data_type = 'text'"
             " AND column_name IN ('id', 'decision_id', 'position') AND collation_name IS NULL"
         )
-    # The ids of these two are only ever tested for equality.
-    assert sorted(in_the_locale) == [("blobs",), ("datasets",)]
+    # The ids of these are never compared with a bound, and their order means nothing.
+    assert sorted(in_the_locale) == [("blobs",), ("datasets",), ("events",), ("extracts",), ("log_copies",)]
 
 
 def test_no_store_is_started_in_an_encoding_that_lacks_characters(cluster):

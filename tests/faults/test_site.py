@@ -162,7 +162,9 @@ def test_overload_is_shed(site):
     with ThreadPoolExecutor(1) as pool, site.postgres.connect() as connection, connection.transaction():
         connection.execute("LOCK TABLE decisions")  # A batch then fills the log's queue.
         pool.submit(site.api.post, f"{DECISIONS}/batch", json={"applications": [APPLICATION] * MOST_WAITING})
-        wait_for(lambda: connection.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone())
+        # The sweep of the review queue waits too, but only to read.
+        waiting_writer = "SELECT 1 FROM pg_locks WHERE NOT granted AND mode = 'RowExclusiveLock'"
+        wait_for(lambda: connection.execute(waiting_writer).fetchone())
         assert is_shed(site.api.post(DECISIONS, json=APPLICATION))
     site.wait_until_ready()
 
