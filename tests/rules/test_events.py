@@ -1,6 +1,7 @@
 """The feed has each committed event once, in an order that only grows at its end."""
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 from unittest import mock
 
 import pytest
@@ -12,6 +13,7 @@ from creditgate.jobs.lease import Lease
 from tests.support.card import SAFE, decide_all, ids, publish
 from tests.support.feed import FEED, happened, whole_feed
 from tests.support.in_process import InProcess
+from tests.support.race import Race
 from tests.support.server import bearer, expect, problem
 
 MONITOR = "/v1/admin/models/cards/monitoring-reports"
@@ -75,6 +77,22 @@ def test_readers_beside_writers_all_see_one_order(bare):
         one, other = pool.map(follow, [writing, writing])
     assert ids(one) == ids(other) == ids(whole_feed(bare))
     assert sorted(numbers_in(one)) == list(range(writers * events_each))
+
+
+def test_two_readers_who_meet_at_any_statement_move_no_event(bare):
+    def record_and_place():
+        record(bare, 0)
+        feed.place_events(bare.store)
+
+    for step in count(1):
+        record(bare, step)
+        race = Race(bare, step)
+        race.run(lambda: feed.place_events(bare.store), record_and_place)
+        positions = [position for (position,) in bare.sql("SELECT position FROM events ORDER BY arrival")]
+        assert positions == list(range(1, len(positions) + 1))
+        if not race.has_overlapped:
+            break
+    assert step > 3
 
 
 def test_a_backlog_is_placed_in_order_even_after_an_error_halfway(bare):
