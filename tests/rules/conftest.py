@@ -1,9 +1,12 @@
 """Each test here holds one rule of the manual, on a service and a store of its own. They are quick by design."""
 
+import shlex
+import sys
 import tempfile
 
 import pytest
 
+from creditgate.cli import main as commands
 from tests.support.card import publish
 from tests.support.in_process import InProcess
 from tests.support.server import new_database
@@ -37,3 +40,18 @@ def work_folder(service, tmp_path, monkeypatch):
     monkeypatch.chdir(folder)
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     return folder
+
+
+@pytest.fixture
+def run_command(monkeypatch, capsys):
+    """Run a command line in this process. Give its output, or its error if it is to fail."""
+
+    def command(line, status=0):
+        monkeypatch.setattr(sys, "argv", ["creditgate", *shlex.split(line)])
+        with pytest.raises(SystemExit) as ending:
+            commands.main()
+        printed = capsys.readouterr()
+        assert ending.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return command

@@ -1,12 +1,9 @@
 """Commands obey four eyes, in a shell that lacks the variable too."""
 
 import json
-import shlex
-import sys
 
 import pytest
 
-from creditgate.cli import main as commands
 from creditgate.cli import terminal
 from tests.support.approval import PROPOSALS, Admin, live_number, start_server
 from tests.support.card import SAFE, codes, publish
@@ -16,7 +13,7 @@ RELEASE = "release cards --review fixed=0.01"
 
 
 @pytest.fixture
-def run(service, monkeypatch, capsys):
+def run(service, monkeypatch, run_command):
     """Run a command as the user `ada`, perhaps with a key. Give its output, or its error if it is to fail."""
     monkeypatch.setenv("CREDITGATE_DATABASE_URL", service.database_url)
     monkeypatch.setenv("LOGNAME", "ada")
@@ -24,12 +21,7 @@ def run(service, monkeypatch, capsys):
 
     def command(line, key="", status=0):
         monkeypatch.setenv("CREDITGATE_PERSONAL_KEY", key)
-        monkeypatch.setattr(sys, "argv", ["creditgate", *shlex.split(line)])
-        with pytest.raises(SystemExit) as ending:
-            commands.main()
-        printed = capsys.readouterr()
-        assert ending.value.code == status, printed.err
-        return printed.err if status else printed.out
+        return run_command(line, status)
 
     return command
 

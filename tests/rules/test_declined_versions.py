@@ -7,8 +7,6 @@ Each makes its versions under a name of its own.
 import io
 import json
 import re
-import shlex
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -19,7 +17,6 @@ import pytest
 from scipy.stats import beta
 from sklearn.metrics import roc_auc_score
 
-from creditgate.cli import main as commands
 from creditgate.cli import retraining as retraining_commands
 from creditgate.cli import training as training_commands
 from creditgate.core.errors import InputError
@@ -406,7 +403,7 @@ def test_a_score_band_is_only_as_sure_as_its_real_loans(service, assumed):
 
 
 @pytest.fixture
-def run(service, tmp_path, monkeypatch, capsys):
+def run(service, tmp_path, monkeypatch, run_command):
     """Run a command and its jobs in this process. Give its output, or its error if it is to fail."""
 
     def run_job(_store, job):
@@ -418,15 +415,7 @@ def run(service, tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(module, "open_store", lambda: service.store)
         monkeypatch.setattr(module, "run_job", run_job)
 
-    def command(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["creditgate", *shlex.split(line)])
-        with pytest.raises(SystemExit) as ending:
-            commands.main()
-        printed = capsys.readouterr()
-        assert ending.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return command
+    return run_command
 
 
 def test_a_written_log_trains_as_the_log_itself_does(service, log, run):

@@ -1,8 +1,6 @@
 """A policy is one file, which `creditgate release` takes, checks and prints."""
 
 import json
-import shlex
-import sys
 import threading
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,7 +9,6 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from creditgate.cli import main as commands
 from creditgate.cli import releases as release_commands
 from creditgate.cli import terminal
 from creditgate.cli.policy_text import policy_text
@@ -85,21 +82,13 @@ NUMBERS = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(2**63
 
 
 @pytest.fixture
-def run(bare, tmp_path, monkeypatch, capsys):
+def run(bare, tmp_path, monkeypatch, run_command):
     """Run a command in this process, on the service's store. Give its output, or its error if it is to fail."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(release_commands, "open_store", lambda: bare.store)
     monkeypatch.setattr(terminal.stdout, "_width", 200)
 
-    def command(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["creditgate", *shlex.split(line)])
-        with pytest.raises(SystemExit) as ending:
-            commands.main()
-        printed = capsys.readouterr()
-        assert ending.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return command
+    return run_command
 
 
 def write(text, name="policy.yaml"):
